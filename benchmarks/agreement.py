@@ -10,10 +10,10 @@ from pathlib import Path
 
 from benchmarks.sites import from_folder, generated
 from controller.demo.rig import Rig
-from controller.room.state import DAY, HOUR
 from controller.service.logs import configure_logs
 from controller.simulation.run import simulate
 from drivers.simulated.broker import embedded_broker, free_ports
+from drivers.units import DAY, HOUR
 
 MOST_DIFFERENCE = 0.03
 OPENS_S = 6 * HOUR

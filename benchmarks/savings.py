@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.sites import FIRST_DAY, GENERATED, from_folder, generated
-from controller.room.state import DAY, MINUTE
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Trouble
+from controller.simulation.scenario import Mishaps
+from drivers.units import DAY, MINUTE
 
 TARGETS = {"two-shift": 0.37, "spot": 0.10}
 """Savings by folder name. Any other site must save something."""
@@ -33,11 +33,11 @@ def with_rush(scenario):
 
 def troubles(scenario):
     names = tuple(charger.name for charger in scenario.site.chargers[:3])
-    failing = Trouble(failing_chargers=names, failing_from=scenario.start + 1.5 * DAY)
+    failing = Mishaps(failing_chargers=names, failing_from=scenario.start + 1.5 * DAY)
     return {
         "30% more on a day": with_rush(scenario),
-        "3 chargers fail": replace(scenario, trouble=failing),
-        "late, ignoring": replace(scenario, trouble=Trouble(15 * MINUTE, 0.1)),
+        "3 chargers fail": replace(scenario, mishaps=failing),
+        "late, ignoring": replace(scenario, mishaps=Mishaps(15 * MINUTE, 0.1)),
     }
 
 

@@ -13,9 +13,9 @@ import psutil
 
 from benchmarks.faults.audit import audit
 from benchmarks.faults.rooms import SPEED, WATCHDOG_S
-from controller.room.state import DAY, HOUR
 from controller.store.database import FILE_NAME
 from drivers.chargers.reading import State
+from drivers.units import DAY, HOUR
 from tests.support.mosquitto import HOST
 
 YEAR = 365 * DAY

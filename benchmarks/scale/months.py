@@ -6,7 +6,7 @@ import statistics
 from benchmarks.faults.audit import audit
 from benchmarks.faults.stage import staged
 from benchmarks.scale.measure import memory_bytes
-from controller.room.state import DAY
+from drivers.units import DAY
 
 RUN_HOURS = 16
 SAMPLES_PER_DAY = 4

@@ -4,11 +4,11 @@ import datetime as dt
 from contextlib import closing
 
 from benchmarks.faults.rooms import as_toml
-from controller.history import SLOT_S
-from controller.room.state import DAY
 from controller.store.database import connect
 from controller.store.upkeep import DETAILED_DAYS, REMEMBERED_EVENTS
+from controller.timeline.history import SLOT_S
 from drivers.simulated.broker import free_ports
+from drivers.units import DAY
 
 START = dt.datetime(2025, 6, 3, 14, 1, tzinfo=dt.UTC).timestamp()
 """An hour before the dear evening, so that some batteries charge and others wait."""

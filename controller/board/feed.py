@@ -12,7 +12,7 @@ from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.views.models import Topic, Views
+from controller.protocol.payloads import Topic, Views
 
 HEARTBEAT_S = 2.0
 SETTLE_S = 0.05

@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from controller.board.feed import Feed
-from controller.views.models import Alarm, AlarmCode, ChargerView, Task, View, Views
+from controller.protocol.payloads import Alarm, AlarmCode, ChargerView, Task, View, Views
 
 Samples = Mapping[tuple[str, ...], float | None]
 

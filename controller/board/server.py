@@ -18,7 +18,7 @@ from controller.board.guard import Doorkeeper, guarded, refuse_other_sites
 from controller.board.listener import Listener
 from controller.board.metrics import Metrics
 from controller.errors import BadInput, CannotDo
-from controller.views.models import Reply, Views
+from controller.protocol.payloads import Reply, Views
 from controller.views.report import Report, check_period, read_date, to_csv
 
 KINDS = ("arrival", "connect", "pick", "command")

@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from controller.errors import BadInput, CannotDo
+from controller.files.problem import read_problem
 from controller.planning import NoPlan, Plan, Problem, evaluate, solve
 from controller.plots import check_plot_path
-from controller.problem_file import read_problem
 
 
 class MethodName(StrEnum):

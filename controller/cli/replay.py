@@ -16,13 +16,13 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.errors import BadInput
-from controller.room.state import MINUTE
 from controller.simulation.inputs import read_scenario
 from controller.simulation.outcome import Outcome
 from controller.simulation.policies import Policy
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Scenario, Trouble
+from controller.simulation.scenario import Mishaps, Scenario
 from controller.site.load import load_site
+from drivers.units import MINUTE
 
 Swaps = Annotated[Path, typer.Option(metavar="FILE", help="The swap log. Rows before --start are history.")]
 Start = Annotated[
@@ -60,7 +60,7 @@ def load_scenario(
     scenario = read_scenario(
         load_site(site_file), swaps, start.date() if start else None, days, _warn, solar, building
     )
-    return replace(scenario, trouble=Trouble(late_minutes * MINUTE, ignore_percent / 100))
+    return replace(scenario, mishaps=Mishaps(late_minutes * MINUTE, ignore_percent / 100))
 
 
 def check_range(option: str, value: float, most: float) -> None:

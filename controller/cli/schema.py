@@ -8,10 +8,10 @@ from pydantic import AwareDatetime, BaseModel, Field
 from pydantic.json_schema import GenerateJsonSchema
 
 from controller.errors import BadInput
-from controller.messages import KINDS
+from controller.protocol.events import KINDS
+from controller.protocol.payloads import Reply, View, Views
 from controller.site.fields import did_you_mean
 from controller.site.model import Site
-from controller.views.models import Reply, View, Views
 from controller.views.report import Report
 
 

@@ -51,7 +51,7 @@ def command(
     scenario = replace(scenario, time_limit_s=time_limit)
     if fail is not None:
         failing = _names("--fail", fail, list(scenario.site.charger_named))
-        scenario = replace(scenario, trouble=replace(scenario.trouble, failing_chargers=failing))
+        scenario = replace(scenario, mishaps=replace(scenario.mishaps, failing_chargers=failing))
     if plot:
         check_plot_path(plot)
     results = replay.simulate_each([(name, scenario, name) for name in policies])

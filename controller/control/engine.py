@@ -7,7 +7,6 @@ from controller.control.ledger import Ledger
 from controller.control.load import Load
 from controller.control.switching import Switches, decide
 from controller.forecast.memory import Memory
-from controller.history import ChargeRun, Record, WrongPick
 from controller.replan.situation import Situation
 from controller.room.draft import Answer
 from controller.room.refit import shifted
@@ -15,6 +14,7 @@ from controller.room.rules import Event, Inhibited, Metered, Sensed, SiteLoaded,
 from controller.room.schedule import Schedule
 from controller.room.state import Battery, Room, Stage
 from controller.site.model import Site
+from controller.timeline.history import ChargeRun, Record, WrongPick
 from drivers.chargers.reading import Reading, Want
 
 _ROUTINE = {(Stage.ON_CHARGER, Stage.CHARGING), (Stage.CHARGING, Stage.RESTING), (Stage.RESTING, Stage.READY)}
@@ -51,7 +51,7 @@ class Engine:
         self.site, self.needs_replan = site, True
         self.readings, self.switches = {}, Switches()
         self._apply(SiteLoaded(), now)
-        addresses = {bay.address for bay in self.room.bays.values()}
+        addresses = {bay.address for bay in self.room.chargers.values()}
         self.ledger.marks = {at: mark for at, mark in self.ledger.marks.items() if at in addresses}
         if site.inhibit is None:
             self._apply(Inhibited(False), now)
@@ -63,7 +63,7 @@ class Engine:
     def sense(self, name: str, reading: Reading, now: float) -> None:
         before, self.readings[name] = self.readings.get(name), reading
         room = self.room
-        self.ledger.read(self.site, name, room.bays[name].address, room.occupant.get(name), reading, now)
+        self.ledger.read(self.site, name, room.chargers[name].address, room.occupant.get(name), reading, now)
         if before is None or _gist(before) != _gist(reading):
             self._apply(Sensed(name, reading), now)
 
@@ -136,7 +136,7 @@ class Engine:
         return outcome.answer
 
     def _with_energy(self, run: ChargeRun, before: Room, now: float) -> ChargeRun:
-        bay = before.bays.get(run.charger)
+        bay = before.chargers.get(run.charger)
         hourly_kwh, metered = self.ledger.end_run(bay.address if bay else "")
         if metered and run.completed and run.from_empty:
             self._apply(Metered(run.battery, sum(hourly_kwh)), now)
@@ -162,10 +162,10 @@ def _matters_to_plan(before: Room, after: Room, event: Event) -> bool:
         return False
     if not isinstance(event, Sensed | Tick | Metered) or after.batteries.keys() != before.batteries.keys():
         return True
-    if after.bays is not before.bays and any(
-        (bay.usable, bay.stranger_since) != (old.usable, old.stranger_since)
-        for name, bay in after.bays.items()
-        if bay is not (old := before.bays[name])
+    if after.chargers is not before.chargers and any(
+        (bay.usable, bay.unknown_since) != (old.usable, old.unknown_since)
+        for name, bay in after.chargers.items()
+        if bay is not (old := before.chargers[name])
     ):
         return True
     return after.batteries is not before.batteries and not all(

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from controller.forecast.prices import grid_prices
-from controller.history import SLOT_S, Record, Slot, Usage
 from controller.room.profiles import energy_until, profile_of
-from controller.room.state import DAY, HOUR, Battery, Stage
-from controller.series import Series
+from controller.room.state import Battery, Stage
 from controller.site.model import Site
+from controller.timeline.history import SLOT_S, Record, Slot, Usage
+from controller.timeline.series import Series
 from drivers.chargers.reading import Reading, State
+from drivers.units import DAY, HOUR
 
 _LONGEST_GAP_S = 7 * DAY
 _IMPOSSIBLE_KW = 2000.0

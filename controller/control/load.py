@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from controller.room.profiles import peak_from, power_at, profile_of
-from controller.room.state import Battery, Bay, Room, Stage
+from controller.room.state import Battery, ChargerState, Room, Stage
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
 from drivers.chargers.reading import Reading, State
@@ -41,7 +41,7 @@ class Load:
             for kind in kinds
         )
 
-    def claim_kw(self, bay: Bay) -> float:
+    def claim_kw(self, bay: ChargerState) -> float:
         """The most that a charger will draw from now on if no further charge is started on it."""
         battery, measured = self.room.occupant.get(bay.name), self._measured_kw(bay.name)
         if battery and battery.stage is Stage.CHARGING:
@@ -61,7 +61,7 @@ class Load:
     def reserved_kw(self) -> float:
         """What unreachable chargers claim beyond their running charges."""
         running = {name for name, battery in self.room.occupant.items() if battery.stage is Stage.CHARGING}
-        bays = self.room.bays.values()
+        bays = self.room.chargers.values()
         return sum(self.claim_kw(bay) for bay in bays if bay.trouble == "offline" and bay.name not in running)
 
     @cached_property

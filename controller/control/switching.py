@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from controller.control.load import Load
 from controller.room.schedule import Schedule
-from controller.room.state import GRACE_S, HOUR, Battery, Bay, Room, Stage
+from controller.room.state import GRACE_S, Battery, ChargerState, Room, Stage
 from controller.site.model import Site
 from drivers.chargers.reading import State, Want
+from drivers.units import HOUR
 
 STALE_PLAN_S = 6 * HOUR
 """A plan this old means that planning has failed, and in doubt the room charges."""
@@ -39,7 +40,7 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
         and battery.sent_to
         and _due(site, room, schedule, battery, needed_types) <= now
     ]
-    for name, bay in room.bays.items():
+    for name, bay in room.chargers.items():
         battery = room.occupant.get(name)
         wants[name] = Want.HOLD
         if room.is_halted(bay):
@@ -67,11 +68,11 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
     return Switches(wants, frozenset(start.charger for start in starts) - set(admitted))
 
 
-def _is_running(bay: Bay, battery: Battery | None) -> bool:
+def _is_running(bay: ChargerState, battery: Battery | None) -> bool:
     if bay.state is State.CHARGING or bay.unaided:
         return True
     if battery is None:
-        return bay.stranger_since is not None and bay.enabled and bay.state is State.IDLE
+        return bay.unknown_since is not None and bay.enabled and bay.state is State.IDLE
     return battery.stage is Stage.CHARGING
 
 
@@ -92,10 +93,10 @@ def _due(site: Site, room: Room, schedule: Schedule, battery: Battery, needed_ty
     )
 
 
-def _may_hold_an_empty(site: Site, bay: Bay, loose: list[Battery], now: float) -> bool:
+def _may_hold_an_empty(site: Site, bay: ChargerState, loose: list[Battery], now: float) -> bool:
     """Whether to switch on a charger that has no battery on the books. `loose` ones are due but unseated."""
-    if bay.stranger_since is not None:
-        return bay.state is State.CONNECTED and now - bay.stranger_since >= GRACE_S
+    if bay.unknown_since is not None:
+        return bay.state is State.CONNECTED and now - bay.unknown_since >= GRACE_S
     if not loose or bay.state is not State.IDLE:
         return False
     # Only current can show that a battery is on a metered charger, so it has to be on to find out.
@@ -109,16 +110,16 @@ def _within_limit(load: Load, starts: list[_Start], starting: list[str], buildin
     limit_kw, room = load.site.site.grid_limit_kw, load.room
     if limit_kw is None or not starts:
         return [start.charger for start in starts]
-    if len(load.readings) < len(room.bays):
+    if len(load.readings) < len(room.chargers):
         return []
 
     def unmeasured_kw(name: str) -> float:
         # Counting it twice makes the last starts below the limit wait for each other's measurement.
         battery = room.occupant.get(name)
-        return load.start_kw(name, battery) * (2 if room.bays[name].usable and battery else 1)
+        return load.start_kw(name, battery) * (2 if room.chargers[name].usable and battery else 1)
 
     used_kw = building_kw + sum(
-        unmeasured_kw(name) if name in starting else load.claim_kw(bay) for name, bay in room.bays.items()
+        unmeasured_kw(name) if name in starting else load.claim_kw(bay) for name, bay in room.chargers.items()
     )
     admitted = []
     for can_wait, _, name in starts:

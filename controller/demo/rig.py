@@ -13,11 +13,11 @@ from controller.demo.staff import staff
 from controller.demo.summary import Summary, sum_up
 from controller.errors import CannotDo
 from controller.forecast.memory import RECALL_S
-from controller.series import Series
 from controller.service.daemon import Daemon
 from controller.simulation import synthetic
 from controller.simulation.scenario import Scenario
 from controller.store.store import Store
+from controller.timeline.series import Series
 from drivers.simulated.chargers import SimulatedChargers
 from drivers.simulated.inverter import report_power
 from drivers.simulated.trucks import drive
@@ -59,7 +59,9 @@ class Rig:
                 await self._until(lambda: not self.floor.walking, "the operators did not finish")
                 await self._until(lambda: not self._is_behind(0), "the chargers were not read")
                 # Counted first, because a daemon that stops leaves its chargers switched on.
-                summary = sum_up(self.daemon.keeper, self.chargers, self.floor, self.alarms, self.clock.start)
+                summary = sum_up(
+                    self.daemon.persistence, self.chargers, self.floor, self.alarms, self.clock.start
+                )
                 self.daemon.stop()
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
@@ -108,8 +110,8 @@ class Rig:
                 task.cancel()
 
     def _is_behind(self, lag_s: float) -> bool:
-        engine, too_old = self.daemon.keeper.engine, self.clock.now() - lag_s
-        sound = (bay for bay in engine.room.bays.values() if not (bay.trouble or bay.problem))
+        engine, too_old = self.daemon.persistence.engine, self.clock.now() - lag_s
+        sound = (bay for bay in engine.room.chargers.values() if not (bay.trouble or bay.problem))
         marks = (engine.ledger.marks.get(bay.address) for bay in sound)
         return any(mark.time < too_old for mark in marks if mark)
 

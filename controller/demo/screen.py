@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.demo.rig import Rig
-from controller.room.state import HOUR
-from controller.views.models import ChargerView, Views
+from controller.protocol.payloads import ChargerView, Views
+from drivers.units import HOUR
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _BANDS_SHOWN = 30
@@ -121,7 +121,7 @@ def _news(rig: Rig, views: Views) -> Text:
 
 
 def _addresses(rig: Rig) -> Iterator[Text]:
-    front, mqtt = rig.daemon.front, rig.site.mqtt
+    front, mqtt = rig.daemon.board_side, rig.site.mqtt
     if front.board:
         yield Text(f"Board: {front.board.url.rstrip('/')}/#token={front.token}")
     yield Text(f"Watch: mosquitto_sub -h {mqtt.host} -p {mqtt.port} -v -t '{mqtt.topic('#')}'")

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 
 from controller.room.profiles import skipped_seconds
-from controller.room.state import HOUR, MINUTE
 from controller.site.model import Site
 from drivers.clock import Clock
 from drivers.simulated.chargers import SimulatedChargers
 from drivers.simulated.floor import Floor
+from drivers.units import HOUR, MINUTE
 
 WALK_S = 2 * MINUTE
 SHORTEST_REAL_WALK_S = 0.15

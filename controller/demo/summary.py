@@ -5,13 +5,13 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from controller.history import SLOT_S, Record, Usage, Wait
-from controller.room.state import HOUR
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from controller.store import history
 from controller.store.database import reading
+from controller.timeline.history import SLOT_S, Record, Usage, Wait
 from drivers.simulated.chargers import SimulatedChargers
 from drivers.simulated.floor import Floor
+from drivers.units import HOUR
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Summary:
 
 
 def sum_up(
-    keeper: Keeper, chargers: SimulatedChargers, floor: Floor, alarms: Collection[str], start: float
+    persistence: Persistence, chargers: SimulatedChargers, floor: Floor, alarms: Collection[str], start: float
 ) -> Summary:
-    engine, now = keeper.engine, keeper.now()
-    keeper.commit(now)
+    engine, now = persistence.engine, persistence.now()
+    persistence.commit(now)
     # The last quarter hour is not in the store yet.
     records: list[Record] = copy.deepcopy(engine.ledger).settle(
         engine.site, engine.memory.prices, now + SLOT_S
     )
-    with reading(keeper.store.state_dir) as connection:
+    with reading(persistence.store.state_dir) as connection:
         records += history.read(connection, Usage, start - SLOT_S, math.inf)
         waits = list(history.read(connection, Wait, start, math.inf))
     usage = [record for record in records if isinstance(record, Usage)]

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from controller.history import Swap
-from controller.room.state import DAY, HOUR
 from controller.simulation import synthetic
 from controller.simulation.scenario import Scenario
 from controller.simulation.synthetic import EVERY_DAY, Fleet, Shift
 from controller.site.load import load_site
+from controller.timeline.history import Swap
+from drivers.units import DAY, HOUR
 
 SITE_FILE = Path(__file__).with_name("site.toml")
 FLEETS = (

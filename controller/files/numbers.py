@@ -10,7 +10,7 @@ import numpy as np
 from controller.files.options import ReadOptions
 from controller.files.table import Exact, Table, is_missing, quoted
 from controller.files.units import is_only_a_unit
-from controller.series import Floats
+from controller.timeline.series import Floats
 
 LARGEST = 1e9
 _SIMPLE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")

@@ -15,13 +15,13 @@ from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
 from controller.files.sources import open_table
 from controller.files.spans import to_series, utc_text
-from controller.files.spelling import HOUR_S
 from controller.files.swaps import swaps_in
 from controller.files.table import Table, quoted
 from controller.files.time_columns import find_time_columns
 from controller.files.times import read_times
-from controller.history import Swap
-from controller.series import Floats, Series
+from controller.timeline.history import Swap
+from controller.timeline.series import Floats, Series
+from drivers.units import HOUR
 
 __all__ = ["Parsed", "ReadOptions", "Swap", "SwapLog", "read_load", "read_prices", "read_solar", "read_swaps"]
 
@@ -105,7 +105,7 @@ def _mean_power(table: Table, energy_kwh: Series) -> Floats:
         only_resets
         and stays_up
         and (steps > 0).sum() > 3
-        and energy_kwh.ends[-1] - energy_kwh.starts[0] > 12 * HOUR_S
+        and energy_kwh.ends[-1] - energy_kwh.starts[0] > 12 * HOUR
     ):
         raise table.fault("the energy is a running total. Give power, or the energy in each period.")
-    return np.round(energy_kwh.values * HOUR_S / (energy_kwh.ends - energy_kwh.starts), 10)
+    return np.round(energy_kwh.values * HOUR / (energy_kwh.ends - energy_kwh.starts), 10)

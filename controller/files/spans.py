@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.files import words
-from controller.files.spelling import HOUR_S
 from controller.files.table import Table, quoted
 from controller.files.times import Times
-from controller.series import Floats, Series
+from controller.timeline.series import Floats, Series
+from drivers.units import HOUR
 
 _DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?")
 Rows = NDArray[np.intp]
@@ -55,7 +55,7 @@ def _stated_lengths(table: Table) -> Floats:
             seconds = dict.fromkeys(cells, 0)
             for cell in seconds:
                 if found := _DURATION.fullmatch(cell):
-                    seconds[cell] = int(found[1] or 0) * HOUR_S + int(found[2] or 0) * 60
+                    seconds[cell] = int(found[1] or 0) * HOUR + int(found[2] or 0) * 60
                 if not seconds[cell]:
                     raise table.fault(f"{quoted(cell)} is not a length such as PT30M", cells.index(cell))
             return np.array([seconds[cell] for cell in cells], dtype=np.float64)
@@ -93,12 +93,10 @@ def _usual_lengths(table: Table, starts: Floats) -> Floats:
     if not len(steps):
         raise table.fault("one row alone does not show how long it lasts. Give it an 'end'.")
     typical = np.sort(steps)[(len(steps) - 1) // 2]
-    if typical > HOUR_S and 2 * (steps == typical).sum() <= len(steps):
+    if typical > HOUR and 2 * (steps == typical).sum() <= len(steps):
         raise table.fault("the rows are unevenly spaced, so their lengths are not clear. Add a column 'end'.")
     steady = np.zeros(len(steps), dtype=bool)
-    three_alike = (
-        (steps[:-2] == steps[1:-1]) & (steps[:-2] == steps[2:]) & (steps[:-2] <= max(typical, HOUR_S))
-    )
+    three_alike = (steps[:-2] == steps[1:-1]) & (steps[:-2] == steps[2:]) & (steps[:-2] <= max(typical, HOUR))
     for shift in range(3):
         steady[shift : shift + len(three_alike)] |= three_alike
     last_steady = np.maximum.accumulate(np.where(steady, np.arange(len(steps)), -1))

@@ -6,9 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller.files.words import plain
+from drivers.units import DAY, HOUR
 
-DAY_S = 86_400
-HOUR_S = 3_600
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _SERIAL_OF_EPOCH = 25_569
 _MONTHS = (
@@ -87,7 +86,7 @@ def numeric_moment(cell: str) -> tuple[float, int | None] | None:
     number = float(cell.replace(",", "."))
     if 36_526 <= number < 73_051:  # the years 2000 to 2099
         precision_s = 60 if len(cell) <= len("45000.0000") else 1
-        return round((number - _SERIAL_OF_EPOCH) * DAY_S / precision_s) * precision_s, None
+        return round((number - _SERIAL_OF_EPOCH) * DAY / precision_s) * precision_s, None
     return next(((number / scale, 0) for scale in (1, 1000) if 9e8 < number / scale < 4.1e9), None)
 
 
@@ -114,7 +113,7 @@ def day_of(text: str, order: str) -> int:
     full_year = int(year) + (2000 if len(year) == 2 else 0)
     if not 1971 <= full_year <= 2199:
         raise ValueError("the year is not between 1971 and 2199")
-    return (date(full_year, int(month), int(day)).toordinal() - _EPOCH_DAY) * DAY_S
+    return (date(full_year, int(month), int(day)).toordinal() - _EPOCH_DAY) * DAY
 
 
 @lru_cache(maxsize=4096)
@@ -129,15 +128,15 @@ def clock_of(text: str) -> Clock:
     second = float((found["second"] or "0").replace(",", "."))
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "p") if hour <= 12 else 99
-    seconds = hour * HOUR_S + minute * 60 + second
-    if minute > 59 or second >= 61 or seconds > DAY_S:
+    seconds = hour * HOUR + minute * 60 + second
+    if minute > 59 or second >= 61 or seconds > DAY:
         raise ValueError("there is no such time of day")
     name = (found["name"] or "").upper()
     if found["sign"]:
-        offset_s = int(found["hours"]) * HOUR_S + int(found["minutes"] or 0) * 60
-        if offset_s > 14 * HOUR_S:
+        offset_s = int(found["hours"]) * HOUR + int(found["minutes"] or 0) * 60
+        if offset_s > 14 * HOUR:
             raise ValueError("there is no such offset from UTC")
         return Clock(seconds, offset_s if found["sign"] == "+" else -offset_s)
     if name in _OFFSET_HOURS:
-        return Clock(seconds, _OFFSET_HOURS[name] * HOUR_S)
+        return Clock(seconds, _OFFSET_HOURS[name] * HOUR)
     return Clock(seconds, None, name)

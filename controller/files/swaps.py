@@ -12,7 +12,7 @@ from controller.files.options import ReadOptions
 from controller.files.table import Table, quoted
 from controller.files.time_columns import find_time_columns
 from controller.files.times import read_times
-from controller.history import Swap
+from controller.timeline.history import Swap
 
 FORMULA_SIGNS = ("=", "+", "-", "@")
 """A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes first."""

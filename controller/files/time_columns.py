@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from controller.files import words
 from controller.files.grid import is_numeric_time
-from controller.files.spelling import DAY_S, halves, kind_of, numeric_moment
+from controller.files.spelling import halves, kind_of, numeric_moment
 from controller.files.table import Table, quoted
 from controller.files.zones import zone_named_in
+from drivers.units import DAY
 
 
 class Written(NamedTuple):
@@ -44,9 +45,7 @@ def column_kinds(table: Table) -> dict[int, str]:
 
 def _numeric_kind(cell: str, heading: str) -> str | None:
     moment = numeric_moment(cell) if is_numeric_time(cell, heading) else None
-    return moment and (
-        "date" if moment[1] is None and moment[0] % DAY_S == 0 and len(cell) < 10 else "moment"
-    )
+    return moment and ("date" if moment[1] is None and moment[0] % DAY == 0 and len(cell) < 10 else "moment")
 
 
 def find_time_columns(table: Table) -> TimeColumns:
@@ -123,7 +122,8 @@ def _has_offset(cell: str) -> bool:
 def _numbered_hours(table: Table, dates: int, used: set[int]) -> TimeColumns:
     days = Written(table.headings[dates], table.columns[dates])
     hours = next(
-        (c for c, name in enumerate(table.headings) if c not in used and words.says(name, words.HOUR)), None
+        (c for c, name in enumerate(table.headings) if c not in used and words.says(name, words.HOUR_WORDS)),
+        None,
     )
     if hours is None:
         raise table.fault(

@@ -11,10 +11,10 @@ import numpy as np
 
 from controller.files import spelling, words, zones
 from controller.files.options import ReadOptions, find_zone
-from controller.files.spelling import DAY_S, HOUR_S
 from controller.files.table import Table, is_missing, quoted
 from controller.files.time_columns import TimeColumns, Written
-from controller.series import Floats
+from controller.timeline.series import Floats
+from drivers.units import DAY, HOUR
 
 
 class Times(NamedTuple):
@@ -41,8 +41,8 @@ def read_times(table: Table, columns: TimeColumns, options: ReadOptions, is_seri
     reader = _Reader(table, options, UTC if is_pvgis(columns) else _zone(table, lead.heading, options))
     walls = reader.walls(lead)
     if is_pvgis(columns):
-        starts = walls.seconds // HOUR_S * HOUR_S
-        return Times(starts, starts + HOUR_S)
+        starts = walls.seconds // HOUR * HOUR
+        return Times(starts, starts + HOUR)
     if columns.hour_numbers:
         return reader.numbered_hours(walls, lead, columns.hour_numbers)
     moments, unknown = reader.moments(walls, lead, is_series), np.full(len(lead.cells), nan)
@@ -141,10 +141,10 @@ class _Reader:
         if is_missing(cell):
             return nan, None
         start_s, start_offset_s = starts.seconds[row], starts.offsets_s[row]
-        wall_s, offset_s = self._at(start_s // DAY_S * DAY_S, cell)
+        wall_s, offset_s = self._at(start_s // DAY * DAY, cell)
         # An end up to an hour before its start is the clock going back, not the next day.
-        next_day = wall_s < start_s - HOUR_S or (wall_s <= start_s and wall_s % DAY_S == 0)
-        return wall_s + DAY_S * next_day, start_offset_s if offset_s is None else offset_s
+        next_day = wall_s < start_s - HOUR or (wall_s <= start_s and wall_s % DAY == 0)
+        return wall_s + DAY * next_day, start_offset_s if offset_s is None else offset_s
 
     def _date_order(self, first_rows: dict[str, int]) -> str:
         undecided = {text: parts for text in first_rows if (parts := spelling.undecided_parts(text))}
@@ -209,7 +209,7 @@ class _Reader:
         ends = np.where(before > starts, before, after)
         # "02:00 - 03:00" is one hour long even where the clock goes back in it.
         length_s = walls.seconds - start_walls.seconds
-        short = np.isnan(walls.offsets_s) & (length_s > 0) & (length_s <= HOUR_S) & (ends - starts > HOUR_S)
+        short = np.isnan(walls.offsets_s) & (length_s > 0) & (length_s <= HOUR) & (ends - starts > HOUR)
         ends = np.where(short, starts + length_s, ends)
         # "00:00 - 00:59" means the whole hour.
         lacking_s = -(ends - starts) % 900
@@ -224,10 +224,10 @@ class _Reader:
     def numbered_hours(self, days: _Walls, written: Written, numbers: list[int]) -> Times:
         """Markets count the hours that pass from midnight, so a day has 23, 24 or 25."""
         midnights = self._readings(days, written)[0]
-        next_midnights = self._readings(_Walls(days.seconds + DAY_S, days.offsets_s), written)[0]
-        ends = midnights + np.array(numbers) * HOUR_S
+        next_midnights = self._readings(_Walls(days.seconds + DAY, days.offsets_s), written)[0]
+        ends = midnights + np.array(numbers) * HOUR
         for row in np.flatnonzero(ends > next_midnights)[:1].tolist():
             raise self.table.fault(
                 f"{quoted(written.cells[row])} has no hour {numbers[row]} in {self.zone}", row
             )
-        return Times(ends - HOUR_S, ends)
+        return Times(ends - HOUR, ends)

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 START = r"start\w*|from|begin\w*|von|anfang|van|debut|desde|inicio|inizio|fra|fran"
 END = r"end|ends|ending|end(?:time|date|e|zeit)|to|until|till|bis|tot|einde?|fin|hasta|fim|fine|til|slut"
-HOUR = r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|godzina"
+HOUR_WORDS = r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|godzina"
 TIME = (
     r"time|times|timestamp|date|datetime|day|ts|dt|epoch|unix|utc|when|period|mtu|\w*zeit|zeit\w+"
-    rf"|datum|tag|fecha|data|dato|tijd|tid|horodat\w+|measured on|{HOUR}|{START}|{END}"
+    rf"|datum|tag|fecha|data|dato|tijd|tid|horodat\w+|measured on|{HOUR_WORDS}|{START}|{END}"
 )
 NOT_THE_ROWS_TIME = r"updated?|created|published|issued|modified|exported|fetched|retrieved"
 TOTAL = r"(?:sub)?totals?|sum|summe|gesamt\w*|somme|totaal|totale|suma|average|avg|mean|mittelwert|min|max"

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from controller.files import words
 from controller.files.options import find_zone
-from controller.files.spelling import DAY_S, HOUR_S
-from controller.series import Floats
+from controller.timeline.series import Floats
+from drivers.units import DAY, HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Market exports say "CET" for the legal time of central Europe, in summer too.
@@ -44,9 +44,9 @@ def readings(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 
     The first is the earlier for a repeated time, and the later for a skipped one. Else they are equal.
     """
-    days, day_of_row = np.unique(walls // DAY_S * DAY_S, return_inverse=True)
+    days, day_of_row = np.unique(walls // DAY * DAY, return_inverse=True)
     at_dawn = np.array([day - on_clock(day, zone).timestamp() for day in days.tolist()])
-    at_dusk = np.array([day - on_clock(day, zone, 1).timestamp() for day in (days + DAY_S).tolist()])
+    at_dusk = np.array([day - on_clock(day, zone, 1).timestamp() for day in (days + DAY).tolist()])
     before = walls - at_dawn[day_of_row]
     after = before.copy()
     for row in np.flatnonzero((at_dawn != at_dusk)[day_of_row]):
@@ -69,7 +69,7 @@ def second_pass(walls: Floats, repeated: NDArray[np.bool_], order: int, one_row_
     """
     nights: defaultdict[float, list[int]] = defaultdict(list)
     for row in np.flatnonzero(repeated).tolist()[:: order or 1]:
-        nights[(walls[row] + 12 * HOUR_S) // DAY_S].append(row)
+        nights[(walls[row] + 12 * HOUR) // DAY].append(row)
     later: list[int] = []
     for rows in nights.values():
         turns = [index for index, (a, b) in enumerate(pairwise(rows), 1) if walls[b] < walls[a]]

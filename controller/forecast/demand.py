@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.forecast.memory import Memory
-from controller.forecast.wall import HOUR_S
 from controller.forecast.week import Usual, usual_swaps
-from controller.history import SLOT_S
-from controller.series import Floats
 from controller.site.model import Site
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats
+from drivers.units import HOUR
 
 _UNSEEN_DOUBT = 0.3
 """How far the level of a time that has not been seen may be off, as a share. Each like day shrinks it."""
 _LEAST_CHANCE = 1e-4
-_TODAY_S = 8 * HOUR_S
+_TODAY_S = 8 * HOUR
 """How far back "today" reaches. Its trend is carried on for twice as long."""
 _TODAY_PRIOR_SWAPS = 10.0
-_RUSH_S = 2 * HOUR_S
-_RUSH_LASTS_S = 6 * HOUR_S
+_RUSH_S = 2 * HOUR
+_RUSH_LASTS_S = 6 * HOUR
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.forecast.wall import DAY_S, HOUR_S, midnight
-from controller.history import SLOT_S, ChargeRun, Record, Slot, Swap
-from controller.series import Floats, Series
+from controller.forecast.wall import midnight
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
+from controller.timeline.history import SLOT_S, ChargeRun, Record, Slot, Swap
+from controller.timeline.series import Floats, Series
+from drivers.units import DAY, HOUR
 
-RECALL_S = 56 * DAY_S
-SLOTS_PER_DAY = DAY_S // SLOT_S
+RECALL_S = 56 * DAY
+SLOTS_PER_DAY = DAY // SLOT_S
 
 _SLOTS = RECALL_S // SLOT_S + 1
 _WATCHED_S, _GRID_KW, _SOLAR_S, _SOLAR_KWS, _BUILDING_S, _BUILDING_KWS = range(6)
@@ -116,7 +117,7 @@ class Memory:
 
     def expects_sun(self, site: Site, now: float) -> bool:
         """Whether the plant gave power around this time on nearly all of the last days that tell."""
-        solar_kw = self.past(now + HOUR_S / 2, 7).solar_kw
+        solar_kw = self.past(now + HOUR / 2, 7).solar_kw
         around = _last_hour_of_each_day(solar_kw).min(axis=1)
         around = around[~np.isnan(around)]
         if site.solar is None or len(around) < 2:
@@ -128,8 +129,8 @@ class Memory:
         if site.meter is None:
             return 0.0
         for loads in (
-            _last_hour_of_each_day(self.past(now + HOUR_S / 2, 14).building_kw),
-            self.past(now, RECALL_S // DAY_S).building_kw,
+            _last_hour_of_each_day(self.past(now + HOUR / 2, 14).building_kw),
+            self.past(now, RECALL_S // DAY).building_kw,
         ):
             if not np.isnan(loads).all():
                 return max(float(np.nanmax(loads)), 0.0)
@@ -159,12 +160,12 @@ class Memory:
 
 
 def _last_hour_of_each_day(values: Floats) -> Floats:
-    return values[1:].reshape(-1, SLOTS_PER_DAY)[:, -HOUR_S // SLOT_S - 1 :]
+    return values[1:].reshape(-1, SLOTS_PER_DAY)[:, -HOUR // SLOT_S - 1 :]
 
 
 def _median_profile(runs: list[ChargeRun]) -> tuple[float, ...]:
     seconds = float(np.median([run.time - run.started for run in runs]))
-    hours = min(max(1, math.ceil((seconds - _END_SLACK_S) / HOUR_S)), 48)
+    hours = min(max(1, math.ceil((seconds - _END_SLACK_S) / HOUR)), 48)
     table = [(*run.hourly_kwh, *[0.0] * hours)[:hours] for run in runs]
     # Rounded, so that the meter's noise does not make every plan a new problem.
     profile = tuple(np.maximum(np.median(table, axis=0), 0).round(2).tolist())

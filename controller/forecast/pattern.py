@@ -5,9 +5,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.forecast.wall import DAY_S, wall_time, weekday
-from controller.history import SLOT_S
-from controller.series import Floats
+from controller.forecast.wall import wall_time, weekday
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats
+from drivers.units import DAY
 
 _DAILY_FADING = 0.8
 _UNLIKE_DAY_WEIGHT = 0.005
@@ -23,13 +24,13 @@ def like_recent_days(zone: ZoneInfo, moments: Floats, values: Floats, coming: Fl
     """The values at the coming times of day, on like days. NaN is a gap, and one value must be known."""
     known = ~np.isnan(values)
     moments, values = moments[known], values[known]
-    (past_day, past_s), (day, second) = (np.divmod(wall_time(zone, at), DAY_S) for at in (moments, coming))
+    (past_day, past_s), (day, second) = (np.divmod(wall_time(zone, at), DAY) for at in (moments, coming))
     past_slot, slot = (past_s // SLOT_S).astype(int), (second // SLOT_S).astype(int)
     mean, highest = np.full(len(coming), values.mean()), np.full(len(coming), values.max())
-    slots = DAY_S // SLOT_S
+    slots = DAY // SLOT_S
     for weekend in (False, True):
         alike, wanted = (weekday(past_day) >= 5) == weekend, (weekday(day) >= 5) == weekend
-        weight = _DAILY_FADING ** ((moments[-1] - moments) / DAY_S) * np.where(alike, 1, _UNLIKE_DAY_WEIGHT)
+        weight = _DAILY_FADING ** ((moments[-1] - moments) / DAY) * np.where(alike, 1, _UNLIKE_DAY_WEIGHT)
         total, weights = (np.bincount(past_slot, of, slots)[slot] for of in (weight * values, weight))
         np.divide(total, weights, out=mean, where=wanted & (weights > 0))
         top = np.full(slots, -np.inf)

@@ -4,16 +4,16 @@ import numpy as np
 
 from controller.forecast.memory import SLOTS_PER_DAY, Memory
 from controller.forecast.pattern import Shape, like_recent_days
-from controller.forecast.wall import HOUR_S
-from controller.history import SLOT_S
-from controller.series import Floats, Series
 from controller.site.model import Site
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats, Series
+from drivers.units import HOUR
 
 _SUN_DAYS = 10
 _SUN_DAILY_FADING = 0.8
-_WEATHER_LASTS_S = 4 * HOUR_S
+_WEATHER_LASTS_S = 4 * HOUR
 _BUILDING_DAYS = 14
-_LOAD_LASTS_S = 2 * HOUR_S
+_LOAD_LASTS_S = 2 * HOUR
 
 
 def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -> Floats:

@@ -8,12 +8,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.forecast.pattern import like_recent_days
-from controller.forecast.wall import DAY_S, EPOCH, wall_time
-from controller.history import SLOT_S
-from controller.series import Floats, Series
+from controller.forecast.wall import EPOCH, wall_time
 from controller.site.energy import Tariff
 from controller.site.fields import WEEKDAYS
 from controller.site.model import Site
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats, Series
+from drivers.units import DAY
 
 _MINUTES = 24 * 60
 _RECENT_DAYS = 14
@@ -24,7 +25,7 @@ def grid_prices(site: Site, series: Series, edges: Floats | Sequence[float]) -> 
     if len(edges) < 2:
         return np.empty(0)
     first, last, tariff = edges[0], edges[-1], site.tariff
-    days = [_tariff_day(tariff, site.zone, day) for day in range(int(first // DAY_S), int(last // DAY_S) + 1)]
+    days = [_tariff_day(tariff, site.zone, day) for day in range(int(first // DAY), int(last // DAY) + 1)]
     prices = days[0] if len(days) == 1 else Series.of(row for day in days for row in day.rows())
     if len(series) and len(given := series.between(first, last)):
         prices = prices.overlaid(Series(given.starts, given.ends, given.values + tariff.surcharge_per_kwh))
@@ -34,17 +35,17 @@ def grid_prices(site: Site, series: Series, edges: Floats | Sequence[float]) -> 
 def expected_prices(site: Site, series: Series, edges: Floats) -> Floats:
     """`grid_prices`, with a running series carried on past its end in the shape of its recent days."""
     end = series.end
-    if end is not None and edges[0] - _RECENT_DAYS * DAY_S < end < edges[-1]:
+    if end is not None and edges[0] - _RECENT_DAYS * DAY < end < edges[-1]:
         series = _carried_on(site.zone, series, end, float(edges[-1]))
     return grid_prices(site, series, edges)
 
 
 @lru_cache(maxsize=1)
 def _carried_on(zone: ZoneInfo, series: Series, end: float, until: float) -> Series:
-    past = end + np.arange(-_RECENT_DAYS * DAY_S, 1.0, SLOT_S)
+    past = end + np.arange(-_RECENT_DAYS * DAY, 1.0, SLOT_S)
     prices = series.mean_over(past)
     # A series of a few special hours says nothing about the others.
-    if np.isnan(prices[-DAY_S // SLOT_S :]).mean() > 0.25:
+    if np.isnan(prices[-DAY // SLOT_S :]).mean() > 0.25:
         return series
     coming = np.arange(end, until, SLOT_S)
     likely = like_recent_days(zone, past[:-1], prices, coming).mean
@@ -54,7 +55,7 @@ def _carried_on(zone: ZoneInfo, series: Series, end: float, until: float) -> Ser
 @lru_cache(maxsize=32)
 def _tariff_day(tariff: Tariff, zone: ZoneInfo, utc_day: int) -> Series:
     """Each minute has the price of what the clock face shows, so a repeated hour is priced alike twice."""
-    edges = utc_day * DAY_S + np.arange(0, DAY_S + 1, 60, dtype=np.float64)
+    edges = utc_day * DAY + np.arange(0, DAY + 1, 60, dtype=np.float64)
     minutes = (wall_time(zone, edges[:-1]) // 60).astype(int)
     prices = np.full(_MINUTES, tariff.price_per_kwh)
     for period in tariff.periods:

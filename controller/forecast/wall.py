@@ -1,6 +1,6 @@
 """What the site's clock face shows, for whole arrays of moments.
 
-Wall time is in seconds since midnight on 1 January 1970 on that face, so `wall // DAY_S` numbers its days.
+Wall time is in seconds since midnight on 1 January 1970 on that face, so `wall // DAY` numbers its days.
 """
 
 import datetime as dt
@@ -10,12 +10,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.series import Floats
+from controller.timeline.series import Floats
+from drivers.units import DAY
 
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
 EPOCH = dt.date(1970, 1, 1)
-_BLOCK_S = 64 * DAY_S
+_BLOCK_S = 64 * DAY
 
 
 def wall_time(zone: ZoneInfo, moments: Floats) -> Floats:
@@ -43,8 +42,8 @@ def _offsets(zone: ZoneInfo, block: int) -> list[tuple[int, float]]:
 
     start = block * _BLOCK_S
     changes = [(start, offset(start))]
-    for day in range(start, start + _BLOCK_S, DAY_S):
-        if (later := offset(day + DAY_S)) != changes[-1][1]:
-            second = bisect_left(range(day, day + DAY_S), True, key=lambda at: offset(at) != changes[-1][1])
+    for day in range(start, start + _BLOCK_S, DAY):
+        if (later := offset(day + DAY)) != changes[-1][1]:
+            second = bisect_left(range(day, day + DAY), True, key=lambda at: offset(at) != changes[-1][1])
             changes.append((day + second, later))
     return changes

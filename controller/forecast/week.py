@@ -11,16 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.forecast.memory import RECALL_S, SLOTS_PER_DAY, Memory
-from controller.forecast.wall import DAY_S, EPOCH, HOUR_S, wall_time, weekday
-from controller.history import SLOT_S
-from controller.series import Floats
+from controller.forecast.wall import EPOCH, wall_time, weekday
 from controller.site.fields import WEEKDAYS
 from controller.site.fleet import BatteryType
 from controller.site.model import CalendarEntry, Site
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats
+from drivers.units import DAY, HOUR
 
 _HALF_LIFE_DAYS = 21
 _SWAPS_NEEDED = 3
-_SLOTS_PER_HOUR = HOUR_S // SLOT_S
+_SLOTS_PER_HOUR = HOUR // SLOT_S
 _BLOCKS = 8
 """Weekdays are compared in this many parts of the day."""
 _LIKE_DAY_WEIGHT = 0.6
@@ -60,7 +61,7 @@ def usual_swaps(
 ) -> dict[str, Usual]:
     """For the quarter hours with these starts, and the types with a day of history or `typical_swaps`."""
     # Learning stops at the last whole hour, so that all the replans of an hour share it.
-    until, days = now // HOUR_S * HOUR_S - SLOT_S, RECALL_S // DAY_S - 1
+    until, days = now // HOUR * HOUR - SLOT_S, RECALL_S // DAY - 1
     past, kinds = memory.past(until, days), site.battery_types
     rows = np.array([past.watched, *(memory.swaps(kind, until, days) for kind in kinds)], np.float32)
     first, leads = float(past.starts[0]), tuple(math.ceil(lead_s[kind.name] / SLOT_S) for kind in kinds)
@@ -93,7 +94,7 @@ class _Timeline:
         self._watched = watched
         self._fading = 0.5 ** (np.maximum(past_slots - slots, 0) / SLOTS_PER_DAY / _HALF_LIFE_DAYS)
 
-        dates, seconds = np.divmod(wall_time(lesson.zone, lesson.first + slots * SLOT_S), DAY_S)
+        dates, seconds = np.divmod(wall_time(lesson.zone, lesson.first + slots * SLOT_S), DAY)
         day = (dates - dates.min()).astype(int)
         like, factor = _calendar(lesson.calendar, int(dates.min()), int(day.max()) + 1)
         self._factor = factor[day]

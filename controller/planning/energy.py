@@ -17,7 +17,7 @@ def drawn_kwh(profile_kwh: Series, start: int, elapsed: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Bill:
+class EnergyCost:
     cost: float
     solar_kwh: Floats
     grid_kwh: Floats
@@ -41,7 +41,7 @@ class Supply:
         self.limit_kwh = np.maximum(_series(problem, "grid_limit_kwh", np.inf), self.fixed_grid_kwh)
         self.limited = bool(np.isfinite(self.limit_kwh).any())
 
-    def bill(self, planned_kwh: Floats, planned_solar_kwh: Floats) -> Bill:
+    def bill(self, planned_kwh: Floats, planned_solar_kwh: Floats) -> EnergyCost:
         """The cheapest way to supply this load and the fixed one. It passes the limit only if it must."""
         load = planned_kwh + self.fixed_kwh
         usable = np.minimum(planned_solar_kwh + self.fixed_solar_kwh, self.sun_kwh)
@@ -52,7 +52,7 @@ class Supply:
         grid = load - solar
         over_kwh = max(0.0, float((grid + self.other_grid_kwh).max()) - self.peak_paid_kwh)
         cost = float(solar @ self.solar_price + grid @ self.grid_price) + self.peak_price * over_kwh
-        return Bill(cost, solar, grid)
+        return EnergyCost(cost, solar, grid)
 
     def _shave_peak(self, load: Floats, solar: Floats, usable: Floats, premium: Floats) -> Floats:
         """Use solar that is dearer than the grid where that saves more in the demand charge."""

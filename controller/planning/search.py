@@ -45,20 +45,20 @@ _Box = tuple[Floats, Floats]
 """Lower and upper bounds on the integers."""
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     counts: Counts | None
     """None where the search neither found a better plan nor closed the gap."""
     bound: float
     """Infinite where no plan exists, and minus infinity where nothing was proven."""
 
 
-def search(model: Model, start: tuple[Counts, float] | None, deadline: float, gap: float) -> Outcome:
+def search(model: Model, start: tuple[Counts, float] | None, deadline: float, gap: float) -> SearchResult:
     """`start` is a valid plan and its cost."""
     state = _Search(model, start, deadline, gap)
     with contextlib.suppress(OutOfTime):
         state.run()
     best = state.best if state.improved or state.closed() else None
-    return Outcome(None if best is None else model.counts(best.values), float(state.bound / state.scale))
+    return SearchResult(None if best is None else model.counts(best.values), float(state.bound / state.scale))
 
 
 class _Search:

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from controller.forecast.prices import grid_prices
-from controller.forecast.wall import DAY_S, HOUR_S, wall_time
-from controller.history import SLOT_S
+from controller.forecast.wall import wall_time
 from controller.plots import figure_at
-from controller.series import Floats
 from controller.simulation.outcome import Outcome
 from controller.simulation.scenario import Scenario
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats
+from drivers.units import DAY, HOUR
 
 _COLOURS = {"arrival": "#7f7f7f", "greedy": "#e69f00", "optimal": "#0072b2", "oracle": "#009e73"}
 
@@ -37,7 +38,7 @@ def plot_policies(scenario: Scenario, outcomes: Mapping[str, Outcome], path: Pat
             axes.spines[["top", "left", "right"]].set_visible(False)
 
         day = figure.add_subplot(grid[1, :], title="The mean day", xlabel="Hour", ylabel="kW", xlim=(0, 24))
-        hours = np.arange(0, DAY_S + 1, SLOT_S) / HOUR_S
+        hours = np.arange(0, DAY + 1, SLOT_S) / HOUR
         slots = np.arange(scenario.start, scenario.end + 1, SLOT_S)
         if len(scenario.sun):
             sun_kw = _mean_day(scenario, slots, scenario.sun.mean_over(slots, 0.0))
@@ -54,6 +55,6 @@ def plot_policies(scenario: Scenario, outcomes: Mapping[str, Outcome], path: Pat
 
 
 def _mean_day(scenario: Scenario, slots: Floats, values: Floats) -> Floats:
-    of_day = (wall_time(scenario.site.zone, slots[:-1]) % DAY_S // SLOT_S).astype(int)
-    counts = np.bincount(of_day, minlength=DAY_S // SLOT_S)
+    of_day = (wall_time(scenario.site.zone, slots[:-1]) % DAY // SLOT_S).astype(int)
+    counts = np.bincount(of_day, minlength=DAY // SLOT_S)
     return np.bincount(of_day, values, len(counts)) / np.where(counts > 0, counts, np.nan)

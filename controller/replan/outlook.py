@@ -10,10 +10,10 @@ from controller.forecast.demand import Demand, forecast_demand
 from controller.forecast.pattern import Shape
 from controller.forecast.power import building_kw, solar_kw
 from controller.forecast.prices import expected_prices
-from controller.replan.course import lead_seconds
+from controller.replan.charge_curve import lead_seconds
 from controller.replan.situation import Situation
-from controller.room.state import HOUR
-from controller.series import Floats
+from controller.timeline.series import Floats
+from drivers.units import HOUR
 
 
 @dataclass(frozen=True, eq=False)

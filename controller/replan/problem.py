@@ -1,4 +1,4 @@
-"""The rolling-horizon problem: the floor and the outlook in the planner's terms."""
+"""The rolling-horizon problem: the room and the outlook in the planner's terms."""
 
 import datetime as dt
 import math
@@ -9,39 +9,39 @@ import numpy as np
 from controller import planning
 from controller.forecast.demand import certain_demand
 from controller.forecast.wall import midnight
-from controller.replan.course import in_bands
-from controller.replan.floor import Floor
+from controller.replan.charge_curve import in_bands
 from controller.replan.outlook import Outlook
+from controller.replan.room_input import RoomInput
 from controller.replan.situation import Situation
-from controller.room.state import HOUR
-from controller.series import Floats
 from controller.site.fleet import BatteryType
+from controller.timeline.series import Floats
+from drivers.units import HOUR
 
 _LATER_QUANTILE = 0.1
 """A battery left empty is priced as a start that only this share of the horizon's starts undercut."""
 
 
-def pose(situation: Situation, outlook: Outlook, floor: Floor) -> planning.Problem:
+def pose(situation: Situation, outlook: Outlook, room_input: RoomInput) -> planning.Problem:
     site, hours = situation.site, outlook.hours
     band_hours, solar_price = site.band_s / HOUR, site.tariff.solar_price_per_kwh
     elapsed = max(0.0, round(1 - hours[0] / band_hours, 9))
-    sun_kw, limit_kw = _sun_and_limit(situation, outlook, floor)
+    sun_kw, limit_kw = _sun_and_limit(situation, outlook, room_input)
     paid_kwh = situation.memory.month_peak_kw(site, situation.now) * band_hours
     other_kwh = np.maximum(outlook.building_kw.mean - outlook.solar_kw, 0) * hours
     # The first band holds only what is left of it, so its share of the paid peak is smaller too.
     other_kwh[0] += paid_kwh * elapsed
     peak_price = site.tariff.demand_charge_per_kw * _share_of_month(situation, outlook) / band_hours
-    largest_kwh = max(sum(stock.course.profile_kwh) for stock in floor.stock.values())
+    largest_kwh = max(sum(stock.curve.profile_kwh) for stock in room_input.stock.values())
     return planning.Problem(
         bands=len(hours),
         grid_price=outlook.prices,
         solar_price=np.full(len(hours), solar_price),
         solar_kwh=sun_kw * hours,
-        battery_types=[_battery_type(situation, outlook, floor, kind) for kind in site.battery_types],
-        chargers=floor.chargers,
+        battery_types=[_battery_type(situation, outlook, room_input, kind) for kind in site.battery_types],
+        chargers=room_input.chargers,
         grid_limit_kwh=None if limit_kw is None else limit_kw * hours,
-        fixed_kwh=floor.fixed_kwh,
-        fixed_solar_kwh=floor.fixed_solar_kwh,
+        fixed_kwh=room_input.fixed_kwh,
+        fixed_solar_kwh=room_input.fixed_solar_kwh,
         peak_price=peak_price,
         peak_paid_kwh=paid_kwh,
         # More than any later start could save.
@@ -60,16 +60,16 @@ def without_prices(problem: planning.Problem) -> planning.Problem:
 
 
 def _battery_type(
-    situation: Situation, outlook: Outlook, floor: Floor, kind: BatteryType
+    situation: Situation, outlook: Outlook, room_input: RoomInput, kind: BatteryType
 ) -> planning.BatteryType:
-    band_s, stock, edges = situation.site.band_s, floor.stock[kind.name], outlook.edges
+    band_s, stock, edges = situation.site.band_s, room_input.stock[kind.name], outlook.edges
     demand = outlook.demand.get(kind.name) or certain_demand(np.empty(0), edges)
     owed = sum(truck.type == kind.name for truck in situation.room.queue) + kind.min_ready
-    profile = in_bands(stock.course, band_s)
+    profile = in_bands(stock.curve, band_s)
     return planning.BatteryType(
         name=kind.name,
         profile_kwh=profile,
-        rest_bands=math.ceil((stock.course.seconds + kind.rest_hours * HOUR) / band_s - 1e-9) - len(profile),
+        rest_bands=math.ceil((stock.curve.seconds + kind.rest_hours * HOUR) / band_s - 1e-9) - len(profile),
         delay_cost=kind.delay_cost_per_hour * band_s / HOUR,
         # A battery that comes within a band cannot start with it.
         arrivals=(edges[1:].searchsorted(demand.arrivals) + 2).tolist(),
@@ -88,7 +88,9 @@ def _cost_later(prices: Floats, profile_kwh: tuple[float, ...]) -> float:
     return cost + 0.02 * sum(profile_kwh) * float(np.abs(prices).mean()) + 1e-3
 
 
-def _sun_and_limit(situation: Situation, outlook: Outlook, floor: Floor) -> tuple[Floats, Floats | None]:
+def _sun_and_limit(
+    situation: Situation, outlook: Outlook, room_input: RoomInput
+) -> tuple[Floats, Floats | None]:
     """The sun on offer, and what the grid may add to it.
 
     A charge cannot be cut when a cloud comes, so the two together stay within the limit.
@@ -97,9 +99,11 @@ def _sun_and_limit(situation: Situation, outlook: Outlook, floor: Floor) -> tupl
         return outlook.spare_sun_kw, None
     room_kw = np.maximum(limit_kw - outlook.building_kw.highest - situation.reserved_kw, 0)
     # Sun on offer takes room from the chargers that cannot use it, so they keep their share.
-    plain = [charger for charger in floor.chargers if not charger.solar]
-    first_kw = max((max(floor.stock[name].course.profile_kwh) for c in plain for name in c.types), default=0)
-    kept_kw = np.maximum(room_kw * len(plain) / max(len(floor.chargers), 1), first_kw)
+    plain = [charger for charger in room_input.chargers if not charger.solar]
+    first_kw = max(
+        (max(room_input.stock[name].curve.profile_kwh) for c in plain for name in c.types), default=0
+    )
+    kept_kw = np.maximum(room_kw * len(plain) / max(len(room_input.chargers), 1), first_kw)
     sun_kw = np.minimum(outlook.spare_sun_kw, np.maximum(room_kw - kept_kw, 0))
     return sun_kw, room_kw - sun_kw
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from controller import planning
 from controller.planning.problem import Method
-from controller.replan.floor import Floor
 from controller.replan.outlook import Outlook, forecast
 from controller.replan.problem import pose, without_prices
+from controller.replan.room_input import RoomInput
 from controller.replan.situation import Situation
 from controller.room.schedule import Band, PlannedCharge, Schedule
-from controller.room.state import EMPTY, HOUR
+from controller.room.state import EMPTY
+from drivers.units import HOUR
 
 _GAP_IN_CHARGES = 0.6
 """The search may stop this near the bound, counted in charges. Forecasts err by far more."""
@@ -24,8 +25,8 @@ def replan(situation: Situation, method: Method, time_limit_s: float) -> Schedul
 def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limit_s: float) -> Schedule:
     """`replan`, with the outlook given."""
     on_arrival = situation.room.mode == "arrival" or not outlook.demand
-    floor = Floor(situation, outlook, on_arrival=on_arrival)
-    problem, previous = pose(situation, outlook, floor), _previous(situation, outlook)
+    room_input = RoomInput(situation, outlook, on_arrival=on_arrival)
+    problem, previous = pose(situation, outlook, room_input), _previous(situation, outlook)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)
     else:
@@ -38,9 +39,9 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
         cost=None if on_arrival else plan.cost,
         lower_bound=None if on_arrival else plan.lower_bound,
         solve_seconds=plan.solve_seconds,
-        charges=tuple(_timed(situation, outlook, floor, charge) for charge in plan.charges),
+        charges=tuple(_timed(situation, outlook, room_input, charge) for charge in plan.charges),
         bands=_bands(situation, outlook, problem, plan.charges),
-        unforecast_types=tuple(name for name in floor.stock if name not in outlook.demand),
+        unforecast_types=tuple(name for name in room_input.stock if name not in outlook.demand),
     )
 
 
@@ -54,10 +55,12 @@ def _previous(situation: Situation, outlook: Outlook) -> list[planning.Charge]:
     ]
 
 
-def _timed(situation: Situation, outlook: Outlook, floor: Floor, charge: planning.Charge) -> PlannedCharge:
+def _timed(
+    situation: Situation, outlook: Outlook, room_input: RoomInput, charge: planning.Charge
+) -> PlannedCharge:
     start = float(outlook.edges[charge.start - 1])
-    course = floor.courses[charge.battery] if charge.battery else floor.stock[charge.type].course
-    end = start + course.seconds
+    curve = room_input.curves[charge.battery] if charge.battery else room_input.stock[charge.type].curve
+    end = start + curve.seconds
     ready = end + situation.site.type_named[charge.type].rest_hours * HOUR
     return PlannedCharge(charge.battery, charge.type, charge.charger, start, end, ready)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from controller.history import ChargeRun
+from controller.timeline.history import ChargeRun
 
 
 class Pool(NamedTuple):

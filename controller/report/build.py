@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import starmap
 
 from controller.forecast.wall import midnight
-from controller.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
-from controller.report.pricing import HOUR
 from controller.report.saving import LONGEST_EMPTY_S, compare
 from controller.report.tally import Tally
 from controller.site.model import Site
 from controller.store.history import TABLES, read
+from controller.timeline.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
 from controller.views.report import Report, check_period
+from drivers.units import HOUR
 
 ONE_DAY = dt.timedelta(days=1)
 DAYS_AT_A_TIME = 31

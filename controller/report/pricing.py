@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.history import SLOT_S, Slot
 from controller.report.at_once import Placing
-from controller.series import Floats
+from controller.timeline.history import SLOT_S, Slot
+from controller.timeline.series import Floats
+from drivers.units import HOUR
 
-HOUR = 3600.0
 _SLOT_HOURS = SLOT_S / HOUR
 _SHORTEST_S = 1.0
 
@@ -62,14 +62,14 @@ class Draws:
         self.kw = np.array([kwh for charge in hourly_kwh for kwh in charge]) * HOUR / self.seconds
 
 
-class Bill(NamedTuple):
+class PricedCharges(NamedTuple):
     costs: Floats
     """Of each charge. NaN where a price is unknown."""
     grid_kw: Floats
     """In each quarter hour, with the building."""
 
 
-def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> Bill:
+def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> PricedCharges:
     """Charges on solar chargers share the sun in proportion to their power."""
     starts = (
         np.array([placing.start - conditions.origin for placing in placings])[draws.charge] + draws.offset_s
@@ -97,4 +97,4 @@ def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> B
     costs = draws.kw * np.where(on_solar, hours_times(mixed_price), hours_times(conditions.grid_price))
     costs[hours_times(1 - conditions.known) > 1e-6] = np.nan
     grid_kw = (mean_kw(draws.kw) - from_sun_kw + conditions.building_kw) * conditions.known
-    return Bill(np.bincount(draws.charge, costs, len(placings)).astype(np.float64), grid_kw)
+    return PricedCharges(np.bincount(draws.charge, costs, len(placings)).astype(np.float64), grid_kw)

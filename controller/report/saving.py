@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.history import ChargeRun, Slot
 from controller.report.at_once import Placing, Pool, place_at_once
-from controller.report.pricing import HOUR, Conditions, Draws, bill
+from controller.report.pricing import Conditions, Draws, bill
 from controller.site.model import Site
+from controller.timeline.history import ChargeRun, Slot
 from controller.views.report import Comparison
+from drivers.units import HOUR
 
 LONGEST_EMPTY_S = 31 * 24 * HOUR
 """A battery that sat empty for longer was out of use, and was not waiting for a price."""

@@ -5,11 +5,11 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from controller.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
 from controller.report import saving
-from controller.report.pricing import HOUR
 from controller.site.model import Site
+from controller.timeline.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
 from controller.views.report import Comparison, Energy, Report, Service, WrongPickRow
+from drivers.units import HOUR
 
 WRONG_PICKS_LISTED = 100
 

@@ -2,28 +2,18 @@
 
 from dataclasses import replace
 
-from controller.history import Swap
-from controller.messages import Arrival, Connect
+from controller.protocol.events import Arrival, Connect
 from controller.room import care
 from controller.room.charges import finish, mark_empty, seat, unseat
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import HANDOUT_S, hand_out, next_pick
 from controller.room.placement import free_charger
 from controller.room.profiles import skipped_seconds
-from controller.room.state import (
-    DAY,
-    EMPTY,
-    FULL,
-    GRACE_S,
-    HOUR,
-    UNCHARGED,
-    UNFINISHED,
-    Battery,
-    Stage,
-    WaitingTruck,
-)
+from controller.room.state import EMPTY, FULL, GRACE_S, UNCHARGED, UNFINISHED, Battery, Stage, WaitingTruck
 from controller.site.fleet import Charger
+from controller.timeline.history import Swap
 from drivers.chargers.reading import State
+from drivers.units import DAY, HOUR
 
 LATEST_REPORT_S = 7 * DAY
 """An event that claims to be older than this comes from a sender whose clock is wrong."""
@@ -62,7 +52,7 @@ def scan_connect(draft: Draft, event: Connect) -> Answer:
             # Whatever the books said, people connect a battery because it needs a charge.
             battery = draft.put(mark_empty(draft, battery, draft.now), announced=False)
         _put_on(draft, battery, charger.name)
-    usable = draft.room.bays[charger.name].usable
+    usable = draft.room.chargers[charger.name].usable
     return Answer(warning=None if usable else f"{charger.name} cannot charge now: use another charger")
 
 
@@ -185,10 +175,10 @@ def _find_place(draft: Draft, battery: Battery, reported: str | None, vacated: s
 def _stranger_like(draft: Draft, battery: Battery) -> str | None:
     """A charger that got an unknown battery just before this report, or before a late one came through."""
     strangers = {
-        bay.name: bay.stranger_since
-        for bay in draft.room.bays.values()
-        if bay.stranger_since is not None
-        and bay.stranger_since >= battery.emptied_at - GRACE_S
+        bay.name: bay.unknown_since
+        for bay in draft.room.chargers.values()
+        if bay.unknown_since is not None
+        and bay.unknown_since >= battery.emptied_at - GRACE_S
         and battery.type in draft.site.charger_named[bay.name].types
     }
     return min(strangers, key=strangers.__getitem__, default=None)
@@ -196,7 +186,7 @@ def _stranger_like(draft: Draft, battery: Battery) -> str | None:
 
 def _put_on(draft: Draft, battery: Battery, charger: str) -> None:
     """People say that this battery is on this charger."""
-    bay, there = draft.room.bays[charger], draft.room.occupant.get(charger)
+    bay, there = draft.room.chargers[charger], draft.room.occupant.get(charger)
     if there and there.type == battery.type and there.stage in UNCHARGED and bay.state in UNFINISHED:
         # The charger's battery was matched by a guess. It keeps charging, under its right name.
         mine, theirs = draft.exchange_ids(battery, there)
@@ -209,5 +199,5 @@ def _put_on(draft: Draft, battery: Battery, charger: str) -> None:
         if battery.stage in FULL:
             battery = mark_empty(draft, battery, draft.now)
     battery = seat(draft, battery, charger)
-    if bay.stranger_since is not None and bay.state is State.COMPLETE:
+    if bay.unknown_since is not None and bay.state is State.COMPLETE:
         finish(draft, battery, at=max(bay.since, battery.emptied_at))

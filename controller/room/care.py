@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from controller.room.state import DAY, Battery, Health, Trend
+from controller.room.state import Battery, Health, Trend
 from controller.site.fleet import Care
+from drivers.units import DAY
 
 BASELINE_SAMPLES = 10
 """A battery's first cycles set the level that it is later compared with."""

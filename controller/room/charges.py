@@ -1,10 +1,11 @@
 """The steps in a battery's stay: emptied, connected, charged or interrupted, and taken off."""
 
-from controller.history import ChargeRun
 from controller.room import care
 from controller.room.draft import Draft
 from controller.room.profiles import profile_of, seconds_left, skipped_seconds
-from controller.room.state import EMPTY, FULL, HOUR, Battery, Stage
+from controller.room.state import EMPTY, FULL, Battery, Stage
+from controller.timeline.history import ChargeRun
+from drivers.units import HOUR
 
 
 def mark_empty(draft: Draft, battery: Battery, at: float, soc: float | None = None) -> Battery:
@@ -28,7 +29,7 @@ def seat(draft: Draft, battery: Battery, charger: str) -> Battery:
     """Put an empty battery on a charger. Whatever the books had there has been taken off."""
     if (other := draft.room.occupant.get(charger)) and other.id != battery.id:
         unseat(draft, other)
-    draft.set_bay(draft.room.bays[charger], stranger_since=None)
+    draft.set_charger(draft.room.chargers[charger], unknown_since=None)
     return draft.move(battery, Stage.ON_CHARGER, charger=charger)
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from controller.messages import Command
+from controller.protocol.events import Command
 from controller.room.charges import interrupt, mark_empty, seat
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
-from controller.room.state import HOUR, UNCHARGED, Battery, Stage, Trend
+from controller.room.state import UNCHARGED, Battery, Stage, Trend
+from drivers.units import HOUR
 
 
 def obey(draft: Draft, event: Command) -> Answer:
@@ -59,8 +60,8 @@ def _give_order(draft: Draft, event: Command) -> Answer:
 def _set_service(draft: Draft, event: Command) -> None:
     out = event.command == "out_of_service"
     if event.charger:
-        bay = draft.room.bays[draft.charger(event.charger).name]
-        draft.set_bay(bay, out_of_service=out, trouble=None if bay.trouble == "stalled" else bay.trouble)
+        bay = draft.room.chargers[draft.charger(event.charger).name]
+        draft.set_charger(bay, out_of_service=out, trouble=None if bay.trouble == "stalled" else bay.trouble)
     else:
         draft.put(_target(draft, event), out_of_service=out)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.errors import BadInput
-from controller.history import Record
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, Bay, Room, Stage
+from controller.room.state import Battery, ChargerState, Room, Stage
 from controller.site.fields import did_you_mean
 from controller.site.fleet import BatteryType, Charger
 from controller.site.model import Site
+from controller.timeline.history import Record
 
 MAX_UNKNOWN_BATTERIES = 5000
 """How many batteries the room takes on its books beyond the site file's spares."""
@@ -58,9 +58,9 @@ class Draft:
     def remove(self, battery: Battery) -> None:
         del self._own("batteries")[battery.id]
 
-    def set_bay(self, bay: Bay, **fields: Any) -> Bay:
+    def set_charger(self, bay: ChargerState, **fields: Any) -> ChargerState:
         if (changed := replace(bay, **fields)) != bay:
-            self._own("bays")[bay.name] = changed
+            self._own("chargers")[bay.name] = changed
         return changed
 
     def enrol(self, kind: str, label: str | None, stage: Stage = Stage.ON_TRUCK) -> Battery:

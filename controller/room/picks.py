@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from controller.history import Wait, WrongPick
-from controller.messages import Pick
+from controller.protocol.events import Pick
 from controller.room.charges import unseat
 from controller.room.draft import Answer, Draft
 from controller.room.state import GRACE_S, UNFINISHED, Battery, Handout, Room, Stage, WaitingTruck
 from controller.site.fleet import BatteryType
+from controller.timeline.history import Wait, WrongPick
 from drivers.chargers.reading import State
 
 HANDOUT_S = 3 * GRACE_S
@@ -74,7 +74,7 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
     _record_wrong(draft, taken, advised, truck)
     hand_out(draft, taken, truck, confirmed=True)
     assert advised.handout
-    bay = draft.room.bays.get(advised.handout.source or "")
+    bay = draft.room.chargers.get(advised.handout.source or "")
     still_there = bay is not None and bay.name not in draft.room.occupant and bay.state not in _GONE
     source = advised.handout.source if still_there else None
     draft.move(advised, Stage.READY, charger=source, truck=None, handout=None)

@@ -4,7 +4,7 @@ from math import inf
 
 from controller.room.draft import Draft
 from controller.room.schedule import Schedule
-from controller.room.state import FULL, Battery, Bay, Room
+from controller.room.state import FULL, Battery, ChargerState, Room
 from controller.site.fleet import Charger
 from controller.site.model import Site
 from drivers.chargers.reading import State
@@ -18,8 +18,8 @@ def free_charger(site: Site, room: Room, kind: str, vacated: str | None = None) 
         for charger in site.chargers
         if kind in charger.types
         and charger.name not in claimed
-        and _can_be_cleared(room, room.bays[charger.name])
-        and (charger.name == vacated or _is_bare(room, room.bays[charger.name]))
+        and _can_be_cleared(room, room.chargers[charger.name])
+        and (charger.name == vacated or _is_bare(room, room.chargers[charger.name]))
     ]
     best = min(free, key=lambda charger: (*_preference(charger), charger.name != vacated), default=None)
     return best.name if best else None
@@ -35,7 +35,7 @@ def direct_empties(draft: Draft) -> None:
     for battery in room.batteries.values():
         movable = room.is_movable(battery) and battery.type in site.type_named
         target = battery.sent_to
-        if movable and target and target not in claimed and _can_be_cleared(room, room.bays[target]):
+        if movable and target and target not in claimed and _can_be_cleared(room, room.chargers[target]):
             claimed.add(target)
         elif movable:
             homeless.append(battery)
@@ -45,7 +45,7 @@ def direct_empties(draft: Draft) -> None:
         return
 
     open_chargers = [
-        c for c in site.chargers if c.name not in claimed and _can_be_cleared(room, room.bays[c.name])
+        c for c in site.chargers if c.name not in claimed and _can_be_cleared(room, room.chargers[c.name])
     ]
     for battery in sorted(homeless, key=lambda battery: _urgency(room, draft.schedule, battery)):
         best = _best_for(site, room, draft.schedule, battery, open_chargers)
@@ -63,7 +63,7 @@ def _best_for(
 
     def rank(charger: Charger) -> tuple[bool | int, ...]:
         as_planned = like is not None and (charger.types, charger.solar) == (like.types, like.solar)
-        return (not as_planned, not _is_bare(room, room.bays[charger.name]), *_preference(charger))
+        return (not as_planned, not _is_bare(room, room.chargers[charger.name]), *_preference(charger))
 
     return min((c for c in chargers if battery.type in c.types), key=rank, default=None)
 
@@ -79,12 +79,12 @@ def _preference(charger: Charger) -> tuple[bool, int]:
     return not charger.solar, len(charger.types)
 
 
-def _is_bare(room: Room, bay: Bay) -> bool:
+def _is_bare(room: Room, bay: ChargerState) -> bool:
     return bay.name not in room.occupant and bay.state is not State.COMPLETE
 
 
-def _can_be_cleared(room: Room, bay: Bay) -> bool:
-    if not bay.usable or bay.stranger_since is not None:
+def _can_be_cleared(room: Room, bay: ChargerState) -> bool:
+    if not bay.usable or bay.unknown_since is not None:
         return False
     occupant = room.occupant.get(bay.name)
     return occupant is None or occupant.stage in FULL or occupant.out_of_service

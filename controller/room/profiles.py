@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from controller.room.state import HOUR, Battery
+from controller.room.state import Battery
 from controller.site.fleet import BatteryType
+from drivers.units import HOUR
 
 
 def profile_of(

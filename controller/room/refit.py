@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.room.draft import Draft
 from controller.room.picks import end_wait
-from controller.room.state import UNCHARGED, UNFINISHED, Battery, Bay, Room, Stage
+from controller.room.state import UNCHARGED, UNFINISHED, Battery, ChargerState, Room, Stage
 from drivers.chargers.reading import State
 
 
@@ -34,14 +34,16 @@ def _fit_chargers(draft: Draft) -> None:
     """A charger is known by its address first, so one that is only renamed keeps its battery."""
     site, room = draft.site, draft.room
     addresses = {charger.name: address_of(charger.address) for charger in site.chargers}
-    at_address = {bay.address: bay for bay in room.bays.values()}
+    at_address = {bay.address: bay for bay in room.chargers.values()}
     kept = set(addresses.values())
     bays, renamed = {}, {}
     for name, address in addresses.items():
         old = at_address.get(address)
-        if old is None and name in room.bays and room.bays[name].address not in kept:
-            old = room.bays[name]
-        bays[name] = replace(old, name=name, address=address) if old else Bay(name, address, since=draft.now)
+        if old is None and name in room.chargers and room.chargers[name].address not in kept:
+            old = room.chargers[name]
+        bays[name] = (
+            replace(old, name=name, address=address) if old else ChargerState(name, address, since=draft.now)
+        )
         if old:
             renamed[old.name] = name
 
@@ -54,14 +56,14 @@ def _fit_chargers(draft: Draft) -> None:
         if charger is None and stage in UNCHARGED:
             stage = Stage.WAITING
             if (left := renamed.get(battery.charger or "")) and bays[left].state in UNFINISHED:
-                bays[left] = replace(bays[left], stranger_since=draft.now)
+                bays[left] = replace(bays[left], unknown_since=draft.now)
         handout = handout and replace(handout, source=fitting(battery, handout.source))
         sent_to = fitting(battery, battery.sent_to)
         if (
             moved := replace(battery, charger=charger, stage=stage, sent_to=sent_to, handout=handout)
         ) != battery:
             draft.add(moved)
-    draft.change(bays=bays)
+    draft.change(chargers=bays)
 
 
 def address_of(address: tuple[object, ...]) -> str:
@@ -82,10 +84,10 @@ def after_downtime(room: Room, seconds: float) -> Room:
     """A bare relay's run is timed only while we watch: the gap may be no more than a step of the clock."""
     timed = {
         name: replace(bay, since=bay.since + seconds)
-        for name, bay in room.bays.items()
+        for name, bay in room.chargers.items()
         if bay.state is State.UNKNOWN and bay.enabled
     }
-    return replace(room, bays={**room.bays, **timed}) if timed else room
+    return replace(room, chargers={**room.chargers, **timed}) if timed else room
 
 
 def shifted(room: Room, seconds: float) -> Room:
@@ -104,8 +106,8 @@ def shifted(room: Room, seconds: float) -> Room:
     return replace(
         rest,
         batteries={name: shift_battery(battery) for name, battery in room.batteries.items()},
-        bays={
-            name: shift(bay, "since", "trouble_since", "stranger_since") for name, bay in room.bays.items()
+        chargers={
+            name: shift(bay, "since", "trouble_since", "unknown_since") for name, bay in room.chargers.items()
         },
         queue=tuple(shift(truck, "since") for truck in room.queue),
     )

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from controller.history import Record
-from controller.messages import Arrival, Command, Connect, Message, Pick
+from controller.protocol.events import Arrival, Command, Connect, Message, Pick
 from controller.room import care
 from controller.room.arrivals import arrive, scan_connect
 from controller.room.commands import obey
@@ -16,6 +15,7 @@ from controller.room.sensing import follow, sense
 from controller.room.state import UNFINISHED, Room, Stage
 from controller.room.timers import pass_time
 from controller.site.model import Site
+from controller.timeline.history import Record
 from drivers.chargers.reading import Reading, State
 
 
@@ -54,13 +54,13 @@ Event = Message | Sensed | Inhibited | Metered | Tick | SiteLoaded | BooksLost
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class Applied:
     room: Room
     answer: Answer
     records: list[Record]
 
 
-def apply(site: Site, room: Room, schedule: Schedule, event: Event, now: float) -> Outcome:
+def apply(site: Site, room: Room, schedule: Schedule, event: Event, now: float) -> Applied:
     """Raises `Refusal` for an event that cannot be true. `room` is never changed."""
     draft = Draft(site, room, schedule, now)
     if not isinstance(event, SiteLoaded):
@@ -70,7 +70,7 @@ def apply(site: Site, room: Room, schedule: Schedule, event: Event, now: float) 
         _follow_chargers(draft)
         _end_rests(draft)
         direct_empties(draft)
-    return Outcome(draft.room, answer or Answer(), draft.records)
+    return Applied(draft.room, answer or Answer(), draft.records)
 
 
 def _react(draft: Draft, event: Event) -> Answer | None:
@@ -101,7 +101,7 @@ def _react(draft: Draft, event: Event) -> Answer | None:
 
 def _follow_chargers(draft: Draft) -> None:
     room = draft.room
-    for bay in room.bays.values():
+    for bay in room.chargers.values():
         battery = room.occupant.get(bay.name)
         stage = battery.stage if battery else None
         # Most chargers agree with the books, and a large room cannot afford to look closely at each.
@@ -112,7 +112,7 @@ def _follow_chargers(draft: Draft) -> None:
         else:
             differs = stage is Stage.ON_CHARGER and bay.state is not State.CONNECTED
         if differs:
-            follow(draft, draft.room.bays[bay.name])
+            follow(draft, draft.room.chargers[bay.name])
 
 
 def _end_rests(draft: Draft) -> None:

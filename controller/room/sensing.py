@@ -3,12 +3,12 @@
 from controller.room.charges import finish, has_run_its_time, interrupt, seat, unseat
 from controller.room.draft import Draft
 from controller.room.picks import confirm, take_instead, unconfirmed
-from controller.room.state import EMPTY, FULL, GRACE_S, UNCHARGED, UNFINISHED, Battery, Bay, Stage
+from controller.room.state import EMPTY, FULL, GRACE_S, UNCHARGED, UNFINISHED, Battery, ChargerState, Stage
 from drivers.chargers.reading import Reading, State
 
 
 def sense(draft: Draft, name: str, reading: Reading) -> None:
-    before = draft.room.bays[name]
+    before = draft.room.chargers[name]
     bay = _note(draft, before, reading)
     battery = draft.room.occupant.get(name)
     if bay.trouble == "fault" and battery and battery.stage is Stage.CHARGING:
@@ -17,7 +17,7 @@ def sense(draft: Draft, name: str, reading: Reading) -> None:
         _on_change(draft, bay, before.state, battery)
 
 
-def _note(draft: Draft, bay: Bay, reading: Reading) -> Bay:
+def _note(draft: Draft, bay: ChargerState, reading: Reading) -> ChargerState:
     changes: dict[str, object] = {}
     trouble = None
     if reading.state in (State.OFFLINE, State.FAULT):
@@ -37,12 +37,12 @@ def _note(draft: Draft, bay: Bay, reading: Reading) -> Bay:
         changes.update(trouble=trouble, problem=reading.problem)
         if trouble != bay.trouble or trouble is None:
             changes.update(trouble_since=draft.now)
-    return draft.set_bay(bay, **changes)
+    return draft.set_charger(bay, **changes)
 
 
-def _on_change(draft: Draft, bay: Bay, was: State | None, battery: Battery | None) -> None:
+def _on_change(draft: Draft, bay: ChargerState, was: State | None, battery: Battery | None) -> None:
     if bay.state is State.EMPTY:
-        draft.set_bay(bay, stranger_since=None)
+        draft.set_charger(bay, unknown_since=None)
         _on_emptied(draft, bay, was, battery)
     elif bay.state is State.COMPLETE:
         if battery is None and was is State.EMPTY and (sent := _sent_to(draft, bay.name)):
@@ -57,7 +57,7 @@ def _on_change(draft: Draft, bay: Bay, was: State | None, battery: Battery | Non
                 confirm(draft, advised)
 
 
-def _is_another(draft: Draft, bay: Bay, was: State | None, battery: Battery) -> bool:
+def _is_another(draft: Draft, bay: ChargerState, was: State | None, battery: Battery) -> bool:
     """Whether batteries were changed between two polls, or while the daemon was down."""
     if draft.site.charger_named[bay.name].sensing != "presence":
         # A full battery may take a top-up, so current alone does not show a new one.
@@ -71,7 +71,7 @@ def _is_another(draft: Draft, bay: Bay, was: State | None, battery: Battery) -> 
     return battery.stage in FULL and was is State.COMPLETE
 
 
-def _on_emptied(draft: Draft, bay: Bay, was: State | None, battery: Battery | None) -> None:
+def _on_emptied(draft: Draft, bay: ChargerState, was: State | None, battery: Battery | None) -> None:
     if battery is None:
         return
     if battery.stage is Stage.ON_CHARGER and was not in UNFINISHED:
@@ -94,30 +94,30 @@ def _passed_over(draft: Draft, gone: Battery) -> Battery | None:
 
 
 def is_still_on_charger(draft: Draft, advised: Battery) -> bool:
-    bay = draft.room.bays.get(advised.handout.source or "") if advised.handout else None
+    bay = draft.room.chargers.get(advised.handout.source or "") if advised.handout else None
     return (
         bay is not None and bay.state is State.COMPLETE and bay.usable and bay.name not in draft.room.occupant
     )
 
 
-def follow(draft: Draft, bay: Bay) -> None:
+def follow(draft: Draft, bay: ChargerState) -> None:
     """Make the battery on a charger agree with the charger's present state."""
     if bay.trouble in ("offline", "fault"):
         return
     battery = draft.room.occupant.get(bay.name)
-    if battery is None and bay.state in UNFINISHED and bay.stranger_since is None:
+    if battery is None and bay.state in UNFINISHED and bay.unknown_since is None:
         battery = _account_for(draft, bay)
     if battery is None:
         return
     flowing = bay.state is State.CHARGING or (bay.state is State.UNKNOWN and bay.enabled)
     if flowing and battery.stage is Stage.ON_CHARGER:
         draft.move(battery, Stage.CHARGING)
-        draft.set_bay(draft.room.bays[bay.name], unaided=False)
+        draft.set_charger(draft.room.chargers[bay.name], unaided=False)
     elif not flowing and battery.stage is Stage.CHARGING and draft.room.is_halted(bay):
         interrupt(draft, battery)
 
 
-def _account_for(draft: Draft, bay: Bay) -> Battery | None:
+def _account_for(draft: Draft, bay: ChargerState) -> Battery | None:
     """The battery that was sent there, else the longest-waiting one that fits."""
     room, fitting = draft.room, draft.site.charger_named[bay.name].types
     loose = [
@@ -126,15 +126,15 @@ def _account_for(draft: Draft, bay: Bay) -> Battery | None:
     longest = min(loose, key=lambda battery: (battery.charger is not None, battery.emptied_at), default=None)
     if battery := _sent_to(draft, bay.name) or longest:
         return _reseat(draft, battery, bay.name)
-    draft.set_bay(bay, stranger_since=draft.now)
+    draft.set_charger(bay, unknown_since=draft.now)
     return None
 
 
 def _reseat(draft: Draft, battery: Battery, charger: str) -> Battery:
     if battery.charger:
         # Unless that charger says otherwise, it may still hold a battery; it must not claim this one back.
-        left = draft.room.bays[battery.charger]
-        draft.set_bay(left, stranger_since=draft.now if left.state in UNFINISHED else None)
+        left = draft.room.chargers[battery.charger]
+        draft.set_charger(left, unknown_since=draft.now if left.state in UNFINISHED else None)
     return seat(draft, battery, charger)
 
 

@@ -6,12 +6,9 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Literal
 
-from controller.messages import Mode
+from controller.protocol.events import Mode
 from drivers.chargers.reading import State
-
-MINUTE = 60.0
-HOUR = 3600.0
-DAY = 24 * HOUR
+from drivers.units import MINUTE
 
 GRACE_S = 10 * MINUTE
 """How long people get to do what they reported, and chargers to do what they were told."""
@@ -98,7 +95,7 @@ class Battery:
 
 
 @dataclass(frozen=True, slots=True)
-class Bay:
+class ChargerState:
     """A charger, as the room knows it."""
 
     name: str
@@ -113,7 +110,7 @@ class Bay:
     trouble_since: float = 0.0
     """When `trouble` or `problem` last changed."""
     out_of_service: bool = False
-    stranger_since: float | None = None
+    unknown_since: float | None = None
     """Since when it has held a battery that no event accounts for."""
     unaided: bool = False
     """A bare relay that was found switched on, so that it may be charging a battery that we cannot see."""
@@ -134,7 +131,7 @@ class WaitingTruck:
 class Room:
     batteries: Mapping[str, Battery] = field(default_factory=dict)
     """Every battery on the books, including those of a type that the site file no longer has."""
-    bays: Mapping[str, Bay] = field(default_factory=dict)
+    chargers: Mapping[str, ChargerState] = field(default_factory=dict)
     queue: tuple[WaitingTruck, ...] = ()
     mode: Mode = "planned"
     books_lost_at: float | None = None
@@ -157,9 +154,9 @@ class Room:
         """Whether it is empty and needs a charger: it has none, or one that cannot charge it."""
         if battery.stage not in EMPTY or battery.out_of_service:
             return False
-        return battery.charger is None or not self.bays[battery.charger].usable
+        return battery.charger is None or not self.chargers[battery.charger].usable
 
-    def is_halted(self, bay: Bay) -> bool:
+    def is_halted(self, bay: ChargerState) -> bool:
         """Whether an operator or the inhibit forbids this charger to charge."""
         battery = self.occupant.get(bay.name)
         held = battery is not None and (battery.order == "hold" or battery.out_of_service)

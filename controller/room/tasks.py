@@ -30,8 +30,8 @@ def tasks_of(room: Room, schedule: Schedule, now: float) -> list[Task]:
     connects = sorted(_connects(room, schedule), key=lambda task: inf if task.due is None else task.due)
     strangers = [
         Task("identify", None, bay.name)
-        for bay in room.bays.values()
-        if bay.stranger_since is not None and now - bay.stranger_since >= GRACE_S
+        for bay in room.chargers.values()
+        if bay.unknown_since is not None and now - bay.unknown_since >= GRACE_S
     ]
     return [*hand_overs, *connects, *strangers, *_upkeep(room)]
 

@@ -5,9 +5,10 @@ from controller.room.draft import Draft
 from controller.room.picks import take_instead, unconfirmed
 from controller.room.profiles import profile_of
 from controller.room.sensing import is_still_on_charger
-from controller.room.state import DAY, GRACE_S, HOUR, MINUTE, Battery, Bay, Stage
+from controller.room.state import GRACE_S, Battery, ChargerState, Stage
 from controller.site.fleet import Charger
 from drivers.chargers.reading import State
+from drivers.units import DAY, HOUR, MINUTE
 
 QUIET_S = 15 * MINUTE
 """How long a metered charger must draw nothing before its charge counts as complete."""
@@ -19,18 +20,18 @@ def pass_time(draft: Draft) -> None:
     room = draft.room
     for name, battery in room.occupant.items():
         if battery.stage is Stage.CHARGING:
-            _watch_charge(draft, room.bays[name], battery)
+            _watch_charge(draft, room.chargers[name], battery)
         elif battery.stage is Stage.ON_CHARGER:
-            _watch_start(draft, room.bays[name], battery)
-    for bay in draft.room.bays.values():
-        if bay.stranger_since is not None or bay.unaided:
+            _watch_start(draft, room.chargers[name], battery)
+    for bay in draft.room.chargers.values():
+        if bay.unknown_since is not None or bay.unaided:
             _watch_unknown(draft, bay)
     _watch_handouts(draft)
     if room.books_lost_at is not None and draft.now - room.books_lost_at >= DAY:
         draft.change(mode="planned", books_lost_at=None)
 
 
-def _watch_charge(draft: Draft, bay: Bay, battery: Battery) -> None:
+def _watch_charge(draft: Draft, bay: ChargerState, battery: Battery) -> None:
     steady_s = draft.now - max(bay.since, battery.since)
     if bay.trouble == "offline":
         if draft.now - bay.trouble_since >= LOST_S and has_run_its_time(draft, battery):
@@ -55,14 +56,14 @@ def _profile(draft: Draft, battery: Battery) -> tuple[float, ...]:
     return profile_of(draft.kind(battery.type), battery)
 
 
-def _may_be_pausing(draft: Draft, bay: Bay, battery: Battery) -> bool:
+def _may_be_pausing(draft: Draft, bay: ChargerState, battery: Battery) -> bool:
     """Some profiles have hours in which the current is too small for the meter to count as charging."""
     faintest_kw = min(_profile(draft, battery))
     threshold_kw = draft.site.charger_named[bay.name].charging_above_kw
     return faintest_kw <= threshold_kw and not has_run_its_time(draft, battery)
 
 
-def _watch_start(draft: Draft, bay: Bay, battery: Battery) -> None:
+def _watch_start(draft: Draft, bay: ChargerState, battery: Battery) -> None:
     if bay.trouble or draft.now - max(bay.since, battery.since) < GRACE_S:
         return
     if bay.state in (State.EMPTY, State.COMPLETE) or (bay.state is State.IDLE and bay.enabled):
@@ -72,7 +73,7 @@ def _watch_start(draft: Draft, bay: Bay, battery: Battery) -> None:
         _stall(draft, bay)
 
 
-def _is_stalled(draft: Draft, bay: Bay, battery: Battery) -> bool:
+def _is_stalled(draft: Draft, bay: ChargerState, battery: Battery) -> bool:
     if bay.trouble or draft.now - max(bay.since, battery.since, bay.trouble_since) < GRACE_S:
         return False
     if bay.enabled:
@@ -81,11 +82,11 @@ def _is_stalled(draft: Draft, bay: Bay, battery: Battery) -> bool:
     return bay.problem is not None and bay.state is not State.CHARGING and not dead_meter
 
 
-def _stall(draft: Draft, bay: Bay) -> None:
-    draft.set_bay(bay, trouble="stalled", trouble_since=draft.now)
+def _stall(draft: Draft, bay: ChargerState) -> None:
+    draft.set_charger(bay, trouble="stalled", trouble_since=draft.now)
 
 
-def _watch_unknown(draft: Draft, bay: Bay) -> None:
+def _watch_unknown(draft: Draft, bay: ChargerState) -> None:
     """Forget a battery that no event accounts for, once its charge must be over."""
     charger, steady_s = draft.site.charger_named[bay.name], draft.now - bay.since
     if bay.state is State.UNKNOWN:
@@ -93,7 +94,7 @@ def _watch_unknown(draft: Draft, bay: Bay) -> None:
     else:
         over = bay.state in (State.COMPLETE, State.IDLE) and steady_s >= QUIET_S
     if over:
-        draft.set_bay(bay, stranger_since=None, unaided=False)
+        draft.set_charger(bay, unknown_since=None, unaided=False)
 
 
 def _watch_handouts(draft: Draft) -> None:

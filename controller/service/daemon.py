@@ -10,25 +10,25 @@ from pathlib import Path
 import structlog
 
 from controller.errors import BadInput
-from controller.room.state import HOUR
+from controller.protocol.payloads import Views
+from controller.service.board_side import BoardSide
+from controller.service.feeds import Feeds
 from controller.service.folder import claimed
-from controller.service.front import Front
 from controller.service.intake import Intake
-from controller.service.keeper import Keeper
+from controller.service.mqtt_side import MqttSide
+from controller.service.persistence import Persistence
 from controller.service.planner import Planner
-from controller.service.post import Post
 from controller.service.publisher import Publisher
 from controller.service.slices import in_slices
-from controller.service.supplies import Supplies
 from controller.site.load import load_site
 from controller.site.model import Site
 from controller.views.alarms import Trouble
-from controller.views.models import Views
 from controller.views.viewer import Viewer
 from drivers import systemd
 from drivers.chargers.bank import ChargerBank
 from drivers.chargers.reading import Reading
 from drivers.clock import Clock
+from drivers.units import HOUR
 
 STUCK_S = 15.0
 """The control loop counts as dead after this long without a turn."""
@@ -74,14 +74,16 @@ class Daemon:
 
     async def run(self) -> None:
         with claimed(self._state_dir):
-            self.keeper = keeper = Keeper(
+            self.persistence = persistence = Persistence(
                 self._first_site, self._state_dir, self._clock, 3 * self._poll_s * self._clock.speed
             )
-            self._publisher.retire(keeper.store.saved.room)
-            self._intake, self._supplies = Intake(keeper), Supplies(keeper)
-            self._planner = Planner(keeper, min(0.5, self._turn_s), self._changed.set)
-            self._post = Post(keeper, self._intake, self._supplies, self._switch_now, self._publisher.forget)
-            self.front = Front(keeper, self._intake, self._switch_now, self._health)
+            self._publisher.retire(persistence.store.saved.room)
+            self._intake, self._feeds = Intake(persistence), Feeds(persistence)
+            self._planner = Planner(persistence, min(0.5, self._turn_s), self._changed.set)
+            self._mqtt_side = MqttSide(
+                persistence, self._intake, self._feeds, self._switch_now, self._publisher.forget
+            )
+            self.board_side = BoardSide(persistence, self._intake, self._switch_now, self._health)
             self._bank = self._new_bank()
             try:
                 await self._serve()
@@ -91,16 +93,16 @@ class Daemon:
                 await self._close()
 
     async def _serve(self) -> None:
-        await self._supplies.refresh_files()
-        await self.front.keep_serving()
-        self._post.link.start()
+        await self._feeds.refresh_files()
+        await self.board_side.keep_serving()
+        self._mqtt_side.link.start()
         # All that is loaded by now stays, and going through it would stop the loop for 60 ms each time.
         gc.collect()
         gc.freeze()
         async with asyncio.TaskGroup() as group:
             jobs = self._drive(), self._control(), self._show(), self._chores(), self._planner.run()
             tasks = [group.create_task(job) for job in jobs]
-            site = self.keeper.engine.site
+            site = self.persistence.engine.site
             log.info("running", site=site.site.name, chargers=len(site.chargers), observe=self._observe)
             systemd.notify("READY=1")
             self.started.set()
@@ -110,15 +112,15 @@ class Daemon:
 
     async def _close(self) -> None:
         systemd.notify("STOPPING=1")
-        await self._post.link.stop()
-        await self.front.stop()
+        await self._mqtt_side.link.stop()
+        await self.board_side.stop()
         await self._bank.hand_over()
-        self.keeper.commit(self.keeper.now(), closing=True)
-        self.keeper.store.close()
+        self.persistence.commit(self.persistence.now(), closing=True)
+        self.persistence.store.close()
         log.info("stopped")
 
     def _new_bank(self) -> ChargerBank:
-        engine = self.keeper.engine
+        engine = self.persistence.engine
         bank = ChargerBank(engine.site.charger_named, self._sense, poll_s=self._poll_s, observe=self._observe)
         bank.set_fallback(engine.charges_unaided)
         return bank
@@ -130,13 +132,13 @@ class Daemon:
                 running = group.create_task(self._bank.run())
                 site = await self._next_site()
                 running.cancel()
-            keeper = self.keeper
-            self._publisher.retire(keeper.engine.room)
+            persistence = self.persistence
+            self._publisher.retire(persistence.engine.room)
             self._intake.flush()
-            keeper.store.rename_types(site)
-            keeper.engine.load_site(site, keeper.now())
+            persistence.store.rename_types(site)
+            persistence.engine.load_site(site, persistence.now())
             self._bank = self._new_bank()
-            await self._post.move_to(site)
+            await self._mqtt_side.move_to(site)
             log.info("the site file was reloaded", chargers=len(site.chargers))
             self._changed.set()
 
@@ -159,7 +161,7 @@ class Daemon:
                 return site
 
     def _sense(self, name: str, reading: Reading) -> None:
-        now, engine = self.keeper.now(), self.keeper.engine
+        now, engine = self.persistence.now(), self.persistence.engine
         room, first = engine.room, name not in engine.readings
         engine.sense(name, reading, now)
         if engine.room is not room and reading.enabled:
@@ -169,7 +171,7 @@ class Daemon:
             self._changed.set()
 
     def _switch_now(self) -> None:
-        now, engine = self.keeper.now(), self.keeper.engine
+        now, engine = self.persistence.now(), self.persistence.engine
         self._bank.set_fallback(engine.charges_unaided)
         for name, want in engine.wants(now).items():
             self._bank.want(name, want)
@@ -177,14 +179,14 @@ class Daemon:
 
     async def _control(self) -> None:
         """Its turns feed systemd's watchdog, so a daemon whose loop has died gets restarted."""
-        keeper, ticked_at = self.keeper, 0.0
+        persistence, ticked_at = self.persistence, 0.0
         turn_s = min(self._turn_s, systemd.watchdog_interval_s() or self._turn_s)
         while True:
             if time.monotonic() - ticked_at >= turn_s:
-                ticked_at, now = time.monotonic(), keeper.now()
-                self._post.gauges.pass_on(keeper.engine, now)
-                keeper.engine.tick(now)
-                self._post.keep_alive()
+                ticked_at, now = time.monotonic(), persistence.now()
+                self._mqtt_side.inputs.pass_on(persistence.engine, now)
+                persistence.engine.tick(now)
+                self._mqtt_side.keep_alive()
                 systemd.notify("WATCHDOG=1")
             self._switch_now()
             self._changed.clear()
@@ -205,35 +207,35 @@ class Daemon:
             await asyncio.sleep(max(min(0.1, self._turn_s), 9 * busy_s))
 
     def _showing(self) -> Iterator[None]:
-        now, engine = self.keeper.now(), self.keeper.engine
+        now, engine = self.persistence.now(), self.persistence.engine
         site = engine.site
-        for views in self._viewer.looking(engine, self._troubles(now), self.front.today, now):
+        for views in self._viewer.looking(engine, self._troubles(now), self.board_side.today, now):
             if engine.site is not site:
                 return
             if views:
                 self.views = views
-                self.front.show(views)
-                yield from self._publisher.publish(site, views, self._post.link)
+                self.board_side.show(views)
+                yield from self._publisher.publish(site, views, self._mqtt_side.link)
             yield
 
     async def _chores(self) -> None:
-        keeper, tidied_at = self.keeper, self._clock.steady()
+        persistence, tidied_at = self.persistence, self._clock.steady()
         while True:
-            if not keeper.store.is_loaded:
-                keeper.retry_loading()
+            if not persistence.store.is_loaded:
+                persistence.retry_loading()
             elif self._clock.steady() - tidied_at >= HOUR:
                 tidied_at = self._clock.steady()
-                keeper.store.tidy(keeper.engine.site)
-                keeper.engine.memory.forget(keeper.now())
-            await self._supplies.refresh_files()
-            await self.front.keep_serving()
-            await self.front.sum_today()
+                persistence.store.tidy(persistence.engine.site)
+                persistence.engine.memory.forget(persistence.now())
+            await self._feeds.refresh_files()
+            await self.board_side.keep_serving()
+            await self.board_side.sum_today()
             await asyncio.sleep(max(self._poll_s, 0.25))
 
     def _troubles(self, now: float) -> Iterator[Trouble]:
-        for part in (self.keeper, self._post, self._supplies):
+        for part in (self.persistence, self._mqtt_side, self._feeds):
             yield from part.troubles(now)
-        for timeless in (self._intake, self._planner, self.front):
+        for timeless in (self._intake, self._planner, self.board_side):
             yield from timeless.troubles()
         if self._site_fault:
             yield Trouble("site_file_bad", None, self._site_fault)
@@ -241,4 +243,4 @@ class Daemon:
     def _health(self) -> str | None:
         if time.monotonic() - self._turned_at > STUCK_S:
             return "the control loop has stopped"
-        return "the store cannot be written" if self.keeper.store.failure else None
+        return "the store cannot be written" if self.persistence.store.failure else None

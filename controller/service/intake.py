@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import structlog
 
-from controller import messages
 from controller.errors import BadInput
-from controller.service.keeper import Keeper
+from controller.protocol import events
+from controller.protocol.payloads import Reply
+from controller.service.persistence import Persistence
 from controller.store.store import Unreadable
 from controller.views.alarms import Trouble
-from controller.views.models import Reply
 
 EVENTS_PER_SECOND = 100
 EVENT_BURST = 10_000
@@ -27,15 +27,15 @@ Respond = Callable[[Reply], None]
 
 class _Event(NamedTuple):
     kind: str
-    message: messages.Message
+    message: events.Message
     echoed_id: str | int | None
     warning: str | None
     respond: Respond
 
 
 class Intake:
-    def __init__(self, keeper: Keeper) -> None:
-        self._keeper = keeper
+    def __init__(self, persistence: Persistence) -> None:
+        self._persistence = persistence
         self._unanswered: list[tuple[Respond, Reply]] = []
         self._unread: deque[_Event] = deque()
         self._allowance, self._allowed_at = float(EVENT_BURST), time.monotonic()
@@ -45,10 +45,10 @@ class Intake:
         """`respond` is called once the event is safely stored, which on a full disk may be much later."""
         event_id = None
         try:
-            fields = messages.decode(payload)
-            event_id = messages.echo_id(fields)
+            fields = events.decode(payload)
+            event_id = events.echo_id(fields)
             self._admit()
-            message, warning = messages.parse(kind, fields)
+            message, warning = events.parse(kind, fields)
         except BadInput as error:
             if time.monotonic() >= self._flooded_until:
                 log.warning("refused", kind=kind, id=event_id, error=str(error))
@@ -64,7 +64,7 @@ class Intake:
     def flush(self) -> None:
         """Store what has changed, and give the answers that were waiting for that."""
         applied = []
-        while self._unread and self._keeper.store.is_loaded:
+        while self._unread and self._persistence.store.is_loaded:
             try:
                 reply = self._apply_once(self._unread[0])
             except Unreadable:
@@ -72,7 +72,7 @@ class Intake:
             event = self._unread.popleft()
             self._unanswered.append((event.respond, reply))
             applied.append((event, reply))
-        if self._keeper.commit(self._keeper.now()):
+        if self._persistence.commit(self._persistence.now()):
             unanswered, self._unanswered = self._unanswered, []
             for respond, reply in unanswered:
                 respond(reply)
@@ -98,11 +98,11 @@ class Intake:
 
     def _apply_once(self, event: _Event) -> Reply:
         kind, message, event_id, warning, _ = event
-        keeper, now = self._keeper, self._keeper.now()
-        if message.id and (earlier := keeper.store.reply_to(kind, message.id)):
+        persistence, now = self._persistence, self._persistence.now()
+        if message.id and (earlier := persistence.store.reply_to(kind, message.id)):
             return Reply.model_validate(earlier)
         try:
-            answer = asdict(keeper.engine.handle(message, now))
+            answer = asdict(persistence.engine.handle(message, now))
             answer["warning"] = "; ".join(filter(None, (answer["warning"], warning))) or None
             reply = Reply(id=event_id, ok=True, **answer)
         except BadInput as refusal:
@@ -112,5 +112,5 @@ class Intake:
             log.exception("an event could not be handled", kind=kind, id=event_id)
             return Reply(id=event_id, ok=False, error="the daemon could not handle this event; see its log")
         if message.id:
-            keeper.store.add_reply(kind, message.id, now, reply.payload())
+            persistence.store.add_reply(kind, message.id, now, reply.payload())
         return reply

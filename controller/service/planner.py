@@ -9,7 +9,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from controller.replan.situation import Situation
 from controller.room.schedule import Schedule
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from controller.service.solver import Solver, SolverFailed
 from controller.views.alarms import Trouble
 
@@ -17,8 +17,8 @@ log = structlog.get_logger()
 
 
 class Planner:
-    def __init__(self, keeper: Keeper, debounce_s: float, on_plan: Callable[[], None]) -> None:
-        self._keeper, self._debounce_s, self._on_plan = keeper, debounce_s, on_plan
+    def __init__(self, persistence: Persistence, debounce_s: float, on_plan: Callable[[], None]) -> None:
+        self._persistence, self._debounce_s, self._on_plan = persistence, debounce_s, on_plan
         self._solver = Solver()
         self._scheduler = AsyncIOScheduler(timezone=dt.UTC)
         self._asked = asyncio.Event()
@@ -27,10 +27,10 @@ class Planner:
 
     def check(self) -> None:
         """Call it after whatever may have changed the room, the site or the clock."""
-        if self._keeper.engine.needs_replan:
+        if self._persistence.engine.needs_replan:
             self._asked.set()
         # A step of the clock would otherwise stall the band job for as long as the step.
-        if self._armed_for not in (None, (self._keeper.steps, self._keeper.engine.site.band_s)):
+        if self._armed_for not in (None, (self._persistence.steps, self._persistence.engine.site.band_s)):
             self._arm()
 
     def troubles(self) -> Iterator[Trouble]:
@@ -53,10 +53,10 @@ class Planner:
             await self._solver.close()
 
     def _arm(self) -> None:
-        keeper, site = self._keeper, self._keeper.engine.site
-        now = keeper.now()
-        wait_s = (site.band_start(now) + site.band_s - now) / keeper.clock.speed
-        self._armed_for = keeper.steps, site.band_s
+        persistence, site = self._persistence, self._persistence.engine.site
+        now = persistence.now()
+        wait_s = (site.band_start(now) + site.band_s - now) / persistence.clock.speed
+        self._armed_for = persistence.steps, site.band_s
         self._scheduler.add_job(
             self._at_boundary,
             "date",
@@ -72,16 +72,16 @@ class Planner:
         self._arm()
 
     async def _replan(self) -> None:
-        keeper, now = self._keeper, self._keeper.now()
-        engine, steps = keeper.engine, keeper.steps
+        persistence, now = self._persistence, self._persistence.now()
+        engine, steps = persistence.engine, persistence.steps
         situation = engine.situation(now)
         try:
             schedule, self._failure = await self._solver.plan(situation), None
         except SolverFailed as failure:
             self._failure = f"The solver {failure}. The greedy plan is in use."
             schedule = await self._without_solver(situation)
-        now = keeper.now()
-        if (engine, steps) == (keeper.engine, keeper.steps) and engine.site is situation.site:
+        now = persistence.now()
+        if (engine, steps) == (persistence.engine, persistence.steps) and engine.site is situation.site:
             if schedule.method != engine.schedule.method:
                 log.info("planning", method=schedule.method)
             engine.adopt(schedule, now)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import structlog
 
+from controller.protocol.payloads import AlarmsView, Topic, Views
 from controller.room.state import Room
 from controller.site.model import Site
-from controller.views.models import AlarmsView, Topic, Views
 from drivers.mqtt.link import MqttLink
 
 log = structlog.get_logger()
@@ -20,7 +20,7 @@ class Publisher:
 
     def retire(self, before: Room) -> None:
         """Delete the topics of this room's chargers and types, as far as the site no longer has them."""
-        self._obsolete |= {f"chargers/{name}" for name in before.bays}
+        self._obsolete |= {f"chargers/{name}" for name in before.chargers}
         self._obsolete |= {f"stock/{name}" for name in before.stocked_types}
 
     def forget(self) -> None:

@@ -11,8 +11,8 @@ from pathlib import Path
 import controller
 from controller.replan.situation import Situation
 from controller.room.schedule import PlannedCharge, Schedule
-from controller.service.parcels import LENGTH_BYTES, pack_situation, unpack_schedule
 from controller.service.slices import in_slices
+from controller.service.solver_messages import LENGTH_BYTES, pack_situation, unpack_schedule
 
 SLACK_S = 10.0
 """Beyond the time limit, for posing the problem."""

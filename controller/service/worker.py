@@ -9,7 +9,7 @@ import sys
 from dataclasses import replace
 
 from controller.replan.replan import replan
-from controller.service.parcels import LENGTH_BYTES, pack_schedule, unpack_situation
+from controller.service.solver_messages import LENGTH_BYTES, pack_schedule, unpack_situation
 
 
 def main() -> None:

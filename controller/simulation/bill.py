@@ -8,11 +8,11 @@ import numpy as np
 
 from controller.forecast.prices import grid_prices
 from controller.forecast.wall import midnight
-from controller.history import SLOT_S
-from controller.room.state import HOUR
-from controller.series import Floats, Series
 from controller.simulation.hardware import Draw
 from controller.simulation.scenario import Scenario
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Floats, Series
+from drivers.units import HOUR
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.room.profiles import energy_until, power_at
-from controller.room.state import HOUR
 from controller.site.fleet import BatteryType, Charger
 from drivers.chargers.reading import Reading, State, Want
+from drivers.units import HOUR
 
 
 @dataclass(eq=False)

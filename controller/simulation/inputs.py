@@ -10,14 +10,14 @@ import numpy as np
 from controller.errors import BadInput
 from controller.files.read import Parsed, ReadOptions, read_load, read_solar, read_swaps
 from controller.forecast.wall import midnight
-from controller.history import Swap
-from controller.messages import MAX_ID_LENGTH
-from controller.room.state import DAY, HOUR
-from controller.series import Series
+from controller.protocol.events import MAX_ID_LENGTH
 from controller.simulation.scenario import Scenario
 from controller.site.fields import did_you_mean
 from controller.site.model import Site
 from controller.site.series import SeriesSource, series_sources, warnings_of
+from controller.timeline.history import Swap
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR
 
 Warn = Callable[[str], None]
 

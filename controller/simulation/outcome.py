@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.series import Series
+from controller.timeline.series import Series
 
 
 @dataclass(frozen=True)

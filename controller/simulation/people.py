@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from controller.control.engine import Engine
-from controller.history import Swap
-from controller.messages import Arrival, Connect
+from controller.protocol.events import Arrival, Connect
 from controller.room.profiles import skipped_seconds
-from controller.room.state import HOUR, MINUTE
 from controller.room.tasks import Task, tasks_of
 from controller.simulation.hardware import Pack, VirtualCharger
-from controller.simulation.scenario import Trouble
+from controller.simulation.scenario import Mishaps
+from controller.timeline.history import Swap
+from drivers.units import HOUR, MINUTE
 
 _NEGLECT_S = HOUR
 """How long a battery is left lying when the advice about it was ignored."""
@@ -44,8 +44,8 @@ class _Errand:
 
 
 class People:
-    def __init__(self, engine: Engine, chargers: Mapping[str, VirtualCharger], trouble: Trouble) -> None:
-        self._engine, self._chargers, self._trouble = engine, chargers, trouble
+    def __init__(self, engine: Engine, chargers: Mapping[str, VirtualCharger], mishaps: Mishaps) -> None:
+        self._engine, self._chargers, self._mishaps = engine, chargers, mishaps
         self.loose = [
             Pack(kind, ready_at=-math.inf)
             for kind in engine.site.battery_types
@@ -57,7 +57,7 @@ class People:
         self._trucks: list[_Truck] = []
         self._errands: dict[str, _Errand] = {}
         # Apart, so that each driver behaves alike under every policy.
-        self._drivers, self._operators = (random.Random(f"{trouble.seed} {who}") for who in range(2))
+        self._drivers, self._operators = (random.Random(f"{mishaps.seed} {who}") for who in range(2))
 
     def packs(self) -> list[Pack]:
         return [*self.loose, *(charger.pack for charger in self._chargers.values() if charger.pack)]
@@ -77,7 +77,7 @@ class People:
         kind, now = self._engine.site.type_named[swap.type], swap.time
         answer = self._engine.handle(Arrival(type=swap.type, truck=swap.truck, soc=swap.soc), now)
         self.loose.append(Pack(kind, now, skipped_seconds(kind, swap.soc), kind.profile_kwh))
-        heeds = self._drivers.random() >= self._trouble.ignored_share
+        heeds = self._drivers.random() >= self._mishaps.ignored_share
         self._trucks.append(_Truck(swap, heeds, answer.take is not None, answer.take_from))
         if answer.put_on is None:
             self.moves += 1
@@ -105,9 +105,9 @@ class People:
 
     def _accept(self, charger: str, errand: _Errand) -> None:
         """Half of the ignored advice is left undone, and for the other half another charger is used."""
-        ignored, roll = self._trouble.ignored_share, self._operators.random()
+        ignored, roll = self._mishaps.ignored_share, self._operators.random()
         idle = roll < ignored / 2
-        due = errand.due + (_NEGLECT_S if idle else self._trouble.late_s)
+        due = errand.due + (_NEGLECT_S if idle else self._mishaps.late_s)
         self._errands[charger] = replace(errand, due=due, idle=idle, strays=roll < ignored)
 
     def _serve(self, tasks: list[Task], now: float) -> None:

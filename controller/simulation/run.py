@@ -8,9 +8,6 @@ from collections.abc import Callable
 from controller.control.engine import Engine
 from controller.forecast.memory import RECALL_S, Memory
 from controller.forecast.prices import grid_prices
-from controller.history import SLOT_S
-from controller.room.state import HOUR
-from controller.series import Series
 from controller.simulation import synthetic
 from controller.simulation.bill import bill_of
 from controller.simulation.hardware import Draw, VirtualCharger
@@ -18,6 +15,9 @@ from controller.simulation.outcome import Outcome
 from controller.simulation.people import People
 from controller.simulation.policies import Policy, plan
 from controller.simulation.scenario import Scenario, published
+from controller.timeline.history import SLOT_S
+from controller.timeline.series import Series
+from drivers.units import HOUR
 
 
 def simulate(scenario: Scenario, policy: Policy, progress: Callable[[float], None] | None = None) -> Outcome:
@@ -37,10 +37,10 @@ class Run:
         self.engine = Engine(site, _memory_of_the_past(scenario), now)
         self.draws: list[Draw] = []
         self._chargers = {charger.name: VirtualCharger(charger, self.draws, now) for charger in site.chargers}
-        self._people = People(self.engine, self._chargers, scenario.trouble)
+        self._people = People(self.engine, self._chargers, scenario.mishaps)
         self._swaps = deque(scenario.swaps_between(now, scenario.end))
         self._next_slot = self._next_band = self._next_action = now
-        self._next_failure = max(scenario.trouble.failing_from, now)
+        self._next_failure = max(scenario.mishaps.failing_from, now)
         self._sun_kw: float | None = None
         self._building_kw: float | None = None
         self._replans, self._solver_seconds = 0, 0.0
@@ -81,7 +81,7 @@ class Run:
 
     def _poll(self, now: float) -> None:
         scenario, new_slot = self._scenario, now >= self._next_slot
-        failing = scenario.trouble.failing_chargers if now >= self._next_failure else ()
+        failing = scenario.mishaps.failing_chargers if now >= self._next_failure else ()
         for name, charger in self._chargers.items():
             due = charger.next_change <= now or (new_slot and charger.is_charging)
             if due or name in failing or now == scenario.start:

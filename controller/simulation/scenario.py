@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from controller.forecast.wall import midnight
-from controller.history import Swap
-from controller.series import Series
 from controller.site.model import Site
+from controller.timeline.history import Swap
+from controller.timeline.series import Series
 
 TIME_LIMIT_S = 0.25
 """For each replan. The daemon's few seconds would add up to hours where plans are hard to prove."""
@@ -18,7 +18,7 @@ PUBLICATION_HOUR = 13
 
 
 @dataclass(frozen=True)
-class Trouble:
+class Mishaps:
     late_s: float = 0.0
     """How long operators take to put an empty battery on a charger."""
     ignored_share: float = 0.0
@@ -43,7 +43,7 @@ class Scenario:
     solar_forecast: Series = field(default_factory=Series.empty)
     building: Series = field(default_factory=Series.empty)
     """The load without the chargers, in kW. Only a site with a meter may have one."""
-    trouble: Trouble = Trouble()
+    mishaps: Mishaps = Mishaps()
     time_limit_s: float = TIME_LIMIT_S
 
     def swaps_between(self, start: float, end: float) -> Sequence[Swap]:

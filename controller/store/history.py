@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from controller.history import ChargeRun, Record, Slot, Swap, Usage, Wait, WrongPick
+from controller.timeline.history import ChargeRun, Record, Slot, Swap, Usage, Wait, WrongPick
 
 R = TypeVar("R", bound=Record)
 

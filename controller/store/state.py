@@ -10,11 +10,11 @@ from pydantic import TypeAdapter
 
 from controller.control.ledger import Ledger
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, Bay, Room
-from controller.series import Series
+from controller.room.state import Battery, ChargerState, Room
 from controller.store.database import Damaged
+from controller.timeline.series import Series
 
-_BATTERY, _BAY, _LEDGER = TypeAdapter(Battery), TypeAdapter(Bay), TypeAdapter(Ledger)
+_BATTERY, _BAY, _LEDGER = TypeAdapter(Battery), TypeAdapter(ChargerState), TypeAdapter(Ledger)
 _ROOM, _SCHEDULE = TypeAdapter(Room), TypeAdapter(Schedule)
 
 
@@ -36,7 +36,7 @@ def load(connection: sqlite3.Connection) -> tuple[Saved, Ledger, float | None]:
         room = replace(
             _ROOM.validate_json(single.get("room", "{}")),
             batteries={key: _BATTERY.validate_json(text) for key, text in parts.get("battery", {}).items()},
-            bays={key: _BAY.validate_json(text) for key, text in parts.get("bay", {}).items()},
+            chargers={key: _BAY.validate_json(text) for key, text in parts.get("bay", {}).items()},
         )
         schedule = _SCHEDULE.validate_json(single.get("schedule", "{}"))
         series = {key: Series.of(json.loads(text)) for key, text in parts.get("series", {}).items()}
@@ -44,7 +44,7 @@ def load(connection: sqlite3.Connection) -> tuple[Saved, Ledger, float | None]:
         written = float(single["written"]) if "written" in single else None
     except (ValueError, TypeError, IndexError) as error:
         raise Damaged(f"its state cannot be read: {str(error).splitlines()[0]}") from error
-    if any(battery.charger and battery.charger not in room.bays for battery in room.batteries.values()):
+    if any(battery.charger and battery.charger not in room.chargers for battery in room.batteries.values()):
         raise Damaged("a battery stands on a charger that it does not list")
     return Saved(room, schedule, series), ledger, written
 
@@ -54,11 +54,11 @@ def save(
 ) -> None:
     old, new = before.room, after.room
     _sync(connection, "battery", old.batteries, new.batteries, _BATTERY.dump_json)
-    _sync(connection, "bay", old.bays, new.bays, _BAY.dump_json)
+    _sync(connection, "bay", old.chargers, new.chargers, _BAY.dump_json)
     _sync(
         connection, "series", before.series, after.series, lambda series: json.dumps(series.rows()).encode()
     )
-    rest_before, rest = (replace(room, batteries={}, bays={}) for room in (old, new))
+    rest_before, rest = (replace(room, batteries={}, chargers={}) for room in (old, new))
     if rest != rest_before:
         _put(connection, "single", "room", _ROOM.dump_json(rest))
     if after.schedule is not before.schedule:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.control.ledger import Ledger
-from controller.history import ChargeRun, Record, Slot, Swap
 from controller.site.model import Site
 from controller.store import database, history, state, upkeep
 from controller.store.state import Saved
+from controller.timeline.history import ChargeRun, Record, Slot, Swap
 
 MAX_UNWRITTEN_RECORDS = 200_000
 """While the disk is full, history beyond this is dropped, so that memory does not fill up too."""

@@ -7,9 +7,9 @@ import datetime as dt
 import sqlite3
 
 from controller.forecast.wall import midnight
-from controller.history import SLOT_S
 from controller.site.model import Site
 from controller.store.history import TABLES
+from controller.timeline.history import SLOT_S
 
 DETAILED_DAYS = 65
 """Usage is kept by the quarter hour for this long, and by the day after that."""

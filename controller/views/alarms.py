@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.control.engine import Engine
+from controller.protocol.payloads import AlarmCode
 from controller.room.care import what_fades
-from controller.room.state import EMPTY, GRACE_S, HOUR, Room
+from controller.room.state import EMPTY, GRACE_S, Room
 from controller.site.model import Site
-from controller.views.models import AlarmCode
+from drivers.units import HOUR
 
 CRITICAL: frozenset[AlarmCode] = frozenset(
     {"inhibit", "truck_waiting", "charger_fault", "grid_limit", "store_failing", "store_damaged"}
@@ -52,7 +53,7 @@ def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
 
 
 def _chargers(room: Room, now: float) -> Iterator[Trouble]:
-    for name, bay in room.bays.items():
+    for name, bay in room.chargers.items():
         if bay.out_of_service:
             continue
         if bay.trouble == "offline":
@@ -65,7 +66,7 @@ def _chargers(room: Room, now: float) -> Iterator[Trouble]:
             )
         elif bay.problem:
             yield Trouble("charger_problem", name, f"{name}: {bay.problem}")
-        if bay.stranger_since is not None and now - bay.stranger_since >= GRACE_S:
+        if bay.unknown_since is not None and now - bay.unknown_since >= GRACE_S:
             yield Trouble("unknown_battery", name, f"{name} holds a battery that was not reported.")
 
 

@@ -7,18 +7,19 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from controller.control.engine import Engine
+from controller.protocol.payloads import Reason
 from controller.room.picks import next_pick
 from controller.room.placement import free_charger
 from controller.room.profiles import profile_of, seconds_left
 from controller.room.schedule import PlannedCharge
-from controller.room.state import EMPTY, FULL, HOUR, Battery, Bay, Stage
+from controller.room.state import EMPTY, FULL, Battery, ChargerState, Stage
 from controller.room.tasks import tasks_of
 from controller.room.timers import blind_run_s
 from controller.site.fleet import BatteryType
-from controller.views.models import Reason
 from controller.views.reasons import reason_for
 from controller.views.wording import task_text
 from drivers.chargers.reading import State
+from drivers.units import HOUR
 
 Fields = dict[str, Any]
 _BAND_FIGURES = ("price_per_kwh", "solar_kw", "load_kw", "grid_kw")
@@ -64,7 +65,7 @@ class Contents:
             "next_ready": self.time(min(coming, default=None)),
         }
 
-    def charger(self, bay: Bay) -> Fields:
+    def charger(self, bay: ChargerState) -> Fields:
         battery = self._room.occupant.get(bay.name)
         state = _charger_state(bay, battery)
         return {
@@ -205,7 +206,7 @@ def _local(second: float, zone: dt.tzinfo) -> dt.datetime:
     return local.replace(tzinfo=dt.timezone(local.utcoffset() or dt.timedelta()))
 
 
-def _charger_state(bay: Bay, battery: Battery | None) -> str:
+def _charger_state(bay: ChargerState, battery: Battery | None) -> str:
     if bay.trouble == "offline" or (bay.state is None and bay.trouble is None):
         return "offline"
     if bay.out_of_service:

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
+from controller.protocol.payloads import Reason
 from controller.room.schedule import Band, PlannedCharge, Schedule
 from controller.room.state import EMPTY, Battery, Room
 from controller.site.model import Site
-from controller.views.models import Reason
 
 
 def reason_for(

@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import AwareDatetime
 
 from controller.errors import BadInput
-from controller.views.models import View
+from controller.protocol.payloads import View
 
 EARLIEST, LATEST = dt.date(1971, 1, 1), dt.date(2999, 12, 31)
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from controller.control.engine import Engine
 from controller.forecast.prices import grid_prices
-from controller.views import models
+from controller.protocol import payloads
 from controller.views.alarms import CRITICAL, Trouble, troubles_in_room
 from controller.views.contents import Contents, Fields
 
-_View = TypeVar("_View", bound=models.Topic)
-_Item = TypeVar("_Item", bound=models.View)
+_View = TypeVar("_View", bound=payloads.Topic)
+_Item = TypeVar("_Item", bound=payloads.View)
 
 
 class Today(NamedTuple):
@@ -26,13 +26,13 @@ class Viewer:
         self._items: dict[str, dict[tuple[Any, ...], Any]] = {}
         self._alarmed_since: dict[tuple[str, str | None], Any] = {}
 
-    def look(self, engine: Engine, troubles: Iterable[Trouble], today: Today, now: float) -> models.Views:
+    def look(self, engine: Engine, troubles: Iterable[Trouble], today: Today, now: float) -> payloads.Views:
         """`troubles` are those that the room cannot see for itself, such as a broker that is down."""
         return next(filter(None, self.looking(engine, troubles, today, now)))
 
     def looking(
         self, engine: Engine, troubles: Iterable[Trouble], today: Today, now: float
-    ) -> Iterator[models.Views | None]:
+    ) -> Iterator[payloads.Views | None]:
         """`look` in short steps, of which the last gives the views. The engine may change between them."""
         site, room, contents = engine.site, engine.room, Contents(engine, now)
         updated, before, known = contents.time(now), self._known, {}
@@ -50,29 +50,29 @@ class Viewer:
         energy = {**contents.power(), "price_per_kwh": round(price, 6), **today._asdict()}
         alarms = self._alarms([*troubles, *troubles_in_room(engine, now)], updated)
         yield None
-        batteries = yield from self._list("batteries", models.BatteryView, contents.batteries())
-        charges = yield from self._list("charges", models.ChargeView, contents.charges())
-        expected = yield from self._list("expected", models.ChargeView, contents.expected())
-        tasks = yield from self._list("tasks", models.Task, contents.tasks())
+        batteries = yield from self._list("batteries", payloads.BatteryView, contents.batteries())
+        charges = yield from self._list("charges", payloads.ChargeView, contents.charges())
+        expected = yield from self._list("expected", payloads.ChargeView, contents.expected())
+        tasks = yield from self._list("tasks", payloads.Task, contents.tasks())
         stock, chargers = {}, {}
         for kind in site.battery_types:
-            stock[kind.name] = view(models.StockView, contents.stock(kind), kind.name)
+            stock[kind.name] = view(payloads.StockView, contents.stock(kind), kind.name)
             yield None
-        for name, bay in room.bays.items():
-            chargers[name] = view(models.ChargerView, contents.charger(bay), name)
+        for name, bay in room.chargers.items():
+            chargers[name] = view(payloads.ChargerView, contents.charger(bay), name)
             yield None
         self._known = known
-        yield models.Views.model_construct(
-            site=view(models.SiteView, contents.site(self._observing)),
+        yield payloads.Views.model_construct(
+            site=view(payloads.SiteView, contents.site(self._observing)),
             stock=stock,
             chargers=chargers,
-            batteries=view(models.BatteriesView, {"batteries": batteries}),
+            batteries=view(payloads.BatteriesView, {"batteries": batteries}),
             schedule=view(
-                models.ScheduleView, {**contents.schedule(), "charges": charges, "expected": expected}
+                payloads.ScheduleView, {**contents.schedule(), "charges": charges, "expected": expected}
             ),
-            tasks=view(models.TasksView, {"tasks": tasks}),
-            alarms=view(models.AlarmsView, alarms),
-            energy=view(models.EnergyView, energy),
+            tasks=view(payloads.TasksView, {"tasks": tasks}),
+            alarms=view(payloads.AlarmsView, alarms),
+            energy=view(payloads.EnergyView, energy),
         )
 
     def _list(

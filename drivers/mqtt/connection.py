@@ -18,7 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.mqtt.dial import BrokerError, dial, hang_up, refusal, silence
-from drivers.mqtt.message import MAX_UNACKNOWLEDGED, Ledger, Message
+from drivers.mqtt.message import MAX_UNACKNOWLEDGED, Acknowledgements, Message
 from drivers.mqtt.settings import Broker
 
 ANSWER_TIMEOUT_S = 10.0
@@ -40,7 +40,7 @@ class Connection:
         self._writing = False
         self._inbox: deque[Message] = deque()
         self._deliver: Callable[[Message], None] | None = None
-        self._ledger = Ledger()
+        self._acknowledgements = Acknowledgements()
         self._overflowed = False
         self._unsent: dict[int, int] = {}
         self._unsent_bytes = 0
@@ -111,10 +111,10 @@ class Connection:
     def acknowledge(self, message: Message) -> None:
         if message.receipt is None or self.ended.done():
             return
-        for packet_id in self._ledger.sign(message.receipt):
+        for packet_id in self._acknowledgements.sign(message.receipt):
             self._client.ack(packet_id, qos=1)
         self._tend_socket()
-        if self._overflowed and not self._ledger:
+        if self._overflowed and not self._acknowledgements:
             self.drop("more messages came than could be held; connecting again to fetch the rest")
 
     async def close(self, patience_s: float = 2.0) -> None:
@@ -220,10 +220,10 @@ class Connection:
         receipt = None
         if message.qos:
             # What is not acknowledged stays with the broker, which sends it again on the next connection.
-            self._overflowed = self._overflowed or self._ledger.full
+            self._overflowed = self._overflowed or self._acknowledgements.full
             if self._overflowed:
                 return
-            receipt = self._ledger.enter(message.mid, len(message.payload))
+            receipt = self._acknowledgements.enter(message.mid, len(message.payload))
         elif len(self._inbox) >= MAX_UNACKNOWLEDGED:
             return
         self._inbox.append(Message(message.topic, bytes(message.payload), bool(message.retain), receipt))

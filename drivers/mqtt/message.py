@@ -1,4 +1,4 @@
-"""A message from the broker, and the ledger of those that are not yet acknowledged."""
+"""A message from the broker, and the acknowledgements of those that are not yet acknowledged."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Message:
     """None at QoS 0, which needs no acknowledgement."""
 
 
-class Ledger:
+class Acknowledgements:
     """What one connection owes the broker. MQTT wants acknowledgements in the order of arrival."""
 
     def __init__(self) -> None:
@@ -44,7 +44,7 @@ class Ledger:
         return self._owed[-1]
 
     def sign(self, receipt: Receipt) -> list[int]:
-        """The packet ids that may now be acknowledged. Another ledger's receipt frees none."""
+        """The packet ids that may now be acknowledged. Another acknowledgements's receipt frees none."""
         receipt.signed = True
         due = []
         while self._owed and self._owed[0].signed:

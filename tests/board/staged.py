@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from controller.board.server import Board
 from controller.errors import CannotDo
-from controller.views.models import AlarmCode, Reason, Reply, Task, Views
+from controller.protocol.payloads import AlarmCode, Reason, Reply, Task, Views
 
 TOKEN = "s3cret+/é token"
 NOW = dt.datetime(2025, 3, 12, 18, 20, tzinfo=ZoneInfo("Asia/Kathmandu"))

@@ -5,7 +5,7 @@ import zlib
 import pytest
 
 from controller.board import feed as feeds
-from controller.views.models import EnergyView
+from controller.protocol.payloads import EnergyView
 from tests.board.staged import staged_views
 
 

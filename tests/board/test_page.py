@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from controller.views.models import AlarmCode, BatteryView, ChargerView, Reason, Reply
+from controller.protocol.payloads import AlarmCode, BatteryView, ChargerView, Reason, Reply
 from tests.board.staged import TOKEN, staged_views
 from tests.support.mosquitto import wait_until
 from tests.support.paths import ROOT

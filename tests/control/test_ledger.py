@@ -1,6 +1,6 @@
 import pytest
 
-from controller.history import Slot, Usage
+from controller.timeline.history import Slot, Usage
 from drivers.chargers.reading import Reading, State
 from drivers.simulated.charger_physics import Fault
 from tests.support.bench import HOUR, RELAY, Bench, charger

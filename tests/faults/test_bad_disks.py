@@ -12,7 +12,7 @@ from structlog.testing import capture_logs
 
 from controller.room.rules import Inhibited
 from controller.service.intake import Intake
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from controller.store import database
 from controller.store.database import FILE_NAME
 from controller.views.viewer import Today, Viewer
@@ -25,15 +25,15 @@ LOG = f"{FILE_NAME}-wal"
 
 class Desk:
     def __init__(self, folder):
-        self.keeper = Keeper(SITE, folder, FastClock(1, MONDAY + 600))
-        self.intake, self.replies = Intake(self.keeper), []
+        self.persistence = Persistence(SITE, folder, FastClock(1, MONDAY + 600))
+        self.intake, self.replies = Intake(self.persistence), []
 
     def arrive(self, event_id):
         self.intake.take("arrival", json.dumps({"id": event_id, "type": "A"}).encode(), self.replies.append)
 
     @property
     def room(self):
-        return self.keeper.engine.room
+        return self.persistence.engine.room
 
 
 @pytest.fixture
@@ -42,10 +42,10 @@ def crashed(tmp_path):
     (tmp_path / "live").mkdir()
     desk = Desk(tmp_path / "live")
     desk.arrive("first")
-    desk.keeper.store.close()
+    desk.persistence.store.close()
     desk.arrive("second")
     shutil.copytree(tmp_path / "live", tmp_path / "crashed")
-    desk.keeper.store.close()
+    desk.persistence.store.close()
     return tmp_path / "crashed", desk
 
 
@@ -78,7 +78,7 @@ def test_a_damaged_store_and_its_log_are_set_aside_unchanged(crashed, kept_bytes
         rest = random.Random(name).randbytes(len(sound)) if noise or name == LOG else b""
         (folder / name).write_bytes(sound[: 100 if name == LOG else kept_bytes] + rest)
     damaged = contents(folder)
-    Desk(folder).keeper.store.close()
+    Desk(folder).persistence.store.close()
     assert contents(folder / "damaged-1") == damaged
     assert Desk(folder).room.books_lost_at is not None
 
@@ -98,11 +98,11 @@ def test_no_damage_keeps_the_daemon_from_answering(crashed, tmp_path):
         for event_id in ("first", "third"):
             desk.arrive(event_id)
         desk.intake.flush()
-        desk.keeper.engine.tick(MONDAY + 700)
-        Viewer().look(desk.keeper.engine, [], Today(), MONDAY + 700)
-        assert len(desk.replies) == 2, (attempt, desk.keeper.store.failure)
+        desk.persistence.engine.tick(MONDAY + 700)
+        Viewer().look(desk.persistence.engine, [], Today(), MONDAY + 700)
+        assert len(desk.replies) == 2, (attempt, desk.persistence.store.failure)
         set_aside += (folder / "damaged-1").exists()
-        desk.keeper.store.close()
+        desk.persistence.store.close()
     assert set_aside > 10
 
 
@@ -115,17 +115,17 @@ def test_a_daemon_that_starts_on_a_full_disk_knows_its_room(crashed, stop):
         desk.arrive("second")
         desk.arrive("third")
         assert desk.replies == []
-        assert [trouble.code for trouble in desk.keeper.troubles(MONDAY)] == ["store_failing"]
+        assert [trouble.code for trouble in desk.persistence.troubles(MONDAY)] == ["store_failing"]
     desk.intake.flush()
     assert desk.replies[0] == before.replies[1]
     assert desk.replies[1].take not in (None, *(reply.take for reply in before.replies))
-    assert list(desk.keeper.troubles(MONDAY)) == []
+    assert list(desk.persistence.troubles(MONDAY)) == []
 
 
 def test_an_event_waits_while_nobody_can_tell_whether_it_is_a_repeat(crashed, monkeypatch):
     folder, before = crashed
     desk = Desk(folder)
-    desk.keeper.store.close()
+    desk.persistence.store.close()
     with monkeypatch.context() as broken:
         broken.setattr(database, "_read_only", fail_to_read)
         desk.arrive("first")
@@ -139,7 +139,7 @@ def test_an_inhibit_that_came_before_the_store_could_be_read_still_holds(crashed
     with monkeypatch.context() as broken:
         broken.setattr(database, "_read_only", fail_to_read)
         desk = Desk(folder)
-    desk.keeper.engine.handle(Inhibited(True), MONDAY)
-    desk.keeper.retry_loading()
+    desk.persistence.engine.handle(Inhibited(True), MONDAY)
+    desk.persistence.retry_loading()
     assert desk.room.inhibited
     assert desk.room.batteries.keys() == before.room.batteries.keys()

@@ -4,12 +4,12 @@ import pytest
 
 from controller.control.engine import Engine
 from controller.forecast.memory import Memory
-from controller.messages import Arrival, Connect
-from controller.room.state import HOUR
-from controller.service.keeper import Keeper
+from controller.protocol.events import Arrival, Connect
+from controller.service.persistence import Persistence
 from controller.simulation import synthetic
 from drivers.chargers.reading import Reading, State, Want
 from drivers.clock import FastClock
+from drivers.units import HOUR
 from tests.support.past import MONDAY
 
 RELAY = {"name": "R1", "types": ["A"], "model": "waveshare-relay", "host": "127.0.0.1"}
@@ -17,14 +17,14 @@ SITE = synthetic.site([synthetic.Fleet("A", 1, profile_kwh=(6, 3, 1))], chargers
 
 
 @pytest.fixture
-def keeper(tmp_path):
+def persistence(tmp_path):
     """Its relay was switched on at `MONDAY`, for three hours and one of margin."""
-    keeper = Keeper(SITE, tmp_path, FastClock(1, MONDAY))
-    keeper.engine.sense("R1", Reading(State.UNKNOWN), MONDAY)
-    keeper.engine.handle(Arrival(type="A", battery="X"), MONDAY)
-    keeper.engine.sense("R1", Reading(State.UNKNOWN, enabled=True), MONDAY)
-    assert keeper.commit(MONDAY)
-    return keeper
+    persistence = Persistence(SITE, tmp_path, FastClock(1, MONDAY))
+    persistence.engine.sense("R1", Reading(State.UNKNOWN), MONDAY)
+    persistence.engine.handle(Arrival(type="A", battery="X"), MONDAY)
+    persistence.engine.sense("R1", Reading(State.UNKNOWN, enabled=True), MONDAY)
+    assert persistence.commit(MONDAY)
+    return persistence
 
 
 def want_after(engine, hours):
@@ -34,15 +34,15 @@ def want_after(engine, hours):
     return engine.wants(now)["R1"]
 
 
-def test_a_clock_that_gains_hours_across_a_restart_cuts_nothing(keeper, tmp_path):
-    keeper.store.close()
-    engine = Keeper(SITE, tmp_path, FastClock(1, MONDAY + 5 * HOUR)).engine
+def test_a_clock_that_gains_hours_across_a_restart_cuts_nothing(persistence, tmp_path):
+    persistence.store.close()
+    engine = Persistence(SITE, tmp_path, FastClock(1, MONDAY + 5 * HOUR)).engine
     assert [want_after(engine, hours) for hours in (5.1, 8.9, 9.1)] == [Want.CHARGE, Want.CHARGE, Want.HOLD]
 
 
 @pytest.mark.parametrize("late_hours", [2, 5])
-def test_the_run_counts_from_a_scan_that_comes_long_after_the_advice(keeper, late_hours):
-    engine = keeper.engine
+def test_the_run_counts_from_a_scan_that_comes_long_after_the_advice(persistence, late_hours):
+    engine = persistence.engine
     want_after(engine, late_hours)
     engine.handle(Connect(battery="X", charger="R1"), MONDAY + late_hours * HOUR)
     assert [want_after(engine, late_hours + hours) for hours in (3.9, 4.1)] == [Want.CHARGE, Want.HOLD]

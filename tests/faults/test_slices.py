@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from controller.control.engine import Engine
 from controller.forecast.memory import Memory
-from controller.messages import Arrival, Command
+from controller.protocol.events import Arrival, Command
 from controller.room.schedule import PlannedCharge
-from controller.room.state import HOUR
-from controller.service.parcels import LENGTH_BYTES, pack_situation, unpack_situation
 from controller.service.slices import SLICE_S, in_slices
+from controller.service.solver_messages import LENGTH_BYTES, pack_situation, unpack_situation
 from controller.views.viewer import Today, Viewer
+from drivers.units import HOUR
 from tests.support.past import MONDAY, small_site
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.series import Series
+from controller.timeline.series import Series
 
 edges = st.lists(st.integers(0, 30), unique=True, max_size=10).map(sorted)
 

@@ -5,10 +5,10 @@ import pytest
 
 from controller.forecast.demand import certain_demand, forecast_demand
 from controller.forecast.memory import Memory
-from controller.history import Swap
-from controller.room.state import DAY, HOUR
-from controller.series import Series
 from controller.simulation import synthetic
+from controller.timeline.history import Swap
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR
 from tests.support.past import MONDAY, ZONE, remembered, small_site, steady_swaps, watched
 
 SITE = small_site()

@@ -4,9 +4,9 @@ import random
 import numpy as np
 
 from controller.forecast.memory import RECALL_S, Memory
-from controller.history import ChargeRun, Slot, Swap
-from controller.room.state import DAY, HOUR
 from controller.simulation import synthetic
+from controller.timeline.history import ChargeRun, Slot, Swap
+from drivers.units import DAY, HOUR
 from tests.support.past import MONDAY, ZONE, remembered, small_site, steady_swaps, watched
 
 SITE = small_site(solar={"topic": "sun", "peak_kw": 50}, meter={"topic": "meter"})

@@ -3,9 +3,9 @@ import pytest
 
 from controller.forecast.memory import Memory
 from controller.forecast.power import building_kw, solar_kw
-from controller.history import Slot
-from controller.room.state import DAY, HOUR
-from controller.series import Series
+from controller.timeline.history import Slot
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR
 from tests.support.past import MONDAY, remembered, small_site, watched
 
 SITE = small_site(solar={"topic": "sun", "peak_kw": 50}, meter={"topic": "meter"})

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from controller.forecast.prices import expected_prices, grid_prices
-from controller.series import Series
 from controller.simulation import synthetic
+from controller.timeline.series import Series
 
 NONE = Series.empty()
 

@@ -7,13 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.forecast.memory import Memory
-from controller.history import ChargeRun, Slot
 from controller.replan.replan import replan
 from controller.replan.situation import Situation
 from controller.room.schedule import Schedule
-from controller.room.state import DAY, HOUR, Battery, Bay, Room, Stage, WaitingTruck
-from controller.series import Series
+from controller.room.state import Battery, ChargerState, Room, Stage, WaitingTruck
 from controller.simulation import synthetic
+from controller.timeline.history import ChargeRun, Slot
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR
 from tests.support.past import MONDAY, small_site, steady_swaps, watched
 
 EVENING = MONDAY + 18 * HOUR
@@ -29,10 +30,12 @@ def battery(name, stage=Stage.ON_CHARGER, charger="C01", since=EVENING, **fields
     )
 
 
-def situation(*batteries, ready=8, site=None, now=EVENING, memory=None, bays=(), **room):
+def situation(*batteries, ready=8, site=None, now=EVENING, memory=None, chargers=(), **room):
     site = site or small_site()
     held = [*batteries, *(battery(f"R{n}", Stage.READY, None) for n in range(ready))]
-    all_bays = {c.name: Bay(c.name, c.name) for c in site.chargers} | {bay.name: bay for bay in bays}
+    all_bays = {c.name: ChargerState(c.name, c.name) for c in site.chargers} | {
+        bay.name: bay for bay in chargers
+    }
     room = Room({b.id: b for b in held}, all_bays, **room)
     return Situation(site, room, memory or watched(site, SWAPS, now), now, Schedule())
 
@@ -89,7 +92,7 @@ def test_held_broken_and_blocked_chargers_leave_the_plan():
         battery("H", order="hold"),
         battery("E", charger="C02"),
         battery("O", Stage.READY, "C03", type="gone"),
-        bays=[Bay("C02", "", trouble="fault")],
+        chargers=[ChargerState("C02", "", trouble="fault")],
     )
     assert {charge.charger for charge in schedule.charges} == {"C04"}
     assert set(schedule.charge_of) == {"E"}
@@ -217,8 +220,8 @@ def test_any_room_gets_a_schedule_that_can_be_followed(held, minutes, seconds, l
             since = now - hours_ago * HOUR
             charger = free.pop() if seated else None
             batteries.append(battery(f"B{number}", stage, charger, since, order=order, ready_at=since))
-    bays = [Bay(name, "", trouble="offline") for name in broken]
-    schedule = plan(*batteries, site=site, now=now, bays=bays, mode=mode, ready=1, method="greedy")
+    bays = [ChargerState(name, "", trouble="offline") for name in broken]
+    schedule = plan(*batteries, site=site, now=now, chargers=bays, mode=mode, ready=1, method="greedy")
     ends = {b.charger: b.since + 3 * HOUR - 120 for b in batteries if b.stage is Stage.CHARGING}
     for charge in schedule.charges:
         assert charge.charger not in broken

@@ -3,10 +3,10 @@
 import datetime as dt
 from contextlib import closing
 
-from controller.history import SLOT_S, ChargeRun, Slot, Usage
 from controller.report.build import build_report
 from controller.site.load import load_site
 from controller.store import database, history
+from controller.timeline.history import SLOT_S, ChargeRun, Slot, Usage
 
 DAY = dt.date(2025, 3, 29)
 """The next day has 23 hours in Madrid."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from controller.history import Swap, Wait, WrongPick
+from controller.timeline.history import Swap, Wait, WrongPick
 from controller.views.report import EARLIEST, LATEST
 from tests.report.rooms import DAY, at, report_of, run, slots, usage, write_room
 from tests.support.cli import chargeroom

@@ -209,7 +209,7 @@ class AnyOrder(RuleBasedStateMachine):
         for name, device in self.bench.chargers.items():
             # A bare relay knows only what it is told, and here it is lied to.
             if device.cuts > self.cuts[name] and name != "C5":
-                assert room.is_halted(room.bays[name])
+                assert room.is_halted(room.chargers[name])
             self.cuts[name] = device.cuts
             if room.inhibited and not device.faults:
                 assert device.power_kw == 0

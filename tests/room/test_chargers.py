@@ -1,6 +1,6 @@
 import pytest
 
-from controller.history import ChargeRun
+from controller.timeline.history import ChargeRun
 from drivers.simulated.charger_physics import Fault
 from tests.support.bench import DAY, HOUR, RELAY, Bench, charger, kind, make_site, metered
 

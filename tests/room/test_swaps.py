@@ -1,8 +1,8 @@
 import pytest
 
-from controller.history import Swap, Wait, WrongPick
 from controller.room import draft
 from controller.room.draft import Refusal
+from controller.timeline.history import Swap, Wait, WrongPick
 from tests.support.bench import HOUR, NOON, Bench, charger, kind
 
 

@@ -5,14 +5,14 @@ import pytest
 
 from controller.service import intake
 from controller.service.intake import Intake
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from tests.support.bench import HandClock, make_site
 
 
 @pytest.fixture
 def desk(tmp_path):
-    keeper = Keeper(make_site(), tmp_path, HandClock())
-    taker = Intake(keeper)
+    persistence = Persistence(make_site(), tmp_path, HandClock())
+    taker = Intake(persistence)
 
     def send(kind, payload):
         replies = []
@@ -21,9 +21,9 @@ def desk(tmp_path):
         )
         return replies[0].payload()
 
-    send.keeper, send.intake = keeper, taker
+    send.persistence, send.intake = persistence, taker
     yield send
-    keeper.store.close()
+    persistence.store.close()
 
 
 @pytest.mark.parametrize(
@@ -54,25 +54,25 @@ def desk(tmp_path):
     ],
 )
 def test_a_bad_message_is_told_its_fault_and_changes_nothing(desk, kind, payload, fault):
-    before = desk.keeper.engine.room
+    before = desk.persistence.engine.room
     reply = desk(kind, payload)
     assert reply["ok"] is False
     assert re.search(fault, reply["error"]), reply
-    assert desk.keeper.engine.room is before
+    assert desk.persistence.engine.room is before
 
 
 def test_a_repeat_gets_the_same_answer_even_where_the_room_has_moved_on(desk):
     first = desk("arrival", {"id": 7, "type": "A"})
     refused = desk("command", {"id": "h", "command": "hold", "battery": "X"})
     desk("arrival", {"type": "A", "battery": "X"})
-    before = desk.keeper.engine.room
+    before = desk.persistence.engine.room
     assert (
         desk("arrival", {"id": 7, "type": "A"})
         == first
         == {"id": 7, "ok": True, "take": "A1", "put_on": "C1"}
     )
     assert desk("command", {"id": "h", "command": "hold", "battery": "X"}) == refused
-    assert desk.keeper.engine.room is before
+    assert desk.persistence.engine.room is before
 
 
 def test_events_without_an_id_each_count(desk):
@@ -82,7 +82,7 @@ def test_events_without_an_id_each_count(desk):
 def test_a_truck_is_served_despite_an_unknown_key_and_a_scanners_line_break(desk):
     reply = desk("arrival", {"type": "A", "battery": "a/+#'; --\r\n", "trukc": "T1"})
     assert (reply["take"], reply["warning"]) == ("A1", "unknown key 'trukc'; did you mean \"truck\"?")
-    assert "a/+#'; --" in desk.keeper.store.saved.room.batteries
+    assert "a/+#'; --" in desk.persistence.store.saved.room.batteries
 
 
 def test_a_flood_is_refused_with_an_alarm(monkeypatch, request):

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from controller.room.state import DAY
 from controller.simulation import synthetic
 from controller.simulation.scenario import Scenario
 from controller.simulation.sizing import resized, spares_of
+from drivers.units import DAY
 from tests.support.cli import chargeroom
 from tests.support.past import MONDAY, ZONE, small_site, steady_swaps
 from tests.support.paths import SHARED, needs_shared

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from controller.forecast.wall import midnight
-from controller.history import Swap
-from controller.room.state import DAY, HOUR, MINUTE
-from controller.series import Series
 from controller.simulation import run, synthetic
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Scenario, Trouble, published
+from controller.simulation.scenario import Mishaps, Scenario, published
+from controller.timeline.history import Swap
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR, MINUTE
 from tests.support.past import MONDAY, ZONE, small_site, steady_swaps
 
 SUNNY = {"solar": {"topic": "sun", "peak_kw": 12}}
@@ -53,13 +53,13 @@ def test_trucks_wait_for_charge_and_rest_and_those_left_waiting_count_too():
 
 
 def test_late_operators_delay_the_charge():
-    scenario = one_day(small_site(kind={"spares": 0}), 1, trouble=Trouble(late_s=15 * MINUTE))
+    scenario = one_day(small_site(kind={"spares": 0}), 1, mishaps=Mishaps(late_s=15 * MINUTE))
     assert simulate(scenario, "arrival").truck_wait_hours == 4.25
 
 
 def test_a_battery_on_a_charger_that_fails_is_moved_and_finished():
-    trouble = Trouble(failing_chargers=("C01",), failing_from=MONDAY + 1.5 * HOUR)
-    outcome = simulate(one_day(small_site(2, {"spares": 0}), 1, trouble=trouble), "arrival")
+    trouble = Mishaps(failing_chargers=("C01",), failing_from=MONDAY + 1.5 * HOUR)
+    outcome = simulate(one_day(small_site(2, {"spares": 0}), 1, mishaps=trouble), "arrival")
     assert (outcome.energy_kwh, outcome.battery_moves, outcome.truck_wait_hours) == pytest.approx((10, 2, 4))
 
 
@@ -98,7 +98,7 @@ def test_the_room_keeps_working_with_careless_people_on_any_kind_of_charger(mode
     row = {"name": "C1", "types": ["A"], "host": "127.0.0.1", "model": model, "count": 6}
     fleet = synthetic.Fleet("A", 6, profile_kwh=(6, 3, 1), rest_hours=1)
     outcome = simulate(
-        busy(synthetic.site([fleet], chargers=[row]), 3, trouble=Trouble(15 * MINUTE, 0.1)), "greedy"
+        busy(synthetic.site([fleet], chargers=[row]), 3, mishaps=Mishaps(15 * MINUTE, 0.1)), "greedy"
     )
     assert outcome.charges_completed >= outcome.swaps - 6
     assert outcome.truck_wait_hours < 1

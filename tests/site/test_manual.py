@@ -5,9 +5,9 @@ from typing import get_args
 
 import pytest
 
-from controller.messages import CommandName
+from controller.protocol.events import CommandName
+from controller.protocol.payloads import AlarmCode
 from controller.site.model import Site
-from controller.views.models import AlarmCode
 from tests.support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

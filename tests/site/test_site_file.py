@@ -117,7 +117,11 @@ def test_a_row_of_chargers_counts_up():
     meter = {"model": "eastron-sdm120", "unit": 11}
     row = charger(1, name="Bay 09", count=3, counting="channel", model="waveshare-relay", meter=meter)
     found = [(c.name, c.unit, c.channel, c.meter.unit) for c in make_site(chargers=[row]).chargers]
-    assert found == [("Bay 09", 1, 1, 11), ("Bay 10", 1, 2, 12), ("Bay 11", 1, 3, 13)]
+    assert found == [
+        ("Bay 09", 1, 1, 11),
+        ("Bay 10", 1, 2, 12),
+        ("Bay 11", 1, 3, 13),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from controller.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from controller.site.load import load_site
 from controller.store import database, history
 from controller.store.schema import MIGRATIONS
+from controller.timeline.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
 from tests.support.bench import HOUR, MINUTE, NOON, HandClock
 
 RELEASED = Path(__file__).with_name("released")
@@ -18,8 +18,10 @@ RELEASED = Path(__file__).with_name("released")
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
 def test_a_released_store_opens_whole(tmp_path, version):
     shutil.copy(RELEASED / f"format-{version}.db", tmp_path / database.FILE_NAME)
-    keeper = Keeper(load_site(RELEASED / "site.toml"), tmp_path, HandClock(NOON + 4 * HOUR + 35 * MINUTE))
-    room = keeper.engine.room
+    persistence = Persistence(
+        load_site(RELEASED / "site.toml"), tmp_path, HandClock(NOON + 4 * HOUR + 35 * MINUTE)
+    )
+    room = persistence.engine.room
     assert {name: (b.stage, b.charger, b.truck) for name, b in room.batteries.items()} == {
         "A1": ("on_truck", None, "T4"),
         "A2": ("on_truck", None, "T1"),
@@ -30,18 +32,18 @@ def test_a_released_store_opens_whole(tmp_path, version):
     }
     health = room.batteries["X"].health
     assert (health.cycles, health.deep_discharge_soc, health.accepted_kwh.first) == (1, 10, 14)
-    assert (room.batteries["Z"].order, room.bays["C4"].out_of_service) == ("hold", True)
+    assert (room.batteries["Z"].order, room.chargers["C4"].out_of_service) == ("hold", True)
     assert [(truck.type, truck.truck) for truck in room.queue] == [("B", "T3")]
-    assert keeper.engine.schedule.charge_of["Z"].start == NOON + 6 * HOUR
-    assert keeper.engine.memory.prices.rows() == [(NOON + 6 * HOUR, NOON + 7 * HOUR, -0.02)]
+    assert persistence.engine.schedule.charge_of["Z"].start == NOON + 6 * HOUR
+    assert persistence.engine.memory.prices.rows() == [(NOON + 6 * HOUR, NOON + 7 * HOUR, -0.02)]
     first = {"id": "first", "ok": True, "take": "A1", "put_on": "C1"}
-    assert keeper.store.reply_to("arrival", "first") == first
-    keeper.store.close()
+    assert persistence.store.reply_to("arrival", "first") == first
+    persistence.store.close()
 
     with database.reading(tmp_path) as connection:
         kinds = Swap, Wait, WrongPick, ChargeRun, Slot, Usage
         *others, usage = (list(history.read(connection, kind, 0, 2 * NOON)) for kind in kinds)
     assert [len(records) for records in others] == [4, 1, 1, 2, 18]
-    unsettled = [draw for slot in keeper.engine.ledger.slots.values() for draw in slot.draws.values()]
+    unsettled = [draw for slot in persistence.engine.ledger.slots.values() for draw in slot.draws.values()]
     assert sum(row.grid_kwh for row in usage) == pytest.approx(14 + 14 + 8 / 4)
     assert sum(draw.energy_kwh for draw in unsettled) == pytest.approx(8 / 12)

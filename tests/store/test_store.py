@@ -4,12 +4,12 @@ from contextlib import closing
 import pytest
 
 from controller.errors import CannotDo
-from controller.history import SLOT_S, ChargeRun, Slot, Swap, Usage, Wait, WrongPick
-from controller.messages import Arrival
-from controller.service.keeper import Keeper
+from controller.protocol.events import Arrival
+from controller.service.persistence import Persistence
 from controller.store import database, history, upkeep
 from controller.store.schema import MIGRATIONS
 from controller.store.store import Store
+from controller.timeline.history import SLOT_S, ChargeRun, Slot, Swap, Usage, Wait, WrongPick
 from tests.support.bench import DAY, NOON, HandClock, make_site
 from tests.support.cli import chargeroom
 
@@ -89,29 +89,29 @@ def garbled_state(path):
 def test_a_damaged_store_is_set_aside_and_the_room_charges_on_arrival(tmp_path, damage):
     path = tmp_path / database.FILE_NAME
     for number in (1, 2):
-        keeper = Keeper(make_site(), tmp_path, HandClock())
-        keeper.commit(NOON)
-        keeper.store.close()
+        persistence = Persistence(make_site(), tmp_path, HandClock())
+        persistence.commit(NOON)
+        persistence.store.close()
         damage(path)
         before = path.read_bytes()
-        keeper = Keeper(make_site(), tmp_path, HandClock())
-        assert keeper.commit(NOON)
-        keeper.store.close()
+        persistence = Persistence(make_site(), tmp_path, HandClock())
+        assert persistence.commit(NOON)
+        persistence.store.close()
         assert (tmp_path / f"damaged-{number}" / database.FILE_NAME).read_bytes() == before
-        assert (keeper.engine.room.mode, keeper.engine.room.books_lost_at) == ("arrival", NOON)
+        assert (persistence.engine.room.mode, persistence.engine.room.books_lost_at) == ("arrival", NOON)
 
 
 def test_a_room_in_which_nothing_happens_is_written_once_a_quarter_hour(tmp_path):
     clock = HandClock()
-    keeper = Keeper(make_site(), tmp_path, clock)
-    keeper.engine.handle(Arrival(type="A"), clock.now())
+    persistence = Persistence(make_site(), tmp_path, clock)
+    persistence.engine.handle(Arrival(type="A"), clock.now())
     writes = set()
     for _ in range(3600 // 2):
         clock.time += 2
-        keeper.engine.tick(keeper.now())
-        keeper.commit(keeper.now())
-        writes.add(keeper.store.written_at - NOON)
-    keeper.store.close()
+        persistence.engine.tick(persistence.now())
+        persistence.commit(persistence.now())
+        writes.add(persistence.store.written_at - NOON)
+    persistence.store.close()
     assert writes == {2, 900, 1800, 2700, 3600}
 
 

@@ -3,9 +3,9 @@
 import datetime as dt
 import sqlite3
 
-from controller import messages
 from controller.control.engine import Engine
 from controller.forecast.memory import Memory
+from controller.protocol import events
 from controller.room.schedule import PlannedCharge, Schedule
 from controller.room.tasks import tasks_of
 from controller.site.load import parse_site
@@ -99,7 +99,7 @@ class Bench:
         return [record for record in self.records if isinstance(record, record_type)]
 
     def send(self, topic, **fields):
-        answer = self.engine.handle(messages.parse(topic, fields)[0], self.now)
+        answer = self.engine.handle(events.parse(topic, fields)[0], self.now)
         self.settle()
         return answer
 

@@ -4,10 +4,10 @@ import datetime as dt
 from zoneinfo import ZoneInfo
 
 from controller.forecast.memory import Memory
-from controller.history import Swap
-from controller.room.state import DAY, HOUR
-from controller.series import Series
 from controller.simulation import synthetic
+from controller.timeline.history import Swap
+from controller.timeline.series import Series
+from drivers.units import DAY, HOUR
 
 ZONE = ZoneInfo("Europe/Berlin")
 MONDAY = dt.datetime(2024, 6, 10, tzinfo=ZONE).timestamp()

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller import planning
-from controller.replan.course import Course, course_of, in_bands
+from controller.replan.charge_curve import ChargeCurve, curve_of, in_bands
 from controller.replan.outlook import Outlook
 from controller.replan.situation import Situation
-from controller.room.state import EMPTY, FULL, HOUR, MINUTE, Battery, Stage
+from controller.room.state import EMPTY, FULL, Battery, Stage
 from controller.site.fleet import BatteryType
+from drivers.units import HOUR, MINUTE
 
 _OVERRUN_S = 15 * MINUTE
 """A charge that should have ended is taken to need this much longer."""
@@ -24,25 +25,25 @@ _END_SLACK_S = 2 * MINUTE
 class Stock:
     """The batteries of one type that are in the room."""
 
-    course: Course
+    curve: ChargeCurve
     """That of a full charge."""
     ready: int = 0
     maturing: list[int] = field(default_factory=list)
     empties: list[planning.EmptyBattery] = field(default_factory=list)
 
 
-class Floor:
+class RoomInput:
     def __init__(self, situation: Situation, outlook: Outlook, *, on_arrival: bool) -> None:
         site, room = situation.site, situation.room
         self._situation, self._outlook, self._on_arrival = situation, outlook, on_arrival
-        self.stock = {kind.name: Stock(course_of(situation, kind)) for kind in site.battery_types}
-        self.courses: dict[str, Course] = {}
+        self.stock = {kind.name: Stock(curve_of(situation, kind)) for kind in site.battery_types}
+        self.curves: dict[str, ChargeCurve] = {}
         """Of each empty battery."""
         self.fixed_kwh, self.fixed_solar_kwh = np.zeros((2, len(outlook.prices)))
         self._free_from = {
             name: 1
-            for name, bay in room.bays.items()
-            if name in site.charger_named and bay.usable and bay.stranger_since is None
+            for name, bay in room.chargers.items()
+            if name in site.charger_named and bay.usable and bay.unknown_since is None
         }
         self._pinned: set[str] = set()
         # Those on chargers come first, since they decide which chargers the others can have.
@@ -71,12 +72,12 @@ class Floor:
     def _add_running(self, kind: BatteryType, battery: Battery) -> None:
         situation, outlook, name = self._situation, self._outlook, battery.charger or ""
         charger = situation.site.charger_named.get(name)
-        course = course_of(situation, kind, battery, charger)
-        end = battery.since + course.seconds
-        kwh = course.energy_between(np.maximum(outlook.edges - battery.since, 0))
+        curve = curve_of(situation, kind, battery, charger)
+        end = battery.since + curve.seconds
+        kwh = curve.energy_between(np.maximum(outlook.edges - battery.since, 0))
         if end < situation.now:
             end = situation.now + _OVERRUN_S
-            kwh += course.profile_kwh[-1] * np.diff(np.minimum(outlook.edges, end)) / HOUR
+            kwh += curve.profile_kwh[-1] * np.diff(np.minimum(outlook.edges, end)) / HOUR
         self.fixed_kwh += kwh
         if charger and charger.solar:
             self.fixed_solar_kwh += kwh
@@ -99,16 +100,16 @@ class Floor:
         else:
             self._pinned.add(pin)
 
-        course = stock.course
+        curve = stock.curve
         if (
             battery.skipped_s
             or battery.equalising
-            or (pin and course.seconds != len(course.profile_kwh) * HOUR)
+            or (pin and curve.seconds != len(curve.profile_kwh) * HOUR)
         ):
-            course = course_of(situation, kind, battery, site.charger_named.get(pin or ""))
-        self.courses[battery.id] = course
-        spare_s = course.skipped_s % _SKIP_STEP_S
-        rounded = Course(course.profile_kwh, course.skipped_s - spare_s, course.seconds + spare_s)
+            curve = curve_of(situation, kind, battery, site.charger_named.get(pin or ""))
+        self.curves[battery.id] = curve
+        spare_s = curve.skipped_s % _SKIP_STEP_S
+        rounded = ChargeCurve(curve.profile_kwh, curve.skipped_s - spare_s, curve.seconds + spare_s)
         profile = in_bands(rounded, site.band_s)
 
         earliest = 2 if situation.room.inhibited else 1
@@ -117,7 +118,7 @@ class Floor:
         latest = max(self._outlook.band_of(deadline), earliest)
         # A deadline too near the end of the horizon for a whole charge is left to later plans.
         binding = latest + len(profile) <= len(self.fixed_kwh) + 1
-        own_profile = None if rounded == stock.course else profile
+        own_profile = None if rounded == stock.curve else profile
         stock.empties.append(
             planning.EmptyBattery(battery.id, pin, earliest, latest if binding else None, own_profile)
         )

@@ -9,7 +9,7 @@ from controller.replan.situation import Situation
 from controller.room.schedule import PlannedCharge, Schedule
 
 LENGTH_BYTES = 8
-_TABLES = ("batteries", "bays")
+_TABLES = ("batteries", "chargers")
 
 
 def pack_situation(situation: Situation, held: Situation | None) -> bytes:

@@ -7,17 +7,17 @@ import structlog
 
 from controller.control.engine import Engine
 from controller.forecast.memory import RECALL_S, Memory
-from controller.history import Record, Slot
 from controller.room.refit import after_downtime, shifted
 from controller.room.rules import BooksLost, Inhibited
 from controller.room.schedule import Schedule
-from controller.room.state import DAY, HOUR
-from controller.series import Series
 from controller.site.model import Site
 from controller.store.state import Saved
 from controller.store.store import Store
+from controller.timeline.history import Record, Slot
+from controller.timeline.series import Series
 from controller.views.alarms import Trouble
 from drivers.clock import Clock
+from drivers.units import DAY, HOUR
 
 SMALLEST_STEP_S = 30.0
 LONGEST_DOWNTIME_S = 30 * DAY
@@ -27,7 +27,7 @@ _YEAR_2020 = 1_577_836_800
 log = structlog.get_logger()
 
 
-class Keeper:
+class Persistence:
     def __init__(self, site: Site, state_dir: Path, clock: Clock, reading_lag_s: float = 0.0) -> None:
         self.clock, self.store = clock, Store(state_dir)
         self.series: dict[str, Series] = {}

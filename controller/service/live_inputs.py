@@ -12,7 +12,7 @@ from drivers.mqtt.message import Message
 from drivers.power.gauge import PowerGauge
 
 
-class Gauges:
+class LiveInputs:
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site, self._clock, self._began = site, clock, clock.steady()
         inverters, peak_kw = (site.solar.inverters, site.solar.peak_kw) if site.solar else ((), None)

@@ -10,13 +10,14 @@ import numpy as np
 
 from controller.replan.situation import Situation
 from controller.room.profiles import profile_of
-from controller.room.state import HOUR, MINUTE, Battery
-from controller.series import Floats
+from controller.room.state import Battery
 from controller.site.fleet import BatteryType, Charger
+from controller.timeline.series import Floats
+from drivers.units import HOUR, MINUTE
 
 
 @dataclass(frozen=True)
-class Course:
+class ChargeCurve:
     profile_kwh: tuple[float, ...]
     skipped_s: float
     seconds: float
@@ -29,9 +30,9 @@ class Course:
         return drawn[1:] - drawn[:-1]
 
 
-def course_of(
+def curve_of(
     situation: Situation, kind: BatteryType, battery: Battery | None = None, charger: Charger | None = None
-) -> Course:
+) -> ChargeCurve:
     """With no battery, that of an empty one. With no charger, that on the slowest one that fits."""
     profile = situation.memory.profile_kwh(kind)
     profile, skipped_s = (
@@ -42,19 +43,21 @@ def course_of(
     margin_s = _margin_s(
         [charger] if charger else (c for c in situation.site.chargers if kind.name in c.types)
     )
-    return Course(profile, skipped_s, len(profile) * HOUR + (-skipped_s if margin_s is None else margin_s))
+    return ChargeCurve(
+        profile, skipped_s, len(profile) * HOUR + (-skipped_s if margin_s is None else margin_s)
+    )
 
 
 def lead_seconds(situation: Situation, kind: BatteryType) -> float:
     """From the start of a full charge until the battery is ready."""
-    return course_of(situation, kind).seconds + kind.rest_hours * HOUR
+    return curve_of(situation, kind).seconds + kind.rest_hours * HOUR
 
 
 @lru_cache(maxsize=256)
-def in_bands(course: Course, band_s: int) -> tuple[float, ...]:
+def in_bands(curve: ChargeCurve, band_s: int) -> tuple[float, ...]:
     """The kWh in each band of a charge that starts with a band."""
-    bands = max(1, math.ceil(course.seconds / band_s - 1e-9))
-    return tuple(course.energy_between(np.arange(bands + 1.0) * band_s).tolist())
+    bands = max(1, math.ceil(curve.seconds / band_s - 1e-9))
+    return tuple(curve.energy_between(np.arange(bands + 1.0) * band_s).tolist())
 
 
 def _margin_s(chargers: Iterable[Charger]) -> float | None:

@@ -5,42 +5,42 @@ from collections.abc import Callable, Iterator
 
 import structlog
 
-from controller import messages
-from controller.service import supplies
-from controller.service.gauges import Gauges
+from controller.protocol import events
+from controller.protocol.payloads import Reply
+from controller.service import feeds
 from controller.service.intake import Intake
-from controller.service.keeper import Keeper
+from controller.service.live_inputs import LiveInputs
+from controller.service.persistence import Persistence
 from controller.site.fields import did_you_mean
 from controller.site.model import Site
 from controller.views.alarms import Trouble
-from controller.views.models import Reply
 from drivers.mqtt.link import Message, MqttLink
 
 log = structlog.get_logger()
 
 
-class Post:
+class MqttSide:
     """`on_change` follows whatever may have changed the room, and `on_connect` each connection."""
 
     def __init__(
         self,
-        keeper: Keeper,
+        persistence: Persistence,
         intake: Intake,
-        series: supplies.Supplies,
+        series: feeds.Feeds,
         on_change: Callable[[], None],
         on_connect: Callable[[], None],
     ) -> None:
-        self._keeper, self._intake, self._series = keeper, intake, series
+        self._persistence, self._intake, self._series = persistence, intake, series
         self._on_change, self._on_connect = on_change, on_connect
-        self._site = keeper.engine.site
+        self._site = persistence.engine.site
         self._fault: str | None = None
-        self.gauges = Gauges(self._site, keeper.clock)
+        self.inputs = LiveInputs(self._site, persistence.clock)
         self.link = self._new_link()
 
     async def move_to(self, site: Site) -> None:
         old, self._site = self._site, site
         if (old.solar, old.meter, old.inhibit) != (site.solar, site.meter, site.inhibit):
-            self.gauges = Gauges(site, self._keeper.clock)
+            self.inputs = LiveInputs(site, self._persistence.clock)
         if old.mqtt == site.mqtt:
             self.link.resubscribe(self._subscriptions())
             return
@@ -50,20 +50,20 @@ class Post:
 
     def keep_alive(self) -> None:
         if self.link.connected:
-            for topic, payload in self.gauges.keepalives():
+            for topic, payload in self.inputs.keepalives():
                 self.link.publish(topic, payload, qos=0)
 
     def troubles(self, now: float) -> Iterator[Trouble]:
         if self._fault:
             yield Trouble("broker_offline", None, f"No MQTT broker: {self._fault}")
         else:
-            yield from self.gauges.troubles(self._keeper.engine, now)
+            yield from self.inputs.troubles(self._persistence.engine, now)
 
     def _new_link(self) -> MqttLink:
         return MqttLink(self._site.mqtt, self._subscriptions(), self._receive, self._on_connection)
 
     def _subscriptions(self) -> dict[str, int]:
-        return {self._site.mqtt.topic("in/+"): 1, **self.gauges.subscriptions}
+        return {self._site.mqtt.topic("in/+"): 1, **self.inputs.subscriptions}
 
     def _on_connection(self, fault: str | None) -> None:
         self._fault = fault
@@ -81,18 +81,18 @@ class Post:
             link.acknowledge(message)
 
         kind = message.topic.removeprefix(self._site.mqtt.topic("in/"))
-        if message.topic in self.gauges.subscriptions or kind == message.topic:
-            if not self.gauges.hear(message, self._keeper.engine, self._keeper.now()):
+        if message.topic in self.inputs.subscriptions or kind == message.topic:
+            if not self.inputs.hear(message, self._persistence.engine, self._persistence.now()):
                 link.acknowledge(message)
                 return
             self._intake.answer_when_stored(lambda _: link.acknowledge(message), Reply(ok=True))
-        elif kind in supplies.KINDS and message.payload:
+        elif kind in feeds.KINDS and message.payload:
             self._intake.answer_when_stored(respond, self._series.take(kind, message.payload))
-        elif message.retained or kind in supplies.KINDS:
+        elif message.retained or kind in feeds.KINDS:
             link.acknowledge(message)
-        elif kind in messages.KINDS:
+        elif kind in events.KINDS:
             self._intake.take(kind, message.payload, respond)
         else:
-            hint = did_you_mean(kind[:40], [*messages.KINDS, *supplies.KINDS])
+            hint = did_you_mean(kind[:40], [*events.KINDS, *feeds.KINDS])
             respond(Reply(ok=False, error=f"there is no topic {'in/' + kind[:40]!a}{hint}"))
         self._on_change()

@@ -8,14 +8,14 @@ import structlog
 
 from controller.board.server import Board
 from controller.errors import CannotDo
+from controller.protocol.payloads import Reply, Views
 from controller.report.build import build_report
 from controller.service.folder import board_token
 from controller.service.intake import Intake
-from controller.service.keeper import Keeper
+from controller.service.persistence import Persistence
 from controller.site.model import BoardSettings
 from controller.store.database import reading
 from controller.views.alarms import Trouble
-from controller.views.models import Reply, Views
 from controller.views.report import Report
 from controller.views.viewer import Today
 from drivers.secrets import SecretError
@@ -23,11 +23,20 @@ from drivers.secrets import SecretError
 log = structlog.get_logger()
 
 
-class Front:
+class BoardSide:
     def __init__(
-        self, keeper: Keeper, intake: Intake, on_change: Callable[[], None], health: Callable[[], str | None]
+        self,
+        persistence: Persistence,
+        intake: Intake,
+        on_change: Callable[[], None],
+        health: Callable[[], str | None],
     ) -> None:
-        self._keeper, self._intake, self._on_change, self._health = keeper, intake, on_change, health
+        self._persistence, self._intake, self._on_change, self._health = (
+            persistence,
+            intake,
+            on_change,
+            health,
+        )
         self.board: Board | None = None
         self.token = ""
         self.today = Today()
@@ -37,15 +46,15 @@ class Front:
 
     async def keep_serving(self) -> None:
         """Start the board as the site file has it. If that fails the room runs on without it."""
-        settings = self._keeper.engine.site.board
+        settings = self._persistence.engine.site.board
         if settings == self._serving:
             return
         await self.stop()
         self._fault = None
         try:
             if settings.enabled:
-                self.token = board_token(settings, self._keeper.store.state_dir)
-                edges = self._submit, self._report, self._health, self._keeper.clock.now
+                self.token = board_token(settings, self._persistence.store.state_dir)
+                edges = self._submit, self._report, self._health, self._persistence.clock.now
                 board = Board(settings.host, settings.port, self.token, *edges, names=settings.names)
                 await board.start()
                 self.board = board
@@ -68,10 +77,10 @@ class Front:
             yield Trouble("board_failed", None, self._fault)
 
     async def sum_today(self) -> None:
-        day = self._keeper.engine.site.local(self._keeper.now()).date()
-        if self._summed == (self._keeper.settled_slots, day) or self._keeper.store.failure:
+        day = self._persistence.engine.site.local(self._persistence.now()).date()
+        if self._summed == (self._persistence.settled_slots, day) or self._persistence.store.failure:
             return
-        self._summed = self._keeper.settled_slots, day
+        self._summed = self._persistence.settled_slots, day
         try:
             report = await self._report(day, day)
         except Exception as error:
@@ -90,7 +99,7 @@ class Front:
         return replies[0]
 
     async def _report(self, first: dt.date, last: dt.date) -> Report:
-        site, state_dir = self._keeper.engine.site, self._keeper.store.state_dir
+        site, state_dir = self._persistence.engine.site, self._persistence.store.state_dir
 
         def build() -> Report:
             with reading(state_dir) as connection:
