@@ -1,11 +1,19 @@
 """The physical side of a simulated charger: a battery, its profile, and what may go wrong."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 
 from drivers.chargers.reading import State
 from drivers.clock import Clock
+from drivers.simulated.pack import Pack
+from drivers.units import HOUR, MINUTE
+
+TOP_UP_S = 3 * MINUTE
+"""How long a charger takes to find that a battery is full already."""
+GIVES_UP_S = 8.0
+"""How long one that will not charge its battery tries."""
 
 
 class Fault(StrEnum):
@@ -27,11 +35,15 @@ class Fault(StrEnum):
 
 
 class SimulatedCharger:
-    """Nothing ticks: the charge is worked out from the clock whenever someone looks."""
+    """Nothing ticks: the charge is worked out from the clock whenever someone looks.
+
+    Like a real one, it knows that a battery is full only by charging it, and forgets that when it is
+    switched on anew or loses power.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self.starts = 0
-        """How often current began to flow, so a charge that resumes counts again."""
+        """How often current began to flow into a battery that needed it, so one that resumes counts again."""
         self.cuts = 0
         """Running charges switched off by a write or by the watchdog."""
         self.writes = 0
@@ -45,27 +57,32 @@ class SimulatedCharger:
         self.delay_s = 0.0
         self.on_reboot: Callable[[], None] = lambda: None
         self.on_cut: Callable[[], None] = lambda: None
-        self._clock = clock
-        self._profile_kwh: tuple[float, ...] | None = None
-        self._hours_done = self._energy_kwh = 0.0
-        self._seen_at = clock.steady()
-        self._completed = 0
-        self._on = self._running = False
-        self._may_start = True
+        self.on_draw: Callable[[float, float, float], None] = lambda _start, _end, _power_kw: None
+        """Told of each stretch of constant power, in the clock's steady seconds."""
+        self._clock, self._seen_at = clock, clock.steady()
+        self._pack: Pack | None = None
+        self._energy_kwh, self._completed = 0.0, 0
+        self._on = self._running = self._finished = self._refusing = False
+        self._may_start = self._has_mains = True
+        self._stops_at, self._paused_until = math.inf, -math.inf
+        self._blink = State.EMPTY, -math.inf
 
-    def plug(self, profile_kwh: Sequence[float]) -> None:
-        """Connects an empty battery that takes this much energy in each hour."""
+    def plug(self, battery: Pack | Sequence[float]) -> None:
+        """A bare profile stands for an empty battery that takes this much energy in each hour."""
         if self.has_battery:
             raise ValueError("the charger already holds a battery")
-        self._profile_kwh, self._hours_done = tuple(profile_kwh), 0.0
+        self._advance()
+        self._pack = battery if isinstance(battery, Pack) else Pack(battery)
         self._settle()
 
-    def unplug(self) -> None:
-        self._advance()
-        self._profile_kwh, self._running = None, False
+    def unplug(self) -> Pack | None:
+        pack, self._pack = self.pack, None
+        self._running = self._finished = self._refusing = False
+        return pack
 
     def inject(self, fault: Fault, *, code: int = 1, delay_s: float = 1.5) -> None:
         """`code` goes with FAULT_CODE, and `delay_s` (real seconds) with LATE_REPLY."""
+        self._advance()
         if fault == Fault.REBOOT:
             self.on_reboot()
             return
@@ -78,16 +95,41 @@ class SimulatedCharger:
 
     def clear(self) -> None:
         """Ends every injected fault."""
+        self._advance()
         self.faults.clear()
         self.fault_code, self.delay_s = 0, 0.0
         self._settle()
 
+    def set_mains(self, present: bool) -> None:
+        """The charger's own supply. The device in front of it may well have another."""
+        self._advance()
+        self._has_mains, self._finished = present, self._finished and present
+        self._settle()
+
+    def blink(self, state: State, seconds: float) -> None:
+        """It says this for a while, and carries on as before."""
+        self._blink = state, self._clock.steady() + seconds
+
+    def pause(self, seconds: float) -> None:
+        """As for a hot battery."""
+        self._advance()
+        self._paused_until = self._seen_at + seconds
+        self._settle()
+
+    def end_early(self, *, for_good: bool = False) -> None:
+        """It calls its running charge complete. `for_good`, it does so at each try until it is unplugged."""
+        self._advance()
+        if self._running:
+            self._running, self._finished, self._refusing = False, True, for_good
+
     def drive(self, on: bool, *, may_start: bool = True, rebooting: bool = False) -> None:
         """For the device in front of the charger."""
         self._advance()
-        if self._running and not on and not rebooting:
+        if self._running and not on and not rebooting and not self.is_full:
             self.cuts += 1
             self.on_cut()
+        if rebooting or (on and may_start and not self._on):
+            self._finished = False
         self._on, self._may_start = on, may_start
         self._settle()
 
@@ -95,9 +137,13 @@ class SimulatedCharger:
     def state(self) -> State:
         if Fault.FAULT_CODE in self.faults:
             return State.FAULT
-        if not self.has_battery:
+        if self.pack is None:
             return State.EMPTY
-        return State.COMPLETE if self.is_full else State.CHARGING if self._running else State.CONNECTED
+        return State.COMPLETE if self._finished else State.CHARGING if self._running else State.CONNECTED
+
+    @property
+    def said_state(self) -> State:
+        return self._blink[0] if self._clock.steady() < self._blink[1] else self.state
 
     @property
     def is_live(self) -> bool:
@@ -105,50 +151,72 @@ class SimulatedCharger:
         return self._on and self._may_start
 
     @property
+    def pack(self) -> Pack | None:
+        self._advance()
+        return self._pack
+
+    @property
     def has_battery(self) -> bool:
-        return self._profile_kwh is not None
+        return self._pack is not None
 
     @property
     def is_full(self) -> bool:
-        self._advance()
-        return self._profile_kwh is not None and self._hours_done >= len(self._profile_kwh)
+        return (pack := self.pack) is not None and pack.is_full
 
     @property
     def power_kw(self) -> float:
-        self._advance()
-        return self._profile_kwh[int(self._hours_done)] if self._running and self._profile_kwh else 0.0
+        return pack.taking_kw if (pack := self.pack) and self._running else 0.0
 
     @property
     def energy_kwh(self) -> float:
         self._advance()
-        return self._energy_kwh
+        return round(self._energy_kwh, 9)
 
     @property
     def completed(self) -> int:
         self._advance()
         return self._completed
 
-    def _settle(self) -> None:
-        able = self.state in (State.CONNECTED, State.CHARGING)
+    @property
+    def next_change(self) -> float:
+        """When what it draws or says next changes by itself, in the clock's steady seconds."""
         self._advance()
-        running = able and self._on and (self._may_start or self._running) and not self.is_full
-        if running and not self._running:
-            self.starts += 1
-            self.started_at, self._seen_at = time.time(), self._clock.steady()
+        return min(self._next_step(), self._blink[1] if self._blink[1] > self._seen_at else math.inf)
+
+    def _settle(self) -> None:
+        pack, paused = self._pack, self._seen_at < self._paused_until
+        able = self._has_mains and not (paused or self._finished or Fault.FAULT_CODE in self.faults)
+        running = pack is not None and able and self._on and (self._may_start or self._running)
+        if pack and running and not self._running:
+            self.starts += not pack.is_full
+            self.started_at = time.time()
+            tries_s = GIVES_UP_S if self._refusing else TOP_UP_S if pack.is_full else math.inf
+            self._stops_at = self._seen_at + tries_s
         self._running = running
 
+    def _next_step(self) -> float:
+        if not (self._running and self._pack):
+            return self._paused_until if self._paused_until > self._seen_at else math.inf
+        step_s = math.inf if self._pack.is_full else self._pack.steady_for_s
+        return min(self._seen_at + step_s, self._stops_at)
+
     def _advance(self) -> None:
-        if not (self._running and self._profile_kwh):
-            return
-        now, profile = self._clock.steady(), self._profile_kwh
-        hours = min(self._hours_done + (now - self._seen_at) / 3600, len(profile))
-        self._energy_kwh += _delivered_kwh(profile, hours) - _delivered_kwh(profile, self._hours_done)
-        self._hours_done, self._seen_at = hours, now
-        if hours >= len(profile):
-            self._running = False
-            self._completed += 1
+        now = self._clock.steady()
+        while self._seen_at < now:
+            end = min(now, self._next_step())
+            if self._running and self._pack:
+                self._charge(self._pack, end)
+            self._seen_at = end
+            self._settle()
 
-
-def _delivered_kwh(profile_kwh: tuple[float, ...], hours: float) -> float:
-    whole = int(hours)
-    return sum(profile_kwh[:whole]) + sum(profile_kwh[whole : whole + 1]) * (hours - whole)
+    def _charge(self, pack: Pack, end: float) -> None:
+        seconds, power_kw = end - self._seen_at, pack.taking_kw
+        self._energy_kwh += power_kw * seconds / HOUR
+        self.on_draw(self._seen_at, end, power_kw)
+        if not pack.is_full:
+            # Rounded, so that a step which should end on the hour does.
+            pack.done_s = round(pack.done_s + seconds, 4)
+            if pack.is_full:
+                pack.since, self._stops_at = end, end
+                self._completed += 1
+        self._finished = end >= self._stops_at

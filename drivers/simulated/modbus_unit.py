@@ -25,7 +25,7 @@ _SPELLINGS: dict[State, tuple[StateName, ...]] = {
 def serve_measurements(unit: SimulatedUnit, device: DeviceMap, charger: SimulatedCharger) -> None:
     if state := device.state:
         codes = {true: state.encode(_code(state, names)) for true, names in _SPELLINGS.items()}
-        unit.serve(state, lambda: codes[charger.state])
+        unit.serve(state, lambda: codes[charger.said_state])
     if fault := device.fault_code:
         unit.serve(fault, lambda: _fitted(fault, _under_mask(fault, charger.fault_code)))
     if power := device.power_kw:

@@ -1,0 +1,60 @@
+"""A simulated battery as it really is, whatever anybody's books say."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.units import HOUR
+
+FLAT_BELOW_SOC = 85.0
+"""A driver who is sent to a battery with less than this has been let down."""
+
+
+@dataclass(eq=False)
+class Pack:
+    profile_kwh: Sequence[float]
+    """The energy in each hour of a charge from `empty_soc`."""
+    type: str = ""
+    label: str | None = None
+    empty_soc: float = 20.0
+    done_s: float = 0.0
+    """How far along its profile it is. Below 0 it is emptier than the profile assumes."""
+    since: float = -math.inf
+    """When it was last emptied or filled."""
+
+    @property
+    def is_full(self) -> bool:
+        return self.done_s >= len(self.profile_kwh) * HOUR
+
+    @property
+    def is_flat(self) -> bool:
+        return 100 - (100 - self.empty_soc) * self.missing_kwh / sum(self.profile_kwh) < FLAT_BELOW_SOC
+
+    @property
+    def missing_kwh(self) -> float:
+        if self.is_full:
+            return 0.0
+        hour = max(int(self.done_s // HOUR), 0)
+        return sum(self.profile_kwh[hour:]) - self.profile_kwh[hour] * (self.done_s / HOUR - hour)
+
+    @property
+    def taking_kw(self) -> float:
+        """What it draws on a running charger. A full one takes a little, until the charger notices."""
+        return self.profile_kwh[min(max(int(self.done_s // HOUR), 0), len(self.profile_kwh) - 1)]
+
+    @property
+    def steady_for_s(self) -> float:
+        """How much longer it draws that, until it is full."""
+        return HOUR - self.done_s % HOUR if self.done_s >= 0 else HOUR - self.done_s
+
+    def fill(self) -> None:
+        self.done_s = len(self.profile_kwh) * HOUR
+
+    def drain_to(self, soc: float) -> None:
+        held_kwh = sum(self.profile_kwh) * (soc - self.empty_soc) / (100 - self.empty_soc)
+        for hour, kwh in enumerate(self.profile_kwh):
+            if kwh and held_kwh < kwh:
+                self.done_s = (hour + held_kwh / kwh) * HOUR
+                return
+            held_kwh -= kwh
+        self.fill()
