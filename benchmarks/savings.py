@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.sites import FIRST_DAY, GENERATED, from_folder, generated
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Mishaps
+from controller.world.mishaps import Mishaps
 from drivers.units import DAY, MINUTE
 
 TARGETS = {"two-shift": 0.37, "spot": 0.10}

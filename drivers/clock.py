@@ -33,3 +33,16 @@ class FastClock(Clock):
 
     def now(self) -> float:
         return self.start + (time.time() - self.anchor) * self.speed
+
+
+class HandClock(Clock):
+    """A clock that is moved by setting `time`, and made to step by setting `stepped_s`."""
+
+    def __init__(self, time: float) -> None:
+        self.time, self.stepped_s = time, 0.0
+
+    def now(self) -> float:
+        return self.time + self.stepped_s if self.stepped_s else self.time
+
+    def steady(self) -> float:
+        return self.time

@@ -55,7 +55,7 @@ def write_history(state_dir, chargers, first_day, last_day):
     events_days = REMEMBERED_EVENTS * swap_s / DAY
     tables = [
         ("slots", SLOT_S, 0, first_day, f"time - time % {SLOT_S}, {SLOT_S}, 0.1, 0, NULL, NULL, 100"),
-        ("swaps", swap_s, 0, first_day, f"time, {kind}, NULL, 'T' || (n % {chargers}), NULL"),
+        ("swaps", swap_s, 0, first_day, f"time, {kind}, NULL, 'T' || (n % {chargers}), NULL, 1"),
         (
             "charges",
             swap_s,

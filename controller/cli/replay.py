@@ -20,8 +20,9 @@ from controller.simulation.inputs import read_scenario
 from controller.simulation.outcome import Outcome
 from controller.simulation.policies import Policy
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Mishaps, Scenario
+from controller.simulation.scenario import Scenario
 from controller.site.load import load_site
+from controller.world.mishaps import Mishaps
 from drivers.units import MINUTE
 
 Swaps = Annotated[Path, typer.Option(metavar="FILE", help="The swap log. Rows before --start are history.")]
@@ -42,6 +43,12 @@ Late = Annotated[
     float, typer.Option(metavar="M", help="Operators connect each battery this many minutes late.")
 ]
 Ignore = Annotated[float, typer.Option(metavar="P", help="Operators ignore this percentage of the advice.")]
+Unreported = Annotated[
+    float, typer.Option(metavar="P", help="Nobody reports this percentage of the swaps. 100: no buttons.")
+]
+Glitches = Annotated[
+    float, typer.Option(metavar="N", help="Power cuts, blinks, pauses and false completes in a day.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
 
@@ -52,15 +59,27 @@ def load_scenario(
     days: int,
     solar: Path | None,
     building: Path | None,
-    late_minutes: float,
-    ignore_percent: float,
+    mishaps: Mishaps,
 ) -> Scenario:
-    check_range("--late-minutes", late_minutes, 24 * 60)
-    check_range("--ignore-percent", ignore_percent, 100)
     scenario = read_scenario(
         load_site(site_file), swaps, start.date() if start else None, days, _warn, solar, building
     )
-    return replace(scenario, mishaps=Mishaps(late_minutes * MINUTE, ignore_percent / 100))
+    return replace(scenario, mishaps=mishaps)
+
+
+def mishaps_of(
+    late_minutes: float, ignore_percent: float, unreported_percent: float, glitches_per_day: float
+) -> Mishaps:
+    check_range("--late-minutes", late_minutes, 24 * 60)
+    check_range("--ignore-percent", ignore_percent, 100)
+    check_range("--unreported-percent", unreported_percent, 100)
+    check_range("--glitches-per-day", glitches_per_day, 1000)
+    return Mishaps(
+        late_s=late_minutes * MINUTE,
+        ignored_share=ignore_percent / 100,
+        unreported_share=unreported_percent / 100,
+        glitches_per_day=glitches_per_day,
+    )
 
 
 def check_range(option: str, value: float, most: float) -> None:

@@ -31,6 +31,8 @@ def command(
     ] = ",".join(POLICIES),
     late_minutes: replay.Late = 0,
     ignore_percent: replay.Ignore = 0,
+    unreported_percent: replay.Unreported = 0,
+    glitches_per_day: replay.Glitches = 0,
     fail: Annotated[
         str | None, typer.Option(metavar="NAME,...", help="Chargers that fault at the start and stay so.")
     ] = None,
@@ -45,9 +47,8 @@ def command(
     """Replay a period in virtual time, and compare the cost and waiting of policies."""
     policies = _policies(policy)
     replay.check_range("--time-limit", time_limit, 240)
-    scenario = replay.load_scenario(
-        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent
-    )
+    mishaps = replay.mishaps_of(late_minutes, ignore_percent, unreported_percent, glitches_per_day)
+    scenario = replay.load_scenario(site_file, swaps, start, days, solar, building, mishaps)
     scenario = replace(scenario, time_limit_s=time_limit)
     if fail is not None:
         failing = _names("--fail", fail, list(scenario.site.charger_named))
@@ -114,5 +115,7 @@ def _rows(scenario: Scenario, outcomes: Mapping[str, Outcome]) -> Iterator[list[
         yield row(f"Demand charge, {money}", "demand_cost", ",.2f")
     yield row("Solar share", "solar_share", ".1%")
     yield row("Battery moves", "battery_moves", ",d")
+    yield row("Drivers sent to a flat battery", "flat_advised", ",d")
+    yield row("Checks and counts asked", "checks_asked", ",d")
     yield row("Unfilled at the end, kWh", "unfilled_kwh", ",.0f")
     yield row(f"Total cost, {money}", "total_cost", ",.2f")

@@ -36,13 +36,14 @@ def command(
     ] = "greedy",
     late_minutes: replay.Late = 0,
     ignore_percent: replay.Ignore = 0,
+    unreported_percent: replay.Unreported = 0,
+    glitches_per_day: replay.Glitches = 0,
     as_json: replay.AsJson = False,
 ) -> None:
     """Replay a period with more or fewer chargers and spares, and name the smallest room that will do."""
     replay.check_range("--target", target, 100)
-    scenario = replay.load_scenario(
-        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent
-    )
+    mishaps = replay.mishaps_of(late_minutes, ignore_percent, unreported_percent, glitches_per_day)
+    scenario = replay.load_scenario(site_file, swaps, start, days, solar, building, mishaps)
     site = scenario.site
     sizes = product(
         _counts("--chargers", chargers, len(site.chargers), MAX_CHARGERS),

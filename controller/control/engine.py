@@ -1,23 +1,44 @@
 """The running room: events in, wanted charger states and history out. It has no clock and does no I/O."""
 
+import math
 from collections import deque
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 from controller.control.ledger import Ledger
 from controller.control.load import Load
+from controller.control.metering import Span
 from controller.control.switching import Switches, decide
 from controller.forecast.memory import Memory
+from controller.protocol.events import Arrival
 from controller.replan.situation import Situation
-from controller.room.draft import Answer
+from controller.room.draft import Answer, Draft
+from controller.room.gate import is_proved
+from controller.room.observations import STEADY_S, Observation, Observer
 from controller.room.refit import shifted
-from controller.room.rules import Event, Inhibited, Metered, Sensed, SiteLoaded, Tick, apply
+from controller.room.rules import Event, Inhibited, Metered, Resumed, SiteLoaded, Tick, apply
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, Room, Stage
+from controller.room.state import Battery, Room, Stage, Tally
 from controller.site.model import Site
-from controller.timeline.history import ChargeRun, Record, WrongPick
-from drivers.chargers.reading import Reading, Want
+from controller.timeline.history import SLOT_S, ChargeRun, Record, WrongPick
+from drivers.chargers.reading import Reading, State, Want
 
 _ROUTINE = {(Stage.ON_CHARGER, Stage.CHARGING), (Stage.CHARGING, Stage.RESTING), (Stage.RESTING, Stage.READY)}
+_TRIAL_TURN_S = 30.0
+
+
+@dataclass(frozen=True)
+class Edges:
+    """What the engine must know of how it is connected to its chargers."""
+
+    poll_s: float = 0.0
+    """From one reading of a charger to the next, by the engine's clock."""
+    can_switch: bool = True
+
+    @property
+    def lag_s(self) -> float:
+        """How long a reading may be on its way."""
+        return 3 * self.poll_s
 
 
 class Engine:
@@ -29,6 +50,7 @@ class Engine:
         room: Room | None = None,
         schedule: Schedule | None = None,
         ledger: Ledger | None = None,
+        edges: Edges | None = None,
     ) -> None:
         self.site, self.memory = site, memory
         self.room = room or Room()
@@ -40,8 +62,7 @@ class Engine:
         self.building_kw: float | None = None
         self.wrong_picks: deque[WrongPick] = deque(maxlen=20)
         self.needs_replan = True
-        self.reading_lag_s = 0.0
-        """How long a slot stays open after its end, for readings that are still on their way."""
+        self._edges = edges or Edges()
         self._meter_kw: float | None = None
         self._watched_until = now
         self._records: list[Record] = []
@@ -50,22 +71,52 @@ class Engine:
     def load_site(self, site: Site, now: float) -> None:
         self.site, self.needs_replan = site, True
         self.readings, self.switches = {}, Switches()
+        self._observer = Observer(max(STEADY_S, 1.5 * self._edges.poll_s))
         self._apply(SiteLoaded(), now)
-        addresses = {bay.address for bay in self.room.chargers.values()}
+        addresses = {charger.address for charger in self.room.chargers.values()}
         self.ledger.marks = {at: mark for at, mark in self.ledger.marks.items() if at in addresses}
         if site.inhibit is None:
             self._apply(Inhibited(False), now)
 
     def handle(self, event: Event, now: float) -> Answer:
-        """Raises `Refusal`, and then nothing has changed."""
+        """Raises `Refusal`, and then the event has changed nothing."""
+        for name in self._observer.corroborate(self.room) if isinstance(event, Arrival) else ():
+            self._observe(name, now)
         return self._apply(event, now)
+
+    def resume(self, away_s: float, now: float) -> None:
+        """The room that this engine was given had been left alone for so long."""
+        self._apply(Resumed(away_s), now)
 
     def sense(self, name: str, reading: Reading, now: float) -> None:
         before, self.readings[name] = self.readings.get(name), reading
-        room = self.room
-        self.ledger.read(self.site, name, room.chargers[name].address, room.occupant.get(name), reading, now)
-        if before is None or _gist(before) != _gist(reading):
-            self._apply(Sensed(name, reading), now)
+        room, charger = self.room, self.site.charger_named[name]
+        address, battery = room.chargers[name].address, room.occupant.get(name)
+        mark = self.ledger.marks.get(address)
+        if before and (
+            before.state is State.OFFLINE or (mark and now - mark.time > SLOT_S + self._edges.lag_s)
+        ):
+            before = None
+        self.ledger.read(self.site, address, Span(charger, battery, before, reading, now))
+        self._observe(name, now)
+
+    @property
+    def can_switch(self) -> bool:
+        return self._edges.can_switch
+
+    def tally(self, address: str) -> Tally:
+        return self.ledger.tally(address)
+
+    @property
+    def wavering(self) -> Collection[str]:
+        """The chargers whose next reading may settle a surprise."""
+        return self._observer.surprises.keys()
+
+    def wake_at(self, now: float) -> float:
+        """For a caller that does not poll and tick all the time: when it should next, to miss nothing."""
+        on_trial = any(b.evidence.trial and b.doubt for b in self.room.occupant.values())
+        lasted = (surprise.since + self._observer.steady_s for surprise in self._observer.surprises.values())
+        return min((at for at in (*lasted, now + _TRIAL_TURN_S * on_trial) if at > now), default=math.inf)
 
     def hear_power(self, now: float, solar_kw: float | None, meter_kw: float | None) -> None:
         """The plant's output and the grid meter's import, each None where there is no fresh reading."""
@@ -81,12 +132,13 @@ class Engine:
     def tick(self, now: float) -> None:
         self._watch(now)
         self._apply(Tick(), now)
-        self._keep(self.ledger.settle(self.site, self.memory.prices, now - self.reading_lag_s))
+        self._keep(self.ledger.settle(self.site, self.memory.prices, now - self._edges.lag_s))
 
     def step_clock(self, seconds: float, now: float) -> None:
         """The clock jumped by this much, and now reads `now`."""
         self.room = shifted(self.room, seconds)
         self.ledger.shift(seconds)
+        self._observer.shift(seconds)
         self._watched_until += seconds
         self.wrong_picks.clear()
         # The old plan's moments mean nothing now; hold what is held until the new one comes.
@@ -122,22 +174,33 @@ class Engine:
         records, self._records = self._records, []
         return records
 
+    def _observe(self, name: str, now: float) -> None:
+        def is_due() -> bool:
+            return is_proved(self._draft(now), self.room.occupant[name])
+
+        reading, presence = self.readings[name], self.site.charger_named[name].sensing == "presence"
+        if seen := self._observer.observe(self.room, name, reading, now, presence=presence, is_due=is_due):
+            self._apply(seen, now)
+
+    def _draft(self, now: float) -> Draft:
+        return Draft(self.site, self.room, self.schedule, self, now)
+
     def _apply(self, event: Event, now: float) -> Answer:
-        before = self.room
-        outcome = apply(self.site, before, self.schedule, event, now)
-        self.room = outcome.room
+        before, draft = self.room, self._draft(now)
+        answer = apply(draft, event)
+        self.room = draft.room
         self.needs_replan = self.needs_replan or _matters_to_plan(before, self.room, event)
-        for record in outcome.records:
+        for record in draft.records:
             if isinstance(record, ChargeRun):
                 record = self._with_energy(record, before, now)
             elif isinstance(record, WrongPick):
                 self.wrong_picks.append(record)
             self._keep([record])
-        return outcome.answer
+        return answer
 
     def _with_energy(self, run: ChargeRun, before: Room, now: float) -> ChargeRun:
-        bay = before.chargers.get(run.charger)
-        hourly_kwh, metered = self.ledger.end_run(bay.address if bay else "")
+        charger = before.chargers.get(run.charger)
+        hourly_kwh, metered = self.ledger.end_run(charger.address if charger else "")
         if metered and run.completed and run.from_empty:
             self._apply(Metered(run.battery, sum(hourly_kwh)), now)
         return replace(run, hourly_kwh=hourly_kwh, metered=metered)
@@ -152,20 +215,19 @@ class Engine:
         self._watched_until = max(now, self._watched_until)
 
 
-def _gist(reading: Reading) -> tuple[object, ...]:
-    return reading.state, reading.enabled, reading.problem
-
-
 def _matters_to_plan(before: Room, after: Room, event: Event) -> bool:
     """Whether something happened that the plan did not count on."""
     if after is before:
         return False
-    if not isinstance(event, Sensed | Tick | Metered) or after.batteries.keys() != before.batteries.keys():
+    if (
+        not isinstance(event, Observation | Tick | Metered)
+        or after.batteries.keys() != before.batteries.keys()
+    ):
         return True
     if after.chargers is not before.chargers and any(
-        (bay.usable, bay.unknown_since) != (old.usable, old.unknown_since)
-        for name, bay in after.chargers.items()
-        if bay is not (old := before.chargers[name])
+        (charger.usable, charger.unknown_since) != (old.usable, old.unknown_since)
+        for name, charger in after.chargers.items()
+        if charger is not (old := before.chargers[name])
     ):
         return True
     return after.batteries is not before.batteries and not all(

@@ -3,31 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from controller.control.metering import Mark, Piece, Span, drawn
 from controller.forecast.prices import grid_prices
-from controller.room.profiles import energy_until, profile_of
-from controller.room.state import Battery, Stage
+from controller.room.state import UNCHARGED, Battery, Stage, Tally
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, Record, Slot, Usage
 from controller.timeline.series import Series
-from drivers.chargers.reading import Reading, State
-from drivers.units import DAY, HOUR
+from drivers.chargers.reading import State
+from drivers.units import HOUR
 
-_LONGEST_GAP_S = 7 * DAY
-_IMPOSSIBLE_KW = 2000.0
-"""A counter that rises faster than this was replaced or misread."""
 _LONGEST_RUN_HOURS = 96
-
-
-@dataclass
-class Mark:
-    """Where a charger's books stand."""
-
-    time: float
-    counter_kwh: float | None = None
-    power_kw: float | None = None
-    run_kwh: list[float] = field(default_factory=list)
-    """The energy in each hour of the running charge."""
-    run_metered: bool = True
 
 
 @dataclass
@@ -57,33 +42,29 @@ class Ledger:
     """By the charger's address, since a counter belongs to the device and not to its name."""
     slots: dict[int, OpenSlot] = field(default_factory=dict)
 
-    def read(
-        self, site: Site, name: str, address: str, battery: Battery | None, reading: Reading, now: float
-    ) -> None:
-        """Book what a charger drew since its last reading. `battery` is the one that it held meanwhile."""
-        mark = self.marks.get(address) or self.marks.setdefault(address, Mark(now))
-        if reading.state is State.OFFLINE and mark.counter_kwh is not None:
-            return  # Its counter will tell when it is back.
-        start = min(max(mark.time, now - _LONGEST_GAP_S), now)
-        energy_kwh, metered = _drawn(site, mark, battery, reading, start, now)
-        mark.time, mark.counter_kwh, mark.power_kw = now, reading.energy_kwh, reading.power_kw
-        if energy_kwh <= 0:
-            return
-        charging = battery is not None and battery.stage is Stage.CHARGING
-        if battery and charging:
-            start = min(max(start, battery.since), now) if now - start < SLOT_S else start
-        kind, solar = battery.type if battery else None, site.charger_named[name].solar
-        for number, share in _shares(start, now, SLOT_S):
-            draws = self._slot(number).draws
-            draw = draws.setdefault(f"{name}/{kind or ''}/{metered}", Draw(name, kind, solar, metered))
-            draw.energy_kwh += energy_kwh * share
-        if battery and (charging or (battery.stage is Stage.ON_CHARGER and reading.state is not State.IDLE)):
-            began = battery.since if charging else now
-            for hour, share in _shares(max(start - began, 0), max(now - began, 0), HOUR):
-                hour = min(hour, _LONGEST_RUN_HOURS)
-                mark.run_kwh += [0.0] * (hour + 1 - len(mark.run_kwh))
-                mark.run_kwh[hour] += energy_kwh * share
-            mark.run_metered &= metered
+    def read(self, site: Site, address: str, span: Span) -> None:
+        """Book what a charger drew since its last reading."""
+        mark = self.marks.get(address) or self.marks.setdefault(address, Mark(span.now))
+        if span.reading.state is State.OFFLINE:
+            return  # How it comes back will tell whether it went on charging.
+        charger, battery = span.charger, span.battery
+        if mark.run_kwh and not (battery and battery.stage in UNCHARGED):
+            self.end_run(address)
+        kind = battery.type if battery else None
+        for piece in drawn(site, mark, span):
+            if piece.energy_kwh <= 0:
+                continue
+            key = f"{charger.name}/{kind or ''}/{piece.metered}"
+            for number, share in _shares(piece.start, piece.end, SLOT_S):
+                draw = self._slot(number).draws.setdefault(
+                    key, Draw(charger.name, kind, charger.solar, piece.metered)
+                )
+                draw.energy_kwh += piece.energy_kwh * share
+            if battery and battery.stage in UNCHARGED and (battery.evidence.began_at or span.reading.enabled):
+                _add_to_run(mark, battery, piece)
+
+    def tally(self, address: str) -> Tally:
+        return self.marks[address].tally if address in self.marks else Tally()
 
     def end_run(self, address: str) -> tuple[tuple[float, ...], bool]:
         """The energy in each hour of the charge that just ended, and whether all of it was metered."""
@@ -118,30 +99,21 @@ class Ledger:
         """The clock stepped: what is open belongs to the slots that are running now."""
         for mark in self.marks.values():
             mark.time += seconds
+            mark.counter.moved_at += seconds
+            mark.booked_for = mark.booked_for and mark.booked_for + seconds
         self.slots = {number + round(seconds / SLOT_S): slot for number, slot in self.slots.items()}
 
     def _slot(self, number: int) -> OpenSlot:
         return self.slots.get(number) or self.slots.setdefault(number, OpenSlot())
 
 
-def _drawn(
-    site: Site, mark: Mark, battery: Battery | None, reading: Reading, start: float, now: float
-) -> tuple[float, bool]:
-    """From the lifetime counter, else from measured power, else from the profile."""
-    hours = (now - start) / HOUR
-    if mark.counter_kwh is not None and reading.energy_kwh is not None:
-        risen_kwh = reading.energy_kwh - mark.counter_kwh
-        if 0 <= risen_kwh <= _IMPOSSIBLE_KW * hours + 1:
-            return risen_kwh, True
-    if mark.power_kw is not None and reading.power_kw is not None and now - start <= SLOT_S:
-        return mark.power_kw * hours, True
-    if battery is None or battery.stage is not Stage.CHARGING:
-        return 0.0, False
-    profile = profile_of(site.type_named[battery.type], battery)
-    before, after = (
-        energy_until(profile, battery.skipped_s + max(moment - battery.since, 0)) for moment in (start, now)
-    )
-    return after - before, False
+def _add_to_run(mark: Mark, battery: Battery, piece: Piece) -> None:
+    began = battery.evidence.began_at or (battery.since if battery.stage is Stage.CHARGING else piece.start)
+    for hour, share in _shares(max(piece.start - began, 0), max(piece.end - began, 0), HOUR):
+        hour = min(hour, _LONGEST_RUN_HOURS)
+        mark.run_kwh += [0.0] * (hour + 1 - len(mark.run_kwh))
+        mark.run_kwh[hour] += piece.energy_kwh * share
+    mark.run_metered &= piece.metered
 
 
 def _shares(start: float, end: float, step: float) -> Iterator[tuple[int, float]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from controller.control.metering import measured_kw
 from controller.room.profiles import peak_from, power_at, profile_of
 from controller.room.state import Battery, ChargerState, Room, Stage
 from controller.site.fleet import BatteryType
@@ -33,6 +34,9 @@ class Load:
 
     def start_kw(self, name: str, battery: Battery | None) -> float:
         """The most that a new charge may draw. Where like charges exceed their profile, so will it."""
+        if battery and (level_kw := battery.evidence.level_kw) and battery.evidence.seen:
+            # It was measured on this charger, and goes on from where it stopped.
+            return max(level_kw, self._unmeasured_peak_kw(battery, battery.evidence.flowing_s))
         if battery:
             return max(self._unmeasured_peak_kw(battery, 0.0), self._highest_kw.get(battery.type, 0.0))
         kinds = [self.site.type_named[kind] for kind in self.site.charger_named[name].types]
@@ -41,28 +45,35 @@ class Load:
             for kind in kinds
         )
 
-    def claim_kw(self, bay: ChargerState) -> float:
+    def claim_kw(self, charger: ChargerState) -> float:
         """The most that a charger will draw from now on if no further charge is started on it."""
-        battery, measured = self.room.occupant.get(bay.name), self._measured_kw(bay.name)
+        battery, measured = self.room.occupant.get(charger.name), self._measured_kw(charger.name)
         if battery and battery.stage is Stage.CHARGING:
-            # A charger that dropped out resumes where it was, which is earlier than the clock says.
-            paused = not bay.enabled and bay.state is not State.CHARGING
+            # A charger that paused or dropped out resumes where it was, which is earlier than the clock says.
+            state = self.readings[charger.name].state if charger.name in self.readings else charger.state
+            paused = state is not State.CHARGING and not (state is State.UNKNOWN and charger.enabled)
             if measured is None:
                 # A reported state of charge is believed only where a meter can contradict it.
-                steady_s = self.now - max(battery.since, bay.since)
+                steady_s = self.now - max(battery.since, charger.since)
                 return self._unmeasured_peak_kw(battery, 0.0 if paused else steady_s)
             done_s = self.now - battery.since + battery.skipped_s
             return max(peak_from(self._profile(battery), 0.0 if paused else done_s), measured)
-        unseen = bay.unaided or (bay.state is State.CHARGING and measured is None)
-        could_start = bay.trouble == "offline" and (self.site.charges_unaided or bay.enabled)
-        stuck_on = bay.enabled and bay.problem is not None and bay.state is not State.CHARGING
-        return self.start_kw(bay.name, battery) if unseen or could_start or stuck_on else measured or 0.0
+        unseen = charger.found_on or (
+            measured is None and (charger.wavering or charger.state is State.CHARGING)
+        )
+        could_start = charger.trouble == "offline" and (self.site.charges_unaided or charger.enabled)
+        stuck_on = charger.enabled and charger.problem is not None and charger.state is not State.CHARGING
+        return self.start_kw(charger.name, battery) if unseen or could_start or stuck_on else measured or 0.0
 
     def reserved_kw(self) -> float:
         """What unreachable chargers claim beyond their running charges."""
         running = {name for name, battery in self.room.occupant.items() if battery.stage is Stage.CHARGING}
-        bays = self.room.chargers.values()
-        return sum(self.claim_kw(bay) for bay in bays if bay.trouble == "offline" and bay.name not in running)
+        chargers = self.room.chargers.values()
+        return sum(
+            self.claim_kw(charger)
+            for charger in chargers
+            if charger.trouble == "offline" and charger.name not in running
+        )
 
     @cached_property
     def _highest_kw(self) -> dict[str, float]:
@@ -73,7 +84,7 @@ class Load:
 
     def _measured_kw(self, name: str) -> float | None:
         reading = self.readings.get(name)
-        return None if reading is None or reading.power_kw is None else max(reading.power_kw, 0.0)
+        return measured_kw(reading) if reading else None
 
     def _unmeasured_peak_kw(self, battery: Battery, done_s: float) -> float:
         """Other batteries may have drawn less than the site file says, but this one need not."""

@@ -6,14 +6,17 @@ from math import inf
 from typing import NamedTuple
 
 from controller.control.load import Load
+from controller.room.rack import SWAP_TAKES_S
 from controller.room.schedule import Schedule
-from controller.room.state import GRACE_S, Battery, ChargerState, Room, Stage
+from controller.room.state import Battery, ChargerState, Room, Stage
 from controller.site.model import Site
 from drivers.chargers.reading import State, Want
 from drivers.units import HOUR
 
 STALE_PLAN_S = 6 * HOUR
 """A plan this old means that planning has failed, and in doubt the room charges."""
+OFF_S = 30.0
+"""How long a charger stays off before it is asked again whether its battery is full."""
 
 
 @dataclass(frozen=True)
@@ -40,39 +43,39 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
         and battery.sent_to
         and _due(site, room, schedule, battery, needed_types) <= now
     ]
-    for name, bay in room.chargers.items():
+    for name, charger in room.chargers.items():
         battery = room.occupant.get(name)
-        wants[name] = Want.HOLD
-        if room.is_halted(bay):
+        wants[name], was_on = Want.HOLD, before.wants.get(name) is Want.CHARGE
+        if room.is_halted(charger):
             wants[name] = Want.STOP
-        elif bay.trouble == "fault":
+        elif charger.trouble == "fault":
             pass
-        elif _is_running(bay, battery):
+        elif _is_running(charger, battery):
             wants[name] = Want.CHARGE
-        elif battery and battery.stage is Stage.ON_CHARGER:
+        elif battery and battery.stage is Stage.ON_CHARGER and battery.evidence.trial != "off":
             # A start that has been ordered may already have happened, so it is not taken back.
             # But an output that we are switching off after the last charge is no such order.
-            found_on = name not in before.wants and bay.enabled and bay.state is not State.COMPLETE
-            if before.wants.get(name) is Want.CHARGE or found_on:
+            found_on = name not in before.wants and charger.enabled and charger.state is not State.COMPLETE
+            due = _due(site, room, schedule, battery, needed_types)
+            if was_on or found_on:
                 wants[name] = Want.CHARGE
                 starting.append(name)
-            elif (
-                bay.trouble != "offline" and (due := _due(site, room, schedule, battery, needed_types)) <= now
-            ):
-                starts.append(_Start(battery.order != "now" and battery.type not in needed_types, due, name))
-        elif battery is None and bay.usable and _may_hold_an_empty(site, bay, loose, now):
-            starts.append(_Start(True, -inf if before.wants.get(name) is Want.CHARGE else now, name))
+            elif charger.trouble != "offline" and not charger.wavering and due <= now:
+                pressing = battery.order == "now" or battery.doubt or battery.type in needed_types
+                starts.append(_Start(not pressing, due, name))
+        elif charger.usable and _may_hold_an_empty(site, charger, battery, loose, now):
+            starts.append(_Start(True, -inf if was_on else now, name))
 
     admitted = _within_limit(load, sorted(starts), starting, building_kw)
     wants.update(dict.fromkeys(admitted, Want.CHARGE))
     return Switches(wants, frozenset(start.charger for start in starts) - set(admitted))
 
 
-def _is_running(bay: ChargerState, battery: Battery | None) -> bool:
-    if bay.state is State.CHARGING or bay.unaided:
+def _is_running(charger: ChargerState, battery: Battery | None) -> bool:
+    if charger.state is State.CHARGING or charger.found_on:
         return True
     if battery is None:
-        return bay.unknown_since is not None and bay.enabled and bay.state is State.IDLE
+        return charger.unknown_since is not None and charger.enabled and charger.state is State.IDLE
     return battery.stage is Stage.CHARGING
 
 
@@ -80,6 +83,11 @@ def _due(site: Site, room: Room, schedule: Schedule, battery: Battery, needed_ty
     """When an empty battery should start."""
     if battery.order == "hold":
         return inf
+    if battery.doubt:
+        # One that was there before the daemon ever ran may yet be reported as empty.
+        return battery.since + (
+            SWAP_TAKES_S if not battery.announced and battery.doubt == "unseen" else OFF_S
+        )
     unplanned = (
         room.mode == "arrival" or schedule.method == "arrival" or battery.type in schedule.unforecast_types
     )
@@ -93,16 +101,22 @@ def _due(site: Site, room: Room, schedule: Schedule, battery: Battery, needed_ty
     )
 
 
-def _may_hold_an_empty(site: Site, bay: ChargerState, loose: list[Battery], now: float) -> bool:
-    """Whether to switch on a charger that has no battery on the books. `loose` ones are due but unseated."""
-    if bay.unknown_since is not None:
-        return bay.state is State.CONNECTED and now - bay.unknown_since >= GRACE_S
-    if not loose or bay.state is not State.IDLE:
+def _may_hold_an_empty(
+    site: Site, charger: ChargerState, battery: Battery | None, loose: list[Battery], now: float
+) -> bool:
+    """Whether to switch on a charger that has no empty battery on the books. `loose` ones are due."""
+    if battery:
+        # Its breaker may have tripped, and then it is to go on as soon as that is put right.
+        return battery.stage is Stage.DOUBTFUL and charger.state is State.IDLE
+    if charger.unknown_since is not None:
+        waits = charger.state in (State.CONNECTED, State.IDLE)
+        return waits and now - charger.unknown_since >= SWAP_TAKES_S
+    if not loose or charger.state is not State.IDLE:
         return False
     # Only current can show that a battery is on a metered charger, so it has to be on to find out.
     if site.site.grid_limit_kw is None:
-        return any(battery.type in site.charger_named[bay.name].types for battery in loose)
-    return any(battery.sent_to == bay.name for battery in loose)
+        return any(battery.type in site.charger_named[charger.name].types for battery in loose)
+    return any(battery.sent_to == charger.name for battery in loose)
 
 
 def _within_limit(load: Load, starts: list[_Start], starting: list[str], building_kw: float) -> list[str]:
@@ -119,13 +133,15 @@ def _within_limit(load: Load, starts: list[_Start], starting: list[str], buildin
         return load.start_kw(name, battery) * (2 if room.chargers[name].usable and battery else 1)
 
     used_kw = building_kw + sum(
-        unmeasured_kw(name) if name in starting else load.claim_kw(bay) for name, bay in room.chargers.items()
+        unmeasured_kw(name) if name in starting else load.claim_kw(charger)
+        for name, charger in room.chargers.items()
     )
     admitted = []
     for can_wait, _, name in starts:
-        if used_kw + load.start_kw(name, room.occupant.get(name)) <= limit_kw + 1e-9:
+        start_kw = load.start_kw(name, room.occupant.get(name))
+        if used_kw + start_kw <= limit_kw + 1e-9:
             admitted.append(name)
             used_kw += unmeasured_kw(name)
-        elif not can_wait:
+        elif not can_wait and building_kw + start_kw <= limit_kw:
             break  # Smaller charges must not keep taking the room that a needed one is waiting for.
     return admitted

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from controller.forecast.wall import midnight
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S, ChargeRun, Record, Slot, Swap
+from controller.timeline.history import SLOT_S, ChargeRun, Record, Slot, Swap, SwapWithdrawn
 from controller.timeline.series import Floats, Series
 from drivers.units import DAY, HOUR
 
@@ -55,10 +55,11 @@ class Memory:
             if record.completed and record.from_empty and record.metered and sum(record.hourly_kwh) > 0:
                 runs = sorted((*self._charges.get(record.type, ()), record), key=lambda run: run.time)
                 self._charges[record.type], self._profiles = tuple(runs[-_CHARGES_KEPT:]), {}
-        elif isinstance(record, Swap) and (place := self._claim(record.time)) is not None:
+        elif isinstance(record, Swap | SwapWithdrawn) and (place := self._claim(record.time)) is not None:
             if record.type not in self._swaps:
                 self._swaps[record.type] = np.zeros(_SLOTS, np.float32)
-            self._swaps[record.type][place] += 1
+            counts = self._swaps[record.type]
+            counts[place] = counts[place] + 1 if isinstance(record, Swap) else max(counts[place] - 1, 0)
         elif isinstance(record, Slot) and (place := self._claim(record.time)) is not None:
             sums, seconds = self._sums[:, place], record.watched_s
             sums[[_WATCHED_S, _GRID_KW]] += seconds, record.grid_kw

@@ -16,6 +16,7 @@ from pydantic import (
 
 from controller.errors import BadInput
 from controller.site.fields import did_you_mean
+from controller.site.fleet import MAX_SPARES
 
 MAX_EVENT_BYTES = 4096
 MAX_NESTING = 8
@@ -45,6 +46,7 @@ Id = Annotated[
     BeforeValidator(_number_as_text, json_schema_input_type=str | int),
     AfterValidator(_plain),
 ]
+Count = Annotated[int, Field(ge=0, le=MAX_SPARES), BeforeValidator(_not_a_flag)]
 
 
 class Message(BaseModel):
@@ -104,12 +106,15 @@ CommandName = Literal[
     "cancel_wait",
     "watered",
     "inspected",
+    "count",
+    "not_full",
 ]
 Mode = Literal["planned", "arrival"]
 
 # For each command: the keys of which it needs exactly one, those it needs besides, and those it may have.
 _COMMAND_KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
     "set_state": ({"battery"}, {"state"}, {"type", "charger"}),
+    "count": ({"type"}, {"ready", "empty"}, set()),
     "set_mode": ({"mode"}, set(), set()),
     "cancel_wait": ({"type", "truck"}, set(), set()),
     "watered": ({"battery"}, set(), set()),
@@ -127,16 +132,22 @@ class Command(Message):
     state: Literal["on_truck", "waiting", "resting", "ready", "gone"] | None = None
     """For `set_state`: what the battery really is. `gone` takes it off the books."""
     type: Id | None = None
-    """For `set_state`: the type of a new battery. For `cancel_wait`: the type that a truck waits for."""
+    """For `set_state`: the type of a new battery. For `cancel_wait` and `count`: the type that is meant."""
     truck: Id | None = None
     """For `cancel_wait`: the truck that no longer waits."""
     mode: Mode | None = None
     """For `set_mode`: follow the plan, or charge on arrival."""
+    ready: Count | None = None
+    """For `count`: the charged batteries in the rack, rested or not."""
+    empty: Count | None = None
+    """For `count`: the others in the rack."""
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
         one_of, needed, allowed = _COMMAND_KEYS.get(self.command, _BATTERY_OR_CHARGER)
         given = {key for key, value in self if value is not None} - {"id", "command"}
+        if self.command == "set_state" and self.charger and not self.battery:
+            one_of = {"charger"}
         if len(given & one_of) != 1:
             keys = " or ".join(f'"{key}"' for key in sorted(one_of))
             raise ValueError(f"{self.command} needs {keys}" + (", not both" if given & one_of else ""))

@@ -1,8 +1,8 @@
 """Every payload that the daemon publishes."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
 
 class View(BaseModel):
@@ -38,6 +38,8 @@ class StockView(Topic):
     charging: int
     waiting: int
     """Empty batteries whose charge has not begun."""
+    doubtful: int = 0
+    """Batteries that are in none of those counts until someone has checked or counted them."""
     trucks_waiting: int
     next_pick: str | None
     """The battery that the next truck should take."""
@@ -98,15 +100,20 @@ class ScheduleView(Topic):
     bands: list[BandView]
 
 
+TaskKind = Literal["hand_over", "connect", "clear", "equalise", "water", "identify", "check", "count"]
+
+
 class Task(View):
     """
     `hand_over`: give `battery`, from `charger` or the rack, to the waiting `truck`.
     `connect`: put `battery`, now on `source` or in the rack, on `charger`; first take `clear` off it.
     `clear`: take `battery` off `charger`. `equalise`: set `charger` to equalise `battery`.
     `water`: water `battery`. `identify`: scan the unknown battery on `charger`.
+    `check`: look at `battery`, on `charger` or in the rack, and answer with `set_state`.
+    `count`: count the rack's batteries of `type`, and answer with `count`.
     """
 
-    kind: Literal["hand_over", "connect", "clear", "equalise", "water", "identify"]
+    kind: TaskKind
     text: str
     battery: str | None = None
     type: str | None = None
@@ -115,6 +122,8 @@ class Task(View):
     truck: str | None = None
     clear: str | None = None
     due: AwareDatetime | None = None
+    overdue: bool = False
+    """It has stood for so long that its charger is offered to others."""
 
 
 class TasksView(Topic):
@@ -131,6 +140,8 @@ AlarmCode = Literal[
     "charger_problem",
     "unknown_battery",
     "battery_overdue",
+    "battery_doubtful",
+    "energy_unmetered",
     "wrong_pick",
     "not_rested",
     "deep_discharge",
@@ -193,6 +204,13 @@ class BatteryView(View):
     cycles: int
     reason: Reason | None
     """Why an empty battery is not charging."""
+    doubt: Literal["short_charge", "unseen", "reported", "left_unasked", "type"] | None = None
+    """Why its state is not trusted. The key is left out where it is."""
+
+    @model_serializer(mode="wrap")
+    def _without_no_doubt(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields: dict[str, Any] = serialize(self)
+        return fields if self.doubt else {key: value for key, value in fields.items() if key != "doubt"}
 
 
 class BatteriesView(Topic):

@@ -42,8 +42,8 @@ class RoomInput:
         self.fixed_kwh, self.fixed_solar_kwh = np.zeros((2, len(outlook.prices)))
         self._free_from = {
             name: 1
-            for name, bay in room.chargers.items()
-            if name in site.charger_named and bay.usable and bay.unknown_since is None
+            for name, charger in room.chargers.items()
+            if name in site.charger_named and charger.usable and charger.unknown_since is None
         }
         self._pinned: set[str] = set()
         # Those on chargers come first, since they decide which chargers the others can have.
@@ -60,7 +60,7 @@ class RoomInput:
         kind = self._situation.site.type_named.get(battery.type)
         if kind and battery.stage is Stage.CHARGING:
             self._add_running(kind, battery)
-        elif not kind or battery.out_of_service or (battery.stage in EMPTY and battery.order == "hold"):
+        elif not kind or battery.out_of_service or _is_set_aside(battery):
             self._free_from.pop(battery.charger or "", None)
         elif battery.stage is Stage.READY:
             self.stock[kind.name].ready += 1
@@ -113,7 +113,12 @@ class RoomInput:
         profile = in_bands(rounded, site.band_s)
 
         earliest = 2 if situation.room.inhibited else 1
-        urgent = self._on_arrival or battery.order == "now" or kind.name not in self._outlook.demand
+        urgent = (
+            self._on_arrival
+            or battery.order == "now"
+            or battery.doubt
+            or kind.name not in self._outlook.demand
+        )
         deadline = -math.inf if urgent else battery.emptied_at + kind.max_wait_hours * HOUR
         latest = max(self._outlook.band_of(deadline), earliest)
         # A deadline too near the end of the horizon for a whole charge is left to later plans.
@@ -122,3 +127,7 @@ class RoomInput:
         stock.empties.append(
             planning.EmptyBattery(battery.id, pin, earliest, latest if binding else None, own_profile)
         )
+
+
+def _is_set_aside(battery: Battery) -> bool:
+    return battery.stage is Stage.DOUBTFUL or (battery.stage in EMPTY and battery.order == "hold")

@@ -4,19 +4,27 @@ from dataclasses import replace
 
 from controller.protocol.events import Arrival, Connect
 from controller.room import care
-from controller.room.charges import finish, mark_empty, seat, unseat
+from controller.room.charges import bank, mark_empty, seat, set_zero, unseat, with_soc
 from controller.room.draft import Answer, Draft, Refusal
-from controller.room.picks import HANDOUT_S, hand_out, next_pick
-from controller.room.placement import free_charger
-from controller.room.profiles import skipped_seconds
-from controller.room.state import EMPTY, FULL, GRACE_S, UNCHARGED, UNFINISHED, Battery, Stage, WaitingTruck
+from controller.room.evidence import credited, out_of_sight
+from controller.room.gate import conclude
+from controller.room.newcomers import put_back, taken_in, withdraw_swap
+from controller.room.picks import hand_out, is_still_on_charger, next_pick, out_longest
+from controller.room.placement import free_charger, send
+from controller.room.rack import SWAP_TAKES_S, drivers_report, note_hidden_swap, note_slip, note_swaps
+from controller.room.state import EMPTY, FULL, UNCHARGED, UNFINISHED, Battery, Evidence, Stage, WaitingTruck
+from controller.room.transitions import Step
 from controller.site.fleet import Charger
 from controller.timeline.history import Swap
 from drivers.chargers.reading import State
-from drivers.units import DAY, HOUR
+from drivers.units import DAY, HOUR, MINUTE
 
 LATEST_REPORT_S = 7 * DAY
 """An event that claims to be older than this comes from a sender whose clock is wrong."""
+SAME_DRIVER_S = 30.0
+"""A report this soon after a charger showed a battery comes from the driver who connected it."""
+GONE_ON_S = 2 * MINUTE
+"""The driver of a report that is this late is not waiting for the answer."""
 MAX_WAITING_TRUCKS = 5000
 
 
@@ -27,31 +35,44 @@ def arrive(draft: Draft, event: Arrival) -> Answer:
     at = event.time.timestamp() if event.time else draft.now
     at = at if 0 <= draft.now - at <= LATEST_REPORT_S else draft.now
 
-    empty = _take_in(draft, event, kind.name, at)
+    twin, gone = _seen_already(draft, event, kind.name, at), None
+    if twin and (swap := twin.seen_swap):
+        twin = withdraw_swap(draft, twin)
+        if twin.id == event.battery or _is_the_same_swap(draft, event, at, twin.emptied_at):
+            gone = taken_in(draft, swap) if swap.recorded_at is not None else None
+        else:
+            note_slip(draft, kind.name, 0.5)
+    empty = _take_in(draft, event, kind.name, at, twin)
     draft.records.append(Swap(at, kind.name, event.battery, event.truck, event.soc))
-    charged = _serve(draft, event, kind.name, at)
-    source = charged.handout.source if charged and charged.handout else None
-    return Answer(
-        take=charged.id if charged else None,
-        take_from=source,
-        put_on=_find_place(draft, empty, event.charger, vacated=source),
-        warning=f"{empty.id} is out of service: set it aside" if empty.out_of_service else None,
-    )
+    full = _claim(draft, gone, event.truck) if gone else _serve(draft, event, empty, at)
+    if twin and swap and not gone:
+        put_back(draft, swap)
+
+    source = full.handout.source if full and full.handout else None
+    place = _find_place(draft, event, draft.room.batteries[empty.id], at, vacated=source)
+    if any(name and draft.site.charger_named[name].sensing == "presence" for name in (source, place)):
+        note_swaps(draft, reported=1)
+    else:
+        note_hidden_swap(draft, kind.name)
+    warning = f"{empty.id} is out of service: set it aside" if empty.out_of_service else None
+    return Answer(full.id if full else None, source, place, warning)
 
 
 def scan_connect(draft: Draft, event: Connect) -> Answer:
     charger = draft.charger(event.charger)
     battery = _scanned(draft, event.battery, charger)
     draft.charger(charger.name, fitting=battery.type)
-    # A bare relay was timed from our advice, and only this scan tells when the battery really went on.
-    blind = charger.sensing == "nothing"
-    if blind and battery.charger == charger.name and battery.stage is Stage.CHARGING:
-        draft.put(battery, since=draft.now)
-    elif battery.charger != charger.name or (blind and battery.stage in FULL):
+    blind, is_there = charger.sensing == "nothing", battery.charger == charger.name
+    if blind and is_there and battery.stage is Stage.CHARGING:
+        # A bare relay was timed from our advice, and only this scan tells when the battery really went on.
+        set_zero(draft, charger.name)
+        draft.put(replace(battery, since=draft.now, evidence=Evidence(began_at=draft.now)))
+    elif not is_there or (blind and battery.stage in FULL) or battery.stage is Stage.DOUBTFUL:
         if battery.stage not in UNCHARGED:
             # Whatever the books said, people connect a battery because it needs a charge.
-            battery = draft.put(mark_empty(draft, battery, draft.now), announced=False)
-        _put_on(draft, battery, charger.name)
+            announced = battery.stage is Stage.DOUBTFUL
+            battery = draft.put(replace(mark_empty(draft, battery, draft.now), announced=announced))
+        put_on(draft, battery, charger.name)
     usable = draft.room.chargers[charger.name].usable
     return Answer(warning=None if usable else f"{charger.name} cannot charge now: use another charger")
 
@@ -60,7 +81,7 @@ def _scanned(draft: Draft, label: str, charger: Charger) -> Battery:
     """A scan at a charger may be the first word of which battery a press of the button stood for."""
     known = draft.room.batteries.get(label)
     if known and (known.stage in UNCHARGED or known.charger == charger.name):
-        return draft.put(draft.battery(label), guessed=False)
+        return draft.put(replace(draft.battery(label), guessed=False, type_guessed=False))
 
     def is_here(battery: Battery) -> bool:
         return charger.name in (battery.charger, battery.sent_to)
@@ -71,13 +92,17 @@ def _scanned(draft: Draft, label: str, charger: Charger) -> Battery:
         if battery.guessed
         and battery.stage in UNCHARGED
         and battery.type in ((known.type,) if known else charger.types)
-        and (is_here(battery) or (battery.stage in EMPTY and draft.now - battery.emptied_at < GRACE_S))
+        and (is_here(battery) or (battery.stage in EMPTY and draft.now - battery.emptied_at < SWAP_TAKES_S))
     ]
     if guess := max(guesses, key=lambda battery: (is_here(battery), battery.emptied_at), default=None):
         battery, displaced = draft.exchange_ids(known or draft.enrol(guess.type, label), guess)
-        if known is None and not displaced.labelled:
+        if (
+            not displaced.labelled
+            and (known is None or guess.seen_swap)
+            and displaced.stage is Stage.ON_TRUCK
+        ):
             draft.remove(displaced)
-        return draft.put(battery, guessed=False)
+        return draft.put(replace(battery, guessed=False, type_guessed=False))
     return draft.battery(label) if known or len(charger.types) > 1 else draft.enrol(charger.types[0], label)
 
 
@@ -90,17 +115,43 @@ def _type_of(draft: Draft, event: Arrival) -> str:
     raise Refusal(f'battery "{event.battery}" is new to the room; send its "type" too')
 
 
-def _take_in(draft: Draft, event: Arrival, kind: str, at: float) -> Battery:
+def _seen_already(draft: Draft, event: Arrival, kind: str, at: float) -> Battery | None:
+    """The empty battery of this arrival, where a charger showed it before the report came."""
+    if (known := draft.room.batteries.get(event.battery or "")) and known.seen_swap:
+        return known if known.stage in UNCHARGED or known.emptied_at >= at - SWAP_TAKES_S else None
+
+    def fits(battery: Battery) -> bool:
+        recent = battery.emptied_at >= at - SWAP_TAKES_S
+        if event.charger:
+            return battery.charger == event.charger and (recent or battery.stage in UNCHARGED)
+        return recent and (battery.guessed or not event.battery)
+
+    seen = [b for b in draft.room.in_service(kind) if b.seen_swap and fits(b)]
+    return min(seen, key=lambda battery: abs(battery.emptied_at - at), default=None)
+
+
+def _is_the_same_swap(draft: Draft, event: Arrival, at: float, seen_at: float) -> bool:
+    """Or is this another driver, who came just after one that told nobody?"""
+    told = event.charger is not None or draft.now - at > GONE_ON_S
+    return told or at - seen_at <= SAME_DRIVER_S or drivers_report(draft.room)
+
+
+def _take_in(draft: Draft, event: Arrival, kind: str, at: float, twin: Battery | None) -> Battery:
     battery = draft.room.batteries.get(event.battery or "")
     scanned = battery is not None and battery.stage is Stage.ON_TRUCK and battery.handout is not None
     run_hours = (at - battery.since) / HOUR if battery and scanned and at > battery.since else None
 
-    if battery and battery.stage in UNCHARGED and not battery.announced:
-        battery = draft.put(battery, announced=True, skipped_s=skipped_seconds(draft.kind(kind), event.soc))
-    else:
-        battery = mark_empty(draft, _off_the_truck(draft, event, battery, kind, at), at, event.soc)
+    if twin and (twin.id == event.battery or not twin.guessed):
+        battery = twin
+    elif not (battery and battery.stage in UNCHARGED and not battery.announced and not twin):
+        battery = mark_empty(draft, _off_the_truck(draft, event, battery, kind, at), at)
+        if twin:
+            battery, stand_in = draft.exchange_ids(battery, draft.room.batteries[twin.id])
+            draft.remove(stand_in)
+    battery = with_soc(draft, battery, event.soc) if battery.stage in UNCHARGED else battery
     health = care.after_arrival(draft.kind(kind).care, battery.health, event.soc, run_hours)
-    return draft.put(battery, health=health, guessed=event.battery is None)
+    guessed = event.battery is None and (twin is None or twin.guessed)
+    return draft.put(replace(battery, health=health, announced=True, guessed=guessed))
 
 
 def _off_the_truck(draft: Draft, event: Arrival, known: Battery | None, kind: str, at: float) -> Battery:
@@ -109,7 +160,7 @@ def _off_the_truck(draft: Draft, event: Arrival, known: Battery | None, kind: st
         return known
     presumed = _presumed_on(draft, kind, event.truck)
     if known:
-        if known.stage in UNCHARGED and abs(at - known.emptied_at) < GRACE_S:
+        if known.stage in UNCHARGED and not known.doubt and abs(at - known.emptied_at) < SWAP_TAKES_S:
             raise Refusal(f'battery "{known.id}" has just arrived; this looks like a second scan')
         # We had it in the room, so what stands in its place is the one that we had on the truck.
         if presumed is None or (presumed.handout and presumed.handout.confirmed and presumed.labelled):
@@ -124,80 +175,105 @@ def _off_the_truck(draft: Draft, event: Arrival, known: Battery | None, kind: st
 
 def _presumed_on(draft: Draft, kind: str, truck: str | None) -> Battery | None:
     """The battery that this truck took, else the one that has been out longest on no particular truck."""
+    room = draft.room
     out = [
         battery
-        for battery in draft.room.batteries.values()
-        if battery.stage is Stage.ON_TRUCK and battery.type == kind and not _was_picked_early(draft, battery)
+        for battery in room.batteries.values()
+        if battery.stage is Stage.ON_TRUCK
+        and battery.type == kind
+        and not (_was_picked_early(draft, battery) or is_still_on_charger(room, battery))
     ]
-    own = [battery for battery in out if truck and battery.truck == truck]
-    others = [
-        battery
-        for battery in out
-        if draft.now - battery.since > (7 * DAY if truck and battery.truck else HANDOUT_S)
-        and not battery.out_of_service
-    ]
-    return min(own or others, key=lambda battery: battery.since, default=None)
+    if own := [battery for battery in out if truck and battery.truck == truck]:
+        return min(own, key=lambda battery: battery.since)
+    on_no_other = (b for b in out if not (truck and b.truck) or draft.now - b.since > LATEST_REPORT_S)
+    return out_longest(draft, (battery for battery in on_no_other if not battery.out_of_service))
 
 
 def _was_picked_early(draft: Draft, battery: Battery) -> bool:
-    return bool(battery.handout and battery.handout.early and draft.now - battery.since < GRACE_S)
+    return bool(battery.handout and battery.handout.early and draft.now - battery.since < SWAP_TAKES_S)
 
 
-def _serve(draft: Draft, event: Arrival, kind: str, at: float) -> Battery | None:
+def _serve(draft: Draft, event: Arrival, empty: Battery, at: float) -> Battery | None:
     room = draft.room
     for battery in room.batteries.values():
         same_truck = not (battery.truck and event.truck) or battery.truck == event.truck
-        if battery.handout and battery.type == kind and same_truck and _was_picked_early(draft, battery):
-            handout = replace(battery.handout, early=False, source=None)
-            return draft.put(battery, truck=battery.truck or event.truck, handout=handout)
-    if ready := next_pick(room, draft.kind(kind)):
-        return hand_out(draft, ready, event.truck)
+        if battery.type == empty.type and same_truck and _was_picked_early(draft, battery):
+            return _claim(draft, battery, event.truck)
+    if ready := next_pick(room, draft.kind(empty.type)):
+        return hand_out(draft, ready, event.truck, brought=empty.id)
     if len(room.queue) >= MAX_WAITING_TRUCKS:
         raise Refusal(f"{len(room.queue)} trucks are waiting, which is the limit; use cancel_wait")
-    draft.change(queue=(*room.queue, WaitingTruck(kind, event.truck, at)))
+    draft.room = replace(room, queue=(*room.queue, WaitingTruck(empty.type, event.truck, at)))
     return None
 
 
-def _find_place(draft: Draft, battery: Battery, reported: str | None, vacated: str | None) -> str | None:
-    if charger := reported or battery.charger or _stranger_like(draft, battery):
-        if charger != battery.charger:
-            _put_on(draft, battery, charger)
-        return charger
-    charger = None if battery.out_of_service else free_charger(draft.site, draft.room, battery.type, vacated)
-    if charger and draft.site.charger_named[charger].sensing == "presence":
-        draft.put(battery, sent_to=charger)
-    elif charger:
+def _claim(draft: Draft, battery: Battery, truck: str | None) -> Battery:
+    """The driver has it already, so he is sent nowhere."""
+    handout = battery.handout and replace(battery.handout, early=False, source=None)
+    return draft.put(replace(battery, truck=battery.truck or truck, handout=handout))
+
+
+def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacated: str | None) -> str | None:
+    if name := event.charger or battery.charger:
+        if name != battery.charger:
+            put_on(draft, battery, name)
+        return name
+    if unknown := _unknown_like(draft, battery):
+        name, since = unknown
+        clear = len(draft.site.charger_named[name].types) == 1 or _is_the_same_swap(draft, event, at, since)
+        if not clear:
+            note_slip(draft, battery.type, 0.5)
+        put_on(draft, draft.put(replace(battery, type_guessed=not clear)), name)
+        return name
+    return offer_place(draft, battery, vacated)
+
+
+def offer_place(draft: Draft, battery: Battery, vacated: str | None) -> str | None:
+    site, room = draft.site, draft.room
+    name = None if battery.out_of_service else free_charger(site, room, battery.type, draft.now, vacated)
+    if name is None and not battery.labelled:
+        # In the rack, any empty battery of its type can be mistaken for it.
+        draft.put(replace(battery, evidence=out_of_sight(battery.evidence)))
+    elif name and site.charger_named[name].sensing == "presence":
+        send(draft, battery, name)
+    elif name:
         # This charger cannot tell us, so the advice counts as followed.
-        seat(draft, battery, charger)
-    return charger
+        seat(draft, battery, name)
+    return name
 
 
-def _stranger_like(draft: Draft, battery: Battery) -> str | None:
+def _unknown_like(draft: Draft, battery: Battery) -> tuple[str, float] | None:
     """A charger that got an unknown battery just before this report, or before a late one came through."""
-    strangers = {
-        bay.name: bay.unknown_since
-        for bay in draft.room.chargers.values()
-        if bay.unknown_since is not None
-        and bay.unknown_since >= battery.emptied_at - GRACE_S
-        and battery.type in draft.site.charger_named[bay.name].types
-    }
-    return min(strangers, key=strangers.__getitem__, default=None)
+    unknown = [
+        (charger.name, charger.unknown_since)
+        for charger in draft.room.chargers.values()
+        if charger.unknown_since is not None
+        and charger.unknown_since >= battery.emptied_at - SWAP_TAKES_S
+        and charger.usable
+        and battery.type in draft.site.charger_named[charger.name].types
+    ]
+    return min(unknown, key=lambda found: found[1], default=None)
 
 
-def _put_on(draft: Draft, battery: Battery, charger: str) -> None:
-    """People say that this battery is on this charger."""
-    bay, there = draft.room.chargers[charger], draft.room.occupant.get(charger)
-    if there and there.type == battery.type and there.stage in UNCHARGED and bay.state in UNFINISHED:
+def put_on(draft: Draft, battery: Battery, name: str) -> None:
+    """People say that this empty battery is on this charger."""
+    charger, there = draft.room.chargers[name], draft.room.occupant.get(name)
+    battery = unseat(draft, battery)
+    if there and there.seen_swap and there.guessed and there.stage in UNCHARGED:
+        # What was taken for a swap was this battery being moved.
+        put_back(draft, there.seen_swap)
+        draft.remove(withdraw_swap(draft, there))
+        seat(draft, battery, name, was_there=True)
+    elif there and there.stage in UNCHARGED and not there.doubt and charger.state in UNFINISHED:
         # The charger's battery was matched by a guess. It keeps charging, under its right name.
-        mine, theirs = draft.exchange_ids(battery, there)
-        own = ("emptied_at", "announced", "guessed", "skipped_s", "equalising", "order")
-        draft.put(mine, **{name: getattr(battery, name) for name in own})
-        draft.put(theirs, **{name: getattr(there, name) for name in own})
-        return
-    if battery.charger:
-        battery = unseat(draft, battery)
-        if battery.stage in FULL:
-            battery = mark_empty(draft, battery, draft.now)
-    battery = seat(draft, battery, charger)
-    if bay.unknown_since is not None and bay.state is State.COMPLETE:
-        finish(draft, battery, at=max(bay.since, battery.emptied_at))
+        there = bank(draft, there)
+        hearsay, began_at = credited(there.evidence), there.evidence.began_at
+        draft.move(replace(there, charger=None, type_guessed=False, evidence=Evidence()), Step.EMPTIED)
+        battery = replace(battery, evidence=replace(battery.evidence, began_at=began_at))
+        if there.stage is Stage.CHARGING:
+            battery = replace(battery, evidence=replace(battery.evidence, hearsay=hearsay))
+        seat(draft, battery, name)
+    else:
+        battery = seat(draft, battery, name, was_there=charger.unknown_since is not None)
+        if charger.unknown_since is not None and charger.state is State.COMPLETE:
+            conclude(draft, battery, max(charger.since, battery.emptied_at))

@@ -1,45 +1,112 @@
-"""The steps in a battery's stay: emptied, connected, charged or interrupted, and taken off."""
+"""The steps of a battery that is not full: emptied, connected, charging, interrupted and taken off."""
+
+from dataclasses import replace
 
 from controller.room import care
 from controller.room.draft import Draft
-from controller.room.profiles import profile_of, seconds_left, skipped_seconds
-from controller.room.state import EMPTY, FULL, Battery, Stage
+from controller.room.evidence import added, out_of_sight
+from controller.room.profiles import (
+    energy_until,
+    profile_of,
+    seconds_for,
+    seconds_left,
+    share_held,
+    skipped_seconds,
+)
+from controller.room.state import FULL, Battery, Stage, Tally
+from controller.room.transitions import Step
 from controller.timeline.history import ChargeRun
 from drivers.units import HOUR
 
 
 def mark_empty(draft: Draft, battery: Battery, at: float, soc: float | None = None) -> Battery:
     kind = draft.kind(battery.type)
-    return draft.move(
-        battery,
-        Stage.WAITING,
-        charger=None,
-        truck=None,
-        handout=None,
-        order=None,
-        announced=True,
-        guessed=False,
+    fresh = Battery(battery.id, kind.name, battery.stage, draft.now, battery.labelled, battery.out_of_service)
+    emptied = replace(
+        with_soc(draft, fresh, soc),
         emptied_at=at,
-        skipped_s=skipped_seconds(kind, soc),
+        health=battery.health,
         equalising=care.is_due_to_equalise(kind.care, battery.health, draft.now),
     )
+    return draft.move(emptied, Step.EMPTIED)
 
 
-def seat(draft: Draft, battery: Battery, charger: str) -> Battery:
-    """Put an empty battery on a charger. Whatever the books had there has been taken off."""
-    if (other := draft.room.occupant.get(charger)) and other.id != battery.id:
+def with_soc(draft: Draft, battery: Battery, soc: float | None) -> Battery:
+    if soc is None:
+        return battery
+    kind = draft.kind(battery.type)
+    evidence = replace(battery.evidence, told=share_held(kind, soc))
+    return replace(battery, evidence=evidence, skipped_s=skipped_seconds(kind, soc))
+
+
+def seat(draft: Draft, battery: Battery, name: str, *, was_there: bool = False) -> Battery:
+    """Put an empty battery on a charger. Whatever the books had there has been taken off.
+
+    One that `was_there` before it was known keeps what the charger has tallied.
+    """
+    if (other := draft.room.occupant.get(name)) and other.id != battery.id:
         unseat(draft, other)
-    draft.set_charger(draft.room.chargers[charger], unknown_since=None)
-    return draft.move(battery, Stage.ON_CHARGER, charger=charger)
+    if not was_there:
+        set_zero(draft, name)
+    draft.put_charger(replace(draft.room.chargers[name], unknown_since=None))
+    return draft.move(replace(battery, charger=name), Step.SEATED)
 
 
 def unseat(draft: Draft, battery: Battery) -> Battery:
     """Take a battery off its charger and into the rack."""
-    if battery.stage is Stage.CHARGING:
-        battery = finish(draft, battery) if has_run_its_time(draft, battery) else interrupt(draft, battery)
     if battery.stage in FULL:
-        return draft.put(battery, charger=None)
-    return draft.move(battery, Stage.WAITING, charger=None)
+        return draft.put(replace(battery, charger=None))
+    if battery.charger is None:
+        return battery
+    battery = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
+    lifted = replace(battery, charger=None, doubt=None, evidence=out_of_sight(battery.evidence))
+    return draft.move(lifted, Step.LIFTED)
+
+
+def begin(draft: Draft, battery: Battery) -> Battery:
+    evidence = battery.evidence
+    evidence = replace(evidence, began_at=evidence.began_at or draft.now, trial=evidence.trial and "on")
+    draft.put_charger(replace(draft.room.chargers[battery.charger or ""], found_on=False))
+    return draft.move(replace(battery, evidence=evidence), Step.FLOWED)
+
+
+def interrupt(draft: Draft, battery: Battery) -> Battery:
+    """A charge stopped short. It goes on as soon as it can, for lead-acid wants one unbroken charge."""
+    battery = record_run(draft, advanced(draft, battery), draft.now, completed=False)
+    return draft.move(replace(battery, order=battery.order or "now"), Step.STOPPED)
+
+
+def progress_s(draft: Draft, battery: Battery) -> float:
+    """How far along its profile a running charge has come since it began, by what was seen of it."""
+    profile, tally = draft.kind(battery.type).profile_kwh, tally_of(draft, battery.charger or "")
+    by_energy_s = (
+        seconds_for(profile, energy_until(profile, battery.skipped_s) + tally.kwh) - battery.skipped_s
+    )
+    return max(tally.flowing_s, by_energy_s if tally.kwh else 0.0)
+
+
+def advanced(draft: Draft, battery: Battery) -> Battery:
+    """The battery as one that starts now with what it has had so far. The finishing hour is always left."""
+    done_s = max(min(progress_s(draft, battery), duration_s(draft, battery) - HOUR), 0.0)
+    return replace(bank(draft, battery), skipped_s=battery.skipped_s + done_s)
+
+
+def tally_of(draft: Draft, name: str) -> Tally:
+    charger = draft.room.chargers[name]
+    return draft.instruments.tally(charger.address).since(charger.zero)
+
+
+def set_zero(draft: Draft, name: str) -> None:
+    charger = draft.room.chargers[name]
+    draft.put_charger(replace(charger, zero=draft.instruments.tally(charger.address)))
+
+
+def bank(draft: Draft, battery: Battery) -> Battery:
+    """Move its charger's tally into its evidence. The caller writes the battery."""
+    name, profile = battery.charger or "", draft.kind(battery.type).profile_kwh
+    evidence = added(battery.evidence, tally_of(draft, name), profile)
+    set_zero(draft, name)
+    return replace(battery, evidence=evidence)
 
 
 def duration_s(draft: Draft, battery: Battery) -> float:
@@ -50,36 +117,14 @@ def has_run_its_time(draft: Draft, battery: Battery) -> bool:
     return draft.now - battery.since >= duration_s(draft, battery)
 
 
-def finish(draft: Draft, battery: Battery, at: float | None = None) -> Battery:
-    kind, at = draft.kind(battery.type), draft.now if at is None else at
-    _record(draft, battery, at, completed=True)
-    return draft.move(
-        battery,
-        Stage.RESTING,
-        ready_at=at + kind.rest_hours * HOUR,
-        health=care.after_charge(kind.care, battery, at),
-        order=None,
-        equalising=False,
-        skipped_s=0.0,
-    )
-
-
-def interrupt(draft: Draft, battery: Battery, trusted: bool = True) -> Battery:
-    """A charge stopped short. It goes on as soon as it can, for lead-acid wants one unbroken charge."""
-    _record(draft, battery, draft.now, completed=False)
-    done_s = min(draft.now - battery.since, duration_s(draft, battery) - HOUR) if trusted else 0.0
-    return draft.move(
-        battery,
-        Stage.ON_CHARGER,
-        skipped_s=battery.skipped_s + max(done_s, 0.0),
-        order=battery.order or "now",
-    )
-
-
-def _record(draft: Draft, battery: Battery, end: float, completed: bool) -> None:
+def record_run(draft: Draft, battery: Battery, end: float, *, completed: bool) -> Battery:
+    """The caller writes the battery."""
+    began_at = battery.evidence.began_at
+    if began_at is None and not completed:
+        return battery
     # A charge that began and ended unseen is taken to have had its usual length.
-    unseen = battery.stage in EMPTY
-    started = max(battery.emptied_at, end - duration_s(draft, battery)) if unseen else battery.since
+    started = began_at or max(battery.emptied_at, end - duration_s(draft, battery))
+    unbroken = began_at is not None and not (battery.skipped_s or battery.evidence.hearsay)
     draft.records.append(
         ChargeRun(
             time=end,
@@ -89,6 +134,7 @@ def _record(draft: Draft, battery: Battery, end: float, completed: bool) -> None
             battery=battery.id,
             charger=battery.charger or "",
             completed=completed,
-            from_empty=not (unseen or battery.skipped_s or battery.equalising),
+            from_empty=unbroken and not (battery.equalising or battery.type_guessed),
         )
     )
+    return replace(battery, evidence=replace(battery.evidence, began_at=None))

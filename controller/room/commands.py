@@ -1,13 +1,13 @@
-"""Operators' overrides and corrections."""
+"""Operators' commands."""
 
 from dataclasses import replace
 
 from controller.protocol.events import Command
-from controller.room.charges import interrupt, mark_empty, seat
+from controller.room.corrections import count, not_full, set_state
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
 from controller.room.state import UNCHARGED, Battery, Stage, Trend
-from drivers.units import HOUR
+from controller.room.transitions import Step
 
 
 def obey(draft: Draft, event: Command) -> Answer:
@@ -17,18 +17,22 @@ def obey(draft: Draft, event: Command) -> Answer:
         case "out_of_service" | "in_service":
             _set_service(draft, event)
         case "set_state":
-            _set_state(draft, event)
-        case "set_mode":
-            draft.change(mode=event.mode, books_lost_at=None)
+            set_state(draft, event)
+        case "count":
+            count(draft, event)
+        case "not_full":
+            return not_full(draft, event)
+        case "set_mode" if event.mode:
+            draft.room = replace(draft.room, mode=event.mode, books_lost_at=None)
         case "cancel_wait":
             _cancel_wait(draft, event)
         case "watered":
             battery = _target(draft, event)
-            draft.put(battery, health=replace(battery.health, watered_at=draft.now, water_due=False))
+            draft.put(replace(battery, health=replace(battery.health, watered_at=draft.now, water_due=False)))
         case "inspected":
             battery = _target(draft, event)
             health = replace(battery.health, deep_discharge_soc=None, run_hours=Trend(), accepted_kwh=Trend())
-            draft.put(battery, health=health)
+            draft.put(replace(battery, health=health))
     return Answer()
 
 
@@ -44,15 +48,18 @@ def _target(draft: Draft, event: Command) -> Battery:
 def _give_order(draft: Draft, event: Command) -> Answer:
     battery = _target(draft, event)
     if event.command == "release":
-        draft.put(battery, order=None)
+        draft.put(replace(battery, order=None))
         return Answer()
+    if battery.stage is Stage.DOUBTFUL and battery.charger:
+        again = replace(battery, evidence=replace(battery.evidence, trial="off"))
+        battery = draft.move(again, Step.QUESTIONED)
     if battery.stage not in UNCHARGED:
         raise Refusal(
             f'battery "{battery.id}" is {battery.stage.replace("_", " ")}, so it has no charge to come'
         )
     if battery.out_of_service:
         raise Refusal(f'battery "{battery.id}" is out of service; send in_service first')
-    draft.put(battery, order="hold" if event.command == "hold" else "now")
+    draft.put(replace(battery, order="hold" if event.command == "hold" else "now"))
     blocked = event.command == "charge_now" and draft.room.inhibited
     return Answer(warning="charging is inhibited; it starts when that clears" if blocked else None)
 
@@ -60,36 +67,11 @@ def _give_order(draft: Draft, event: Command) -> Answer:
 def _set_service(draft: Draft, event: Command) -> None:
     out = event.command == "out_of_service"
     if event.charger:
-        bay = draft.room.chargers[draft.charger(event.charger).name]
-        draft.set_charger(bay, out_of_service=out, trouble=None if bay.trouble == "stalled" else bay.trouble)
+        charger = draft.room.chargers[draft.charger(event.charger).name]
+        trouble = None if charger.trouble == "stalled" else charger.trouble
+        draft.put_charger(replace(charger, out_of_service=out, trouble=trouble))
     else:
-        draft.put(_target(draft, event), out_of_service=out)
-
-
-def _set_state(draft: Draft, event: Command) -> None:
-    battery = draft.room.batteries.get(event.battery or "")
-    if battery is None and event.type:
-        battery = draft.enrol(draft.kind(event.type).name, event.battery)
-    elif battery is None or not (event.type or event.state == "gone"):
-        battery = _target(draft, event)
-    place = event.charger or battery.charger
-    if battery.stage is Stage.CHARGING:
-        battery = interrupt(draft, battery, trusted=False)
-    if event.state == "gone":
-        draft.remove(battery)
-        return
-
-    kind = draft.kind(event.type or battery.type)
-    battery = mark_empty(draft, replace(battery, type=kind.name), draft.now)
-    if event.state == "on_truck":
-        draft.move(battery, Stage.ON_TRUCK)
-        return
-    if place:
-        draft.charger(place, fitting=kind.name)
-        battery = seat(draft, battery, place)
-    if event.state != "waiting":
-        rest_s = kind.rest_hours * HOUR if event.state == "resting" else 0.0
-        draft.move(battery, Stage.RESTING, ready_at=draft.now + rest_s, equalising=False)
+        draft.put(replace(_target(draft, event), out_of_service=out))
 
 
 def _cancel_wait(draft: Draft, event: Command) -> None:

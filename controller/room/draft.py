@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol
 
 from controller.errors import BadInput
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, Room, Stage
+from controller.room.state import Battery, ChargerState, Room, Stage, Tally
+from controller.room.transitions import NoSuchTransition, Step, after
 from controller.site.fields import did_you_mean
 from controller.site.fleet import BatteryType, Charger
 from controller.site.model import Site
@@ -28,43 +29,62 @@ class Answer:
     warning: str | None = None
 
 
+class Instruments(Protocol):
+    """What the rules may ask about the chargers, besides what those have said."""
+
+    @property
+    def can_switch(self) -> bool: ...
+
+    def tally(self, address: str) -> Tally: ...
+
+
 class Draft:
-    def __init__(self, site: Site, room: Room, schedule: Schedule, now: float) -> None:
-        self.site, self.schedule, self.now = site, schedule, now
+    """Write with `dataclasses.replace`, which mypy checks: `draft.put(replace(battery, order="now"))`."""
+
+    def __init__(
+        self, site: Site, room: Room, schedule: Schedule, instruments: Instruments, now: float
+    ) -> None:
+        self.site, self.schedule, self.instruments, self.now = site, schedule, instruments, now
         self.records: list[Record] = []
         self._room = room
-        self._changes: dict[str, Any] = {}
+        self._batteries: dict[str, Battery] | None = None
+        self._chargers: dict[str, ChargerState] | None = None
 
     @property
     def room(self) -> Room:
         """The room as it stands. It is the same object for as long as nothing changes."""
-        if self._changes:
-            self._room, self._changes = replace(self._room, **self._changes), {}
+        if self._batteries is not None:
+            self._room, self._batteries = replace(self._room, batteries=self._batteries), None
+        if self._chargers is not None:
+            self._room, self._chargers = replace(self._room, chargers=self._chargers), None
         return self._room
 
-    def change(self, **fields: Any) -> None:
-        self._changes.update(fields)
+    @room.setter
+    def room(self, room: Room) -> None:
+        self._room, self._batteries, self._chargers = room, None, None
 
-    def add(self, battery: Battery) -> Battery:
-        self._own("batteries")[battery.id] = battery
-        return battery
+    def put(self, battery: Battery) -> Battery:
+        """Any change but one of stage."""
+        if battery.stage is not self._booked(battery).stage:
+            raise NoSuchTransition(f"{battery.id} is no longer {battery.stage}")
+        return self._write(battery)
 
-    def put(self, battery: Battery, **fields: Any) -> Battery:
-        return self.add(replace(battery, **fields))
-
-    def move(self, battery: Battery, stage: Stage, **fields: Any) -> Battery:
-        return self.put(battery, **{"stage": stage, "since": self.now, "sent_to": None, **fields})
+    def move(self, battery: Battery, step: Step) -> Battery:
+        stage = after(self._booked(battery).stage, step)
+        return self._write(replace(battery, stage=stage, since=self.now, sent_to=None, asked_at=None))
 
     def remove(self, battery: Battery) -> None:
-        del self._own("batteries")[battery.id]
+        del self._own_batteries()[battery.id]
 
-    def set_charger(self, bay: ChargerState, **fields: Any) -> ChargerState:
-        if (changed := replace(bay, **fields)) != bay:
-            self._own("chargers")[bay.name] = changed
-        return changed
+    def put_charger(self, charger: ChargerState) -> ChargerState:
+        chargers = self._room.chargers if self._chargers is None else self._chargers
+        if charger != chargers[charger.name]:
+            self._chargers = self._chargers or dict(chargers)
+            self._chargers[charger.name] = charger
+        return charger
 
-    def enrol(self, kind: str, label: str | None, stage: Stage = Stage.ON_TRUCK) -> Battery:
-        """Put a new battery on the books, under an id of our own where it has no label."""
+    def enrol(self, kind: str, label: str | None) -> Battery:
+        """Put a new battery on the books, as on a truck, under an id of our own where it has no label."""
         room = self.room
         spares = sum(known.spare_count for known in self.site.battery_types)
         if len(room.batteries) >= spares + MAX_UNKNOWN_BATTERIES:
@@ -76,15 +96,22 @@ class Draft:
         while name is None or (label is None and name in room.batteries):
             number += 1
             name = f"{kind}-{number}"
-        self.change(last_number=number)
-        return self.add(Battery(name, kind, stage, self.now, labelled=label is not None))
+        self.room = replace(room, last_number=number)
+        return self._write(Battery(name, kind, Stage.ON_TRUCK, self.now, labelled=label is not None))
 
     def exchange_ids(self, one: Battery, other: Battery) -> tuple[Battery, Battery]:
         """Two batteries were mistaken for each other: each gets the other's place and state."""
 
         def in_place_of(battery: Battery, place: Battery) -> Battery:
-            kept = ("id", "labelled", "out_of_service", "health")
-            return self.put(place, **{name: getattr(battery, name) for name in kept})
+            return self._write(
+                replace(
+                    place,
+                    id=battery.id,
+                    labelled=battery.labelled,
+                    out_of_service=battery.out_of_service,
+                    health=battery.health,
+                )
+            )
 
         return in_place_of(one, other), in_place_of(other, one)
 
@@ -107,11 +134,17 @@ class Draft:
         self.kind(battery.type)
         return battery
 
-    def _own(self, table: str) -> dict[str, Any]:
-        if table not in self._changes:
-            self._changes[table] = dict(getattr(self._room, table))
-        own: dict[str, Any] = self._changes[table]
-        return own
+    def _booked(self, battery: Battery) -> Battery:
+        return (self._room.batteries if self._batteries is None else self._batteries)[battery.id]
+
+    def _write(self, battery: Battery) -> Battery:
+        self._own_batteries()[battery.id] = battery
+        return battery
+
+    def _own_batteries(self) -> dict[str, Battery]:
+        if self._batteries is None:
+            self._batteries = dict(self._room.batteries)
+        return self._batteries
 
 
 def _no_such(what: str, name: str, known: Iterable[str]) -> str:

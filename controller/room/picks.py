@@ -1,32 +1,69 @@
 """Charged batteries leaving: the advice, the queue of trucks, and drivers who take another."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.protocol.events import Pick
-from controller.room.charges import unseat
+from controller.room.charges import interrupt
 from controller.room.draft import Answer, Draft
-from controller.room.state import GRACE_S, UNFINISHED, Battery, Handout, Room, Stage, WaitingTruck
+from controller.room.gate import vouch
+from controller.room.rack import is_in_doubt
+from controller.room.state import FULL, UNFINISHED, Battery, Evidence, Handout, Room, Stage, WaitingTruck
+from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
 from controller.timeline.history import Wait, WrongPick
 from drivers.chargers.reading import State
+from drivers.units import MINUTE
 
-HANDOUT_S = 3 * GRACE_S
+HANDOUT_S = 30 * MINUTE
 """How long after the advice a pick is still taken to be that truck's."""
 _GONE = (State.EMPTY, *UNFINISHED)
 
 
 def next_pick(room: Room, kind: BatteryType) -> Battery | None:
-    """The longest rested, or with `even_use` the rested one with the fewest cycles."""
-    return min(
-        (battery for battery in room.in_service(kind.name) if battery.stage is Stage.READY),
-        key=lambda battery: (kind.care.even_use and battery.health.cycles, battery.ready_at),
-        default=None,
+    """The longest rested, or with `even_use` the one with the fewest cycles. What is out of sight is last."""
+    batteries = room.in_service(kind.name)
+    in_the_rack = sum(battery.stage in FULL and battery.charger is None for battery in batteries)
+    rack_in_doubt = is_in_doubt(room, kind.name, in_the_rack)
+
+    def rank(battery: Battery) -> tuple[bool, bool, int, float]:
+        charger = room.chargers.get(battery.charger or "")
+        wavering = charger is not None and charger.wavering
+        out_of_sight = charger.trouble in ("offline", "fault") if charger else rack_in_doubt
+        cycles = battery.health.cycles if kind.care.even_use else 0
+        return wavering, out_of_sight, cycles, battery.ready_at
+
+    return min((battery for battery in batteries if battery.stage is Stage.READY), key=rank, default=None)
+
+
+def hand_out(
+    draft: Draft,
+    battery: Battery,
+    truck: str | None,
+    *,
+    confirmed: bool = False,
+    awaited: bool = False,
+    early: bool = False,
+    brought: str | None = None,
+) -> Battery:
+    handout = Handout(battery.charger, confirmed, awaited, early, brought)
+    battery = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
+    taken = replace(battery, charger=None, truck=truck, handout=handout, order=None, seen_swap=None)
+    return draft.move(
+        replace(taken, evidence=Evidence(), doubt=None, left=None, type_guessed=False), Step.TAKEN
     )
 
 
-def hand_out(draft: Draft, battery: Battery, truck: str | None, **how: bool) -> Battery:
-    handout = Handout(battery.charger, **how)
-    return draft.move(unseat(draft, battery), Stage.ON_TRUCK, truck=truck, handout=handout, order=None)
+def give_to_waiting(draft: Draft, battery: Battery, waiting: WaitingTruck) -> None:
+    """A driver who had to wait has helped himself."""
+    end_wait(draft, waiting)
+    _record_wrong(draft, battery, None, waiting.truck)
+    hand_out(draft, battery, waiting.truck, confirmed=True)
+
+
+def out_longest(draft: Draft, batteries: Iterable[Battery], at_least_s: float = HANDOUT_S) -> Battery | None:
+    out = [b for b in batteries if b.stage is Stage.ON_TRUCK and draft.now - b.since > at_least_s]
+    return min(out, key=lambda battery: battery.since, default=None)
 
 
 def serve_queue(draft: Draft) -> None:
@@ -44,7 +81,7 @@ def serve_queue(draft: Draft) -> None:
 def end_wait(draft: Draft, waiting: WaitingTruck) -> None:
     queue = list(draft.room.queue)
     queue.remove(waiting)
-    draft.change(queue=tuple(queue))
+    draft.room = replace(draft.room, queue=tuple(queue))
     draft.records.append(Wait(draft.now, min(waiting.since, draft.now), waiting.type, waiting.truck))
 
 
@@ -62,7 +99,9 @@ def scan_pick(draft: Draft, event: Pick) -> Answer:
         waiting = min(queue, key=lambda waiting: waiting.truck != event.truck, default=None)
         if waiting:
             end_wait(draft, waiting)
-        if battery != (best := next_pick(draft.room, draft.kind(battery.type))):
+        best = next_pick(draft.room, draft.kind(battery.type))
+        # Its charger may have shown it leaving before the scan came.
+        if battery != best and battery.doubt != "left_unasked":
             _record_wrong(draft, battery, best, event.truck)
         truck = event.truck or (waiting.truck if waiting else None)
         hand_out(draft, battery, truck, confirmed=True, early=waiting is None)
@@ -73,15 +112,42 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
     truck = truck or advised.truck
     _record_wrong(draft, taken, advised, truck)
     hand_out(draft, taken, truck, confirmed=True)
+    restore(draft, advised)
+
+
+def restore(draft: Draft, advised: Battery) -> Battery:
+    """It was advised, and never left."""
     assert advised.handout
-    bay = draft.room.chargers.get(advised.handout.source or "")
-    still_there = bay is not None and bay.name not in draft.room.occupant and bay.state not in _GONE
+    charger = draft.room.chargers.get(advised.handout.source or "")
+    still_there = charger and charger.name not in draft.room.occupant and charger.state not in _GONE
     source = advised.handout.source if still_there else None
-    draft.move(advised, Stage.READY, charger=source, truck=None, handout=None)
+    return draft.move(replace(advised, charger=source, truck=None, handout=None), Step.RETURNED)
 
 
 def confirm(draft: Draft, battery: Battery) -> Battery:
-    return draft.put(battery, handout=battery.handout and replace(battery.handout, confirmed=True))
+    return draft.put(replace(battery, handout=battery.handout and replace(battery.handout, confirmed=True)))
+
+
+def confirm_taken_from(draft: Draft, charger: str) -> None:
+    for battery in draft.room.batteries.values():
+        if _is_advised_from(battery, charger):
+            confirm(draft, battery)
+
+
+def is_advised_from(room: Room, charger: str) -> bool:
+    return any(_is_advised_from(battery, charger) for battery in room.batteries.values())
+
+
+def _is_advised_from(battery: Battery, charger: str) -> bool:
+    return battery.handout is not None and battery.handout.source == charger and not battery.handout.confirmed
+
+
+def is_still_on_charger(room: Room, advised: Battery) -> bool:
+    handout = advised.handout
+    charger = room.chargers.get(handout.source or "") if handout and not handout.confirmed else None
+    if charger is None or charger.wavering or charger.name in room.occupant:
+        return False
+    return charger.state is State.COMPLETE and charger.usable
 
 
 def unconfirmed(room: Room, now: float, within_s: float = HANDOUT_S) -> list[Battery]:
@@ -115,9 +181,10 @@ def _identify(draft: Draft, event: Pick) -> Battery:
         return draft.battery(event.battery)
     counted = [b for b in (advised, *room.in_service(advised.type)) if b is advised or b.stage is Stage.READY]
     if nameless := next((battery for battery in counted if not battery.labelled), None):
-        draft.remove(nameless)
-        return draft.put(nameless, id=event.battery, labelled=True)
-    return draft.enrol(advised.type, event.battery, Stage.READY)
+        labelled, displaced = draft.exchange_ids(draft.enrol(advised.type, event.battery), nameless)
+        draft.remove(displaced)
+        return draft.put(replace(labelled, health=nameless.health))
+    return draft.move(vouch(draft, draft.enrol(advised.type, event.battery), draft.now), Step.RESTED)
 
 
 def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
@@ -125,8 +192,8 @@ def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
         # Two drivers took each other's battery.
         own = _advised(draft, battery.type, truck)
         if own and own.truck == truck:
-            draft.put(own, truck=battery.truck)
-        battery = draft.put(battery, truck=truck)
+            draft.put(replace(own, truck=battery.truck))
+        battery = draft.put(replace(battery, truck=truck))
     if battery.handout and not battery.handout.confirmed:
         confirm(draft, battery)
 
@@ -134,13 +201,15 @@ def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
 def _warning(battery: Battery) -> str | None:
     if battery.out_of_service:
         return f"{battery.id} is out of service"
-    if battery.stage in (Stage.READY, Stage.ON_TRUCK):
+    if battery.stage in (Stage.READY, Stage.ON_TRUCK) or battery.doubt == "left_unasked":
         return None
+    if battery.doubt:
+        return f"{battery.id} may not be charged"
     return f"{battery.id} " + ("has not rested" if battery.stage is Stage.RESTING else "is not charged")
 
 
 def _record_wrong(draft: Draft, taken: Battery, advised: Battery | None, truck: str | None) -> None:
-    rested = taken.stage is Stage.READY
+    rested = taken.stage is Stage.READY or (taken.doubt == "left_unasked" and taken.ready_at <= draft.now)
     draft.records.append(
         WrongPick(draft.now, taken.type, taken.id, advised.id if advised else None, truck, rested)
     )

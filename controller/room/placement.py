@@ -1,5 +1,6 @@
 """Which charger an empty battery should be put on."""
 
+from dataclasses import replace
 from math import inf
 
 from controller.room.draft import Draft
@@ -8,21 +9,40 @@ from controller.room.state import FULL, Battery, ChargerState, Room
 from controller.site.fleet import Charger
 from controller.site.model import Site
 from drivers.chargers.reading import State
+from drivers.units import MINUTE
+
+OVERDUE_S = 30 * MINUTE
+"""How long a charger is kept for the battery that was sent to it."""
 
 
-def free_charger(site: Site, room: Room, kind: str, vacated: str | None = None) -> str | None:
+def free_charger(site: Site, room: Room, kind: str, now: float, vacated: str | None = None) -> str | None:
     """The best charger with nothing on it. `vacated` is one whose battery the same driver takes away."""
-    claimed = {battery.sent_to for battery in room.batteries.values()}
+    kept = {name for name, battery in room.awaited.items() if not is_overdue(battery, now)}
     free = [
         charger
         for charger in site.chargers
         if kind in charger.types
-        and charger.name not in claimed
+        and charger.name not in kept
         and _can_be_cleared(room, room.chargers[charger.name])
         and (charger.name == vacated or _is_bare(room, room.chargers[charger.name]))
     ]
-    best = min(free, key=lambda charger: (*_preference(charger), charger.name != vacated), default=None)
-    return best.name if best else None
+
+    def rank(charger: Charger) -> tuple[bool | int, ...]:
+        name = charger.name
+        return room.chargers[name].wavering, name in room.awaited, *_preference(charger), name != vacated
+
+    return min(free, key=rank).name if free else None
+
+
+def is_overdue(battery: Battery, now: float) -> bool:
+    return battery.asked_at is not None and now - battery.asked_at >= OVERDUE_S
+
+
+def send(draft: Draft, battery: Battery, name: str) -> None:
+    """Ask for it to be put on this charger, in place of any other that was asked for there."""
+    if (other := draft.room.awaited.get(name)) and other.id != battery.id:
+        draft.put(replace(other, sent_to=None))
+    draft.put(replace(battery, sent_to=name, asked_at=draft.now))
 
 
 def direct_empties(draft: Draft) -> None:
@@ -40,7 +60,7 @@ def direct_empties(draft: Draft) -> None:
         elif movable:
             homeless.append(battery)
         elif target:
-            draft.put(battery, sent_to=None)
+            draft.put(replace(battery, sent_to=None, asked_at=None))
     if not homeless:
         return
 
@@ -52,7 +72,9 @@ def direct_empties(draft: Draft) -> None:
         if best:
             open_chargers = [charger for charger in open_chargers if charger is not best]
         if (target := best.name if best else None) != battery.sent_to:
-            draft.put(battery, sent_to=target)
+            draft.put(
+                replace(battery, sent_to=target, asked_at=battery.asked_at or (draft.now if best else None))
+            )
 
 
 def _best_for(
@@ -79,12 +101,12 @@ def _preference(charger: Charger) -> tuple[bool, int]:
     return not charger.solar, len(charger.types)
 
 
-def _is_bare(room: Room, bay: ChargerState) -> bool:
-    return bay.name not in room.occupant and bay.state is not State.COMPLETE
+def _is_bare(room: Room, charger: ChargerState) -> bool:
+    return charger.name not in room.occupant and charger.state is not State.COMPLETE
 
 
-def _can_be_cleared(room: Room, bay: ChargerState) -> bool:
-    if not bay.usable or bay.unknown_since is not None:
+def _can_be_cleared(room: Room, charger: ChargerState) -> bool:
+    if not charger.usable or charger.unknown_since is not None:
         return False
-    occupant = room.occupant.get(bay.name)
+    occupant = room.occupant.get(charger.name)
     return occupant is None or occupant.stage in FULL or occupant.out_of_service

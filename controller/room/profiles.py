@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from controller.room.state import Battery
-from controller.site.fleet import BatteryType
-from drivers.units import HOUR
+from controller.site.fleet import BatteryType, Charger
+from drivers.units import HOUR, MINUTE
 
 
 def profile_of(
@@ -35,13 +35,26 @@ def skipped_seconds(kind: BatteryType, soc: float | None) -> float:
     """A part-full battery skips the start of its profile, where the current is highest."""
     if soc is None or soc <= kind.empty_soc:
         return 0.0
-    held_kwh = sum(kind.profile_kwh) * (soc - kind.empty_soc) / (100 - kind.empty_soc)
-    for hour, kwh in enumerate(kind.profile_kwh[:-1]):
-        if held_kwh < kwh:
-            return (hour + held_kwh / kwh) * HOUR
-        held_kwh -= kwh
-    # Even a full battery gets the finishing hour.
-    return (len(kind.profile_kwh) - 1) * HOUR
+    return seconds_for(kind.profile_kwh, sum(kind.profile_kwh) * share_held(kind, soc))
+
+
+def share_held(kind: BatteryType, soc: float) -> float:
+    """Of a whole charge."""
+    return max(soc - kind.empty_soc, 0.0) / (100 - kind.empty_soc)
+
+
+def seconds_for(profile: Sequence[float], energy_kwh: float) -> float:
+    """How long a charge takes to deliver this much. Even a full battery has the finishing hour to come."""
+    for hour, kwh in enumerate(profile[:-1]):
+        if energy_kwh < kwh:
+            return (hour + energy_kwh / kwh) * HOUR
+        energy_kwh -= kwh
+    return (len(profile) - 1) * HOUR
+
+
+def blind_run_s(charger: Charger, profile: Sequence[float]) -> float:
+    """How long a relay that measures nothing stays on."""
+    return len(profile) * HOUR + charger.margin_minutes * MINUTE
 
 
 def seconds_left(profile: Sequence[float], battery: Battery) -> float:

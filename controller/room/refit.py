@@ -1,12 +1,20 @@
-"""Carry the room over a change of the site file, or a step of the clock."""
+"""Carry the room over a change of the site file, a time without the daemon, or a step of the clock."""
 
+import math
 from dataclasses import replace
-from typing import Any
 
 from controller.room.draft import Draft
+from controller.room.evidence import out_of_sight
+from controller.room.gate import vouch
 from controller.room.picks import end_wait
-from controller.room.state import UNCHARGED, UNFINISHED, Battery, ChargerState, Room, Stage
-from drivers.chargers.reading import State
+from controller.room.rack import in_rack, note_slip
+from controller.room.state import UNCHARGED, UNFINISHED, Battery, ChargerState, Room, Tally
+from controller.room.transitions import Step
+from drivers.units import MINUTE
+
+UNNOTICED_S = 2 * MINUTE
+"""Drivers wait this long for an answer before they help themselves."""
+AWAY_PER_SLIP_S = 20 * MINUTE
 
 
 def fit_to_site(draft: Draft) -> None:
@@ -18,14 +26,38 @@ def fit_to_site(draft: Draft) -> None:
     _stock_new_types(draft)
 
 
+def resume(draft: Draft, away_s: float) -> None:
+    """The daemon was down. Each charger may have changed, and drivers may have used the rack."""
+    for charger in draft.room.chargers.values():
+        # A bare relay's run is timed only while we watch: the gap may be no more than a step of the clock.
+        since = charger.since + away_s if charger.found_on else charger.since
+        draft.put_charger(replace(charger, since=since, wavering=True))
+    if away_s >= UNNOTICED_S:
+        _doubt_racks(draft, away_s / AWAY_PER_SLIP_S)
+
+
+def lose_books(draft: Draft) -> None:
+    draft.room = replace(draft.room, mode="arrival", books_lost_at=draft.now)
+    _doubt_racks(draft, math.inf)
+
+
+def _doubt_racks(draft: Draft, batteries: float) -> None:
+    for kind in draft.site.type_named:
+        if racked := in_rack(draft.room, kind):
+            note_slip(draft, kind, min(batteries, len(racked)))
+
+
 def _rename_types(draft: Draft) -> None:
     room = draft.room
     names = {kind.was: kind.name for kind in draft.site.battery_types if kind.was}
     for battery in room.batteries.values():
         if battery.type in names:
-            draft.put(battery, type=names[battery.type])
-    draft.change(
+            draft.put(replace(battery, type=names[battery.type]))
+    racks = {names.get(name, name): rack for name, rack in room.racks.items()}
+    draft.room = replace(
+        draft.room,
         queue=tuple(replace(truck, type=names.get(truck.type, truck.type)) for truck in room.queue),
+        racks={name: rack for name, rack in racks.items() if name in draft.site.type_named},
         stocked_types=tuple(dict.fromkeys(names.get(name, name) for name in room.stocked_types)),
     )
 
@@ -34,16 +66,18 @@ def _fit_chargers(draft: Draft) -> None:
     """A charger is known by its address first, so one that is only renamed keeps its battery."""
     site, room = draft.site, draft.room
     addresses = {charger.name: address_of(charger.address) for charger in site.chargers}
-    at_address = {bay.address: bay for bay in room.chargers.values()}
+    at_address = {charger.address: charger for charger in room.chargers.values()}
     kept = set(addresses.values())
-    bays, renamed = {}, {}
+    chargers, renamed = {}, {}
     for name, address in addresses.items():
         old = at_address.get(address)
         if old is None and name in room.chargers and room.chargers[name].address not in kept:
             old = room.chargers[name]
-        bays[name] = (
+        chargers[name] = (
             replace(old, name=name, address=address) if old else ChargerState(name, address, since=draft.now)
         )
+        if old and old.address != address:
+            chargers[name] = replace(chargers[name], zero=Tally())
         if old:
             renamed[old.name] = name
 
@@ -52,18 +86,18 @@ def _fit_chargers(draft: Draft) -> None:
         return name if name and battery.type in site.charger_named[name].types else None
 
     for battery in room.batteries.values():
-        charger, stage, handout = fitting(battery, battery.charger), battery.stage, battery.handout
-        if charger is None and stage in UNCHARGED:
-            stage = Stage.WAITING
-            if (left := renamed.get(battery.charger or "")) and bays[left].state in UNFINISHED:
-                bays[left] = replace(bays[left], unknown_since=draft.now)
+        place, handout = fitting(battery, battery.charger), battery.handout
+        if place is None and battery.charger and battery.stage in UNCHARGED:
+            if (left := renamed.get(battery.charger)) and chargers[left].state in UNFINISHED:
+                chargers[left] = replace(chargers[left], unknown_since=draft.now)
+            battery = draft.move(
+                replace(battery, evidence=out_of_sight(battery.evidence), doubt=None), Step.EMPTIED
+            )
         handout = handout and replace(handout, source=fitting(battery, handout.source))
-        sent_to = fitting(battery, battery.sent_to)
-        if (
-            moved := replace(battery, charger=charger, stage=stage, sent_to=sent_to, handout=handout)
-        ) != battery:
-            draft.add(moved)
-    draft.change(chargers=bays)
+        moved = replace(battery, charger=place, sent_to=fitting(battery, battery.sent_to), handout=handout)
+        if moved != battery:
+            draft.put(moved)
+    draft.room = replace(draft.room, chargers=chargers)
 
 
 def address_of(address: tuple[object, ...]) -> str:
@@ -76,38 +110,46 @@ def _stock_new_types(draft: Draft) -> None:
             continue
         for label in [None] * kind.spares if isinstance(kind.spares, int) else kind.spares:
             if label not in draft.room.batteries:
-                draft.put(draft.enrol(kind.name, label, Stage.READY), ready_at=draft.now)
-        draft.change(stocked_types=(*draft.room.stocked_types, kind.name))
-
-
-def after_downtime(room: Room, seconds: float) -> Room:
-    """A bare relay's run is timed only while we watch: the gap may be no more than a step of the clock."""
-    timed = {
-        name: replace(bay, since=bay.since + seconds)
-        for name, bay in room.chargers.items()
-        if bay.state is State.UNKNOWN and bay.enabled
-    }
-    return replace(room, chargers={**room.chargers, **timed}) if timed else room
+                draft.move(vouch(draft, draft.enrol(kind.name, label), draft.now), Step.RESTED)
+        draft.room = replace(draft.room, stocked_types=(*draft.room.stocked_types, kind.name))
 
 
 def shifted(room: Room, seconds: float) -> Room:
     """The same room after the clock stepped: every charge, rest and wait keeps its true length."""
 
-    def shift(item: Any, *names: str) -> Any:
-        moments = {name: getattr(item, name) for name in names}
-        return replace(item, **{name: at + seconds for name, at in moments.items() if at is not None})
+    def later(moment: float | None) -> float | None:
+        return None if moment is None else moment + seconds
 
-    def shift_battery(battery: Battery) -> Battery:
-        health = shift(battery.health, "equalised_at", "watered_at")
-        moved: Battery = shift(battery, "since", "emptied_at", "ready_at")
-        return replace(moved, health=health)
+    def of_battery(battery: Battery) -> Battery:
+        health, evidence = battery.health, battery.evidence
+        return replace(
+            battery,
+            since=battery.since + seconds,
+            emptied_at=battery.emptied_at + seconds,
+            ready_at=battery.ready_at + seconds,
+            asked_at=later(battery.asked_at),
+            health=replace(
+                health, equalised_at=later(health.equalised_at), watered_at=later(health.watered_at)
+            ),
+            evidence=replace(evidence, began_at=later(evidence.began_at), ended_at=later(evidence.ended_at)),
+        )
 
-    rest: Room = shift(room, "books_lost_at")
+    def of_charger(charger: ChargerState) -> ChargerState:
+        return replace(
+            charger,
+            since=charger.since + seconds,
+            trouble_since=charger.trouble_since + seconds,
+            unknown_since=later(charger.unknown_since),
+        )
+
     return replace(
-        rest,
-        batteries={name: shift_battery(battery) for name, battery in room.batteries.items()},
-        chargers={
-            name: shift(bay, "since", "trouble_since", "unknown_since") for name, bay in room.chargers.items()
+        room,
+        books_lost_at=later(room.books_lost_at),
+        batteries={name: of_battery(battery) for name, battery in room.batteries.items()},
+        chargers={name: of_charger(charger) for name, charger in room.chargers.items()},
+        queue=tuple(replace(truck, since=truck.since + seconds) for truck in room.queue),
+        racks={
+            name: replace(rack, counted_at=later(rack.counted_at), asked_at=later(rack.asked_at))
+            for name, rack in room.racks.items()
         },
-        queue=tuple(shift(truck, "since") for truck in room.queue),
     )

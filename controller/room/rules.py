@@ -1,4 +1,4 @@
-"""The room's one transition: a room and an event give the next room, an answer and records."""
+"""Apply one event to a draft of the room."""
 
 from dataclasses import dataclass, replace
 
@@ -7,22 +7,16 @@ from controller.room import care
 from controller.room.arrivals import arrive, scan_connect
 from controller.room.commands import obey
 from controller.room.draft import Answer, Draft
+from controller.room.observations import Observation
 from controller.room.picks import scan_pick, serve_queue
 from controller.room.placement import direct_empties
-from controller.room.refit import fit_to_site
-from controller.room.schedule import Schedule
+from controller.room.rack import review_racks
+from controller.room.refit import fit_to_site, lose_books, resume
 from controller.room.sensing import follow, sense
-from controller.room.state import UNFINISHED, Room, Stage
+from controller.room.state import FULL, Stage
 from controller.room.timers import pass_time
-from controller.site.model import Site
-from controller.timeline.history import Record
-from drivers.chargers.reading import Reading, State
-
-
-@dataclass(frozen=True, slots=True)
-class Sensed:
-    charger: str
-    reading: Reading
+from controller.room.transitions import Step
+from drivers.chargers.reading import State
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,19 +44,19 @@ class BooksLost:
     """The store was damaged, so the stock and the history are in doubt."""
 
 
-Event = Message | Sensed | Inhibited | Metered | Tick | SiteLoaded | BooksLost
-
-
 @dataclass(frozen=True, slots=True)
-class Applied:
-    room: Room
-    answer: Answer
-    records: list[Record]
+class Resumed:
+    """The daemon has started, after this long without a word to the store."""
+
+    away_s: float
 
 
-def apply(site: Site, room: Room, schedule: Schedule, event: Event, now: float) -> Applied:
-    """Raises `Refusal` for an event that cannot be true. `room` is never changed."""
-    draft = Draft(site, room, schedule, now)
+Event = Message | Observation | Inhibited | Metered | Tick | SiteLoaded | BooksLost | Resumed
+
+
+def apply(draft: Draft, event: Event) -> Answer:
+    """Raises `Refusal` for an event that cannot be true, and the draft is then to be dropped."""
+    room = draft.room
     if not isinstance(event, SiteLoaded):
         _end_rests(draft)
     answer = _react(draft, event)
@@ -70,7 +64,7 @@ def apply(site: Site, room: Room, schedule: Schedule, event: Event, now: float) 
         _follow_chargers(draft)
         _end_rests(draft)
         direct_empties(draft)
-    return Applied(draft.room, answer or Answer(), draft.records)
+    return answer or Answer()
 
 
 def _react(draft: Draft, event: Event) -> Answer | None:
@@ -83,40 +77,42 @@ def _react(draft: Draft, event: Event) -> Answer | None:
             return scan_pick(draft, event)
         case Command():
             return obey(draft, event)
-        case Sensed(charger, reading):
-            sense(draft, charger, reading)
+        case Observation():
+            sense(draft, event)
         case Inhibited(active) if active != draft.room.inhibited:
-            draft.change(inhibited=active)
+            draft.room = replace(draft.room, inhibited=active)
         case Metered(name, energy_kwh) if (battery := draft.room.batteries.get(name)) and battery.labelled:
             accepted = care.followed(battery.health.accepted_kwh, energy_kwh)
-            draft.put(battery, health=replace(battery.health, accepted_kwh=accepted))
+            draft.put(replace(battery, health=replace(battery.health, accepted_kwh=accepted)))
         case Tick():
             pass_time(draft)
+            review_racks(draft)
         case SiteLoaded():
             fit_to_site(draft)
         case BooksLost():
-            draft.change(mode="arrival", books_lost_at=draft.now)
+            lose_books(draft)
+        case Resumed(away_s):
+            resume(draft, away_s)
     return None
 
 
 def _follow_chargers(draft: Draft) -> None:
     room = draft.room
-    for bay in room.chargers.values():
-        battery = room.occupant.get(bay.name)
-        stage = battery.stage if battery else None
+    for name, battery in room.occupant.items():
+        charger = room.chargers[name]
         # Most chargers agree with the books, and a large room cannot afford to look closely at each.
-        if stage is None:
-            differs = bay.state in UNFINISHED
-        elif stage is Stage.CHARGING:
-            differs = bay.state is not State.CHARGING
+        if battery.stage is Stage.CHARGING:
+            agrees = charger.state is State.CHARGING
         else:
-            differs = stage is Stage.ON_CHARGER and bay.state is not State.CONNECTED
-        if differs:
-            follow(draft, draft.room.chargers[bay.name])
+            agrees = battery.stage in FULL or (
+                charger.state is State.CONNECTED and not battery.evidence.trial
+            )
+        if not agrees:
+            follow(draft, charger, battery)
 
 
 def _end_rests(draft: Draft) -> None:
     for battery in draft.room.batteries.values():
         if battery.stage is Stage.RESTING and battery.ready_at <= draft.now:
-            draft.move(battery, Stage.READY)
+            draft.move(battery, Step.RESTED)
     serve_queue(draft)

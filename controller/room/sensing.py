@@ -1,142 +1,142 @@
-"""Follow what a charger reports. The room is the truth, and the books are put right to match it."""
+"""Follow what is observed of a charger."""
 
-from controller.room.charges import finish, has_run_its_time, interrupt, seat, unseat
+from dataclasses import replace
+from typing import Literal
+
+from controller.room.charges import advanced, begin, interrupt, progress_s, set_zero
+from controller.room.departures import depart
 from controller.room.draft import Draft
-from controller.room.picks import confirm, take_instead, unconfirmed
-from controller.room.state import EMPTY, FULL, GRACE_S, UNCHARGED, UNFINISHED, Battery, ChargerState, Stage
-from drivers.chargers.reading import Reading, State
+from controller.room.gate import conclude, question
+from controller.room.newcomers import account_for, account_for_full
+from controller.room.observations import Observation
+from controller.room.picks import confirm_taken_from
+from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Stage
+from controller.room.transitions import Step
+from drivers.chargers.reading import State
+from drivers.units import MINUTE
+
+SWITCHED_OFF_S = MINUTE
+"""Some chargers stop saying "complete" as soon as they are switched off, and that is no news."""
+_BEHIND_S = MINUTE
 
 
-def sense(draft: Draft, name: str, reading: Reading) -> None:
-    before = draft.room.chargers[name]
-    bay = _note(draft, before, reading)
-    battery = draft.room.occupant.get(name)
-    if bay.trouble == "fault" and battery and battery.stage is Stage.CHARGING:
+def sense(draft: Draft, seen: Observation) -> None:
+    before = draft.room.chargers[seen.charger]
+    charger = draft.put_charger(_noted(draft, before, seen))
+    battery = draft.room.occupant.get(charger.name)
+    if seen.state is State.FAULT and battery and battery.stage is Stage.CHARGING:
         interrupt(draft, battery)
-    elif bay.state is not before.state:
-        _on_change(draft, bay, before.state, battery)
+    if seen.state in (None, State.OFFLINE, State.FAULT):
+        return
+    if charger.state is not before.state:
+        _on_change(draft, before, seen, battery)
+    if seen.after_gap and (battery := draft.room.occupant.get(charger.name)):
+        _catch_up(draft, battery)
 
 
-def _note(draft: Draft, bay: ChargerState, reading: Reading) -> ChargerState:
-    changes: dict[str, object] = {}
-    trouble = None
-    if reading.state in (State.OFFLINE, State.FAULT):
-        trouble = reading.state.value
-    else:
-        blinked = reading.state is State.UNKNOWN and draft.site.charger_named[bay.name].sensing == "presence"
-        state = bay.state if blinked else reading.state
-        if bay.trouble == "stalled" and state is bay.state and reading.problem == bay.problem:
-            trouble = "stalled"
-        if (state, reading.enabled) != (bay.state, bay.enabled):
-            battery = draft.room.occupant.get(bay.name)
-            for_nobody = battery is None or battery.stage in FULL
-            # It was found switched on, or it was on and has lost its meter.
-            unaided = state is State.UNKNOWN and reading.enabled and for_nobody
-            changes.update(state=state, enabled=reading.enabled, since=draft.now, unaided=unaided)
-    if (trouble, reading.problem) != (bay.trouble, bay.problem):
-        changes.update(trouble=trouble, problem=reading.problem)
-        if trouble != bay.trouble or trouble is None:
-            changes.update(trouble_since=draft.now)
-    return draft.set_charger(bay, **changes)
-
-
-def _on_change(draft: Draft, bay: ChargerState, was: State | None, battery: Battery | None) -> None:
-    if bay.state is State.EMPTY:
-        draft.set_charger(bay, unknown_since=None)
-        _on_emptied(draft, bay, was, battery)
-    elif bay.state is State.COMPLETE:
-        if battery is None and was is State.EMPTY and (sent := _sent_to(draft, bay.name)):
-            battery = _reseat(draft, sent, bay.name)
-        if battery and battery.stage in UNCHARGED:
-            finish(draft, battery)
-    elif bay.state in UNFINISHED and battery and _is_another(draft, bay, was, battery):
-        unseat(draft, battery)
-    if was is State.COMPLETE:
-        for advised in unconfirmed(draft.room, draft.now):
-            if advised.handout and advised.handout.source == bay.name:
-                confirm(draft, advised)
-
-
-def _is_another(draft: Draft, bay: ChargerState, was: State | None, battery: Battery) -> bool:
-    """Whether batteries were changed between two polls, or while the daemon was down."""
-    if draft.site.charger_named[bay.name].sensing != "presence":
-        # A full battery may take a top-up, so current alone does not show a new one.
-        return battery.stage in FULL and _sent_to(draft, bay.name) is not None
+def follow(draft: Draft, charger: ChargerState, battery: Battery) -> None:
+    """Make the battery on a charger agree with whether current flows."""
+    if charger.wavering or charger.trouble in ("offline", "fault"):
+        return
+    evidence, blind = battery.evidence, charger.state is State.UNKNOWN
     if battery.stage is Stage.CHARGING:
-        return (
-            bay.state is State.CONNECTED
-            and has_run_its_time(draft, battery)
-            and not draft.room.is_halted(bay)
+        flowing = charger.state is State.CHARGING or (blind and charger.enabled)
+        if not flowing and draft.room.is_halted(charger):
+            interrupt(draft, battery)
+    elif charger.state is State.CHARGING:
+        begin(draft, battery)
+    elif battery.stage is Stage.DOUBTFUL:
+        return
+    elif blind and charger.enabled:
+        begin(draft, battery)
+    elif evidence.trial == ("due" if charger.enabled else "off"):
+        trial: Literal["on", "due"] = "on" if charger.enabled else "due"
+        draft.put(replace(battery, since=draft.now, evidence=replace(evidence, trial=trial)))
+
+
+def _noted(draft: Draft, charger: ChargerState, seen: Observation) -> ChargerState:
+    if seen.state is None:
+        if charger.trouble == "offline":
+            charger = replace(charger, trouble=None, problem=None, trouble_since=draft.now)
+        return replace(charger, wavering=True)
+    trouble: Literal["offline", "fault", "stalled"] | None = None
+    if seen.state is State.OFFLINE:
+        trouble = "offline"
+    elif seen.state is State.FAULT:
+        trouble = "fault"
+    elif (seen.state, seen.problem, charger.trouble) == (charger.state, charger.problem, "stalled"):
+        trouble = "stalled"
+    if trouble in (None, "stalled") and (seen.state, seen.enabled) != (charger.state, charger.enabled):
+        battery = draft.room.occupant.get(charger.name)
+        # It was found switched on, or it was on and has lost its meter.
+        found_on = (
+            seen.state is State.UNKNOWN and seen.enabled and not (battery and battery.stage in UNCHARGED)
         )
-    return battery.stage in FULL and was is State.COMPLETE
+        charger = replace(
+            charger, state=seen.state, enabled=seen.enabled, since=seen.since, found_on=found_on
+        )
+    if trouble != charger.trouble or (trouble is None and seen.problem != charger.problem):
+        charger = replace(charger, trouble_since=draft.now)
+    return replace(charger, trouble=trouble, problem=seen.problem, wavering=False)
 
 
-def _on_emptied(draft: Draft, bay: ChargerState, was: State | None, battery: Battery | None) -> None:
-    if battery is None:
-        return
-    if battery.stage is Stage.ON_CHARGER and was not in UNFINISHED:
+def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: Battery | None) -> None:
+    name, was = before.name, before.state
+    switched_off = not seen.enabled and (before.enabled or seen.since - before.since < SWITCHED_OFF_S)
+    forgot = was is State.COMPLETE and switched_off and not seen.after_gap
+    # A charger that cannot sense a battery may still have a contact that says "finished".
+    opened = seen.state is State.IDLE and was is State.COMPLETE and not (forgot or seen.after_gap)
+    if was is State.COMPLETE and not seen.after_gap:
+        confirm_taken_from(draft, name)
+
+    if seen.state is State.EMPTY or (opened and (battery is None or battery.stage in FULL)):
+        if battery:
+            _on_emptied(draft, battery, was)
+        confirm_taken_from(draft, name)
+        set_zero(draft, name)
+        draft.put_charger(replace(draft.room.chargers[name], unknown_since=None))
+    elif seen.state is State.COMPLETE and battery is None:
+        account_for_full(draft, before, seen)
+    elif seen.state is State.COMPLETE and battery and battery.stage in UNCHARGED:
+        conclude(draft, battery, seen.since)
+    elif seen.state in UNFINISHED:
+        _on_unfinished(draft, before, seen, battery, forgot=forgot and seen.state is State.CONNECTED)
+
+
+def _on_emptied(draft: Draft, battery: Battery, was: State | None) -> None:
+    if battery.stage is Stage.ON_CHARGER and was not in UNFINISHED and not battery.evidence.trial:
         # It was scanned before the full one came off, and is about to go on.
-        draft.move(battery, Stage.WAITING, charger=None, sent_to=bay.name)
-    elif battery.stage in FULL and (advised := _passed_over(draft, battery)):
-        take_instead(draft, battery, advised)
+        ask_again(draft, battery)
     else:
-        unseat(draft, battery)
+        depart(draft, battery)
 
 
-def _passed_over(draft: Draft, gone: Battery) -> Battery | None:
-    """The battery that a driver was just told to take, if it is still there while `gone` left unasked."""
-    if _sent_to(draft, gone.charger or ""):
-        return None
-    for advised in unconfirmed(draft.room, draft.now, GRACE_S):
-        if advised.type == gone.type and is_still_on_charger(draft, advised):
-            return advised
-    return None
-
-
-def is_still_on_charger(draft: Draft, advised: Battery) -> bool:
-    bay = draft.room.chargers.get(advised.handout.source or "") if advised.handout else None
-    return (
-        bay is not None and bay.state is State.COMPLETE and bay.usable and bay.name not in draft.room.occupant
-    )
-
-
-def follow(draft: Draft, bay: ChargerState) -> None:
-    """Make the battery on a charger agree with the charger's present state."""
-    if bay.trouble in ("offline", "fault"):
-        return
-    battery = draft.room.occupant.get(bay.name)
-    if battery is None and bay.state in UNFINISHED and bay.unknown_since is None:
-        battery = _account_for(draft, bay)
+def _on_unfinished(
+    draft: Draft, before: ChargerState, seen: Observation, battery: Battery | None, *, forgot: bool
+) -> None:
+    """The charger holds a battery that it does not know to be full."""
+    name = before.name
+    if battery and battery.stage in FULL and name in draft.room.awaited and not seen.after_gap:
+        depart(draft, battery)
+        battery = None
     if battery is None:
-        return
-    flowing = bay.state is State.CHARGING or (bay.state is State.UNKNOWN and bay.enabled)
-    if flowing and battery.stage is Stage.ON_CHARGER:
-        draft.move(battery, Stage.CHARGING)
-        draft.set_charger(draft.room.chargers[bay.name], unaided=False)
-    elif not flowing and battery.stage is Stage.CHARGING and draft.room.is_halted(bay):
-        interrupt(draft, battery)
+        if before.unknown_since is None and not (forgot and name not in draft.room.awaited):
+            account_for(draft, name, seen.since, first_sight=before.state is None)
+    elif battery.stage in FULL and not forgot:
+        # It has rebooted, is topping the battery up, or has another one. Only current can tell which.
+        question(draft, battery, name, "unseen")
+    elif battery.stage is Stage.DOUBTFUL and seen.state is State.CONNECTED and not forgot:
+        evidence = replace(battery.evidence, trial="due")
+        draft.move(replace(battery, evidence=evidence, doubt=battery.doubt or "unseen"), Step.QUESTIONED)
 
 
-def _account_for(draft: Draft, bay: ChargerState) -> Battery | None:
-    """The battery that was sent there, else the longest-waiting one that fits."""
-    room, fitting = draft.room, draft.site.charger_named[bay.name].types
-    loose = [
-        battery for battery in room.batteries.values() if room.is_movable(battery) and battery.type in fitting
-    ]
-    longest = min(loose, key=lambda battery: (battery.charger is not None, battery.emptied_at), default=None)
-    if battery := _sent_to(draft, bay.name) or longest:
-        return _reseat(draft, battery, bay.name)
-    draft.set_charger(bay, unknown_since=draft.now)
-    return None
+def ask_again(draft: Draft, battery: Battery) -> None:
+    """It was reported or presumed to be on its charger, and is not."""
+    lifted = draft.move(replace(battery, charger=None), Step.LIFTED)
+    draft.put(replace(lifted, sent_to=battery.charger, asked_at=draft.now))
 
 
-def _reseat(draft: Draft, battery: Battery, charger: str) -> Battery:
-    if battery.charger:
-        # Unless that charger says otherwise, it may still hold a battery; it must not claim this one back.
-        left = draft.room.chargers[battery.charger]
-        draft.set_charger(left, unknown_since=draft.now if left.state in UNFINISHED else None)
-    return seat(draft, battery, charger)
-
-
-def _sent_to(draft: Draft, charger: str) -> Battery | None:
-    return next((b for b in draft.room.batteries.values() if b.sent_to == charger and b.stage in EMPTY), None)
+def _catch_up(draft: Draft, battery: Battery) -> None:
+    """A charge that stood still while it was out of sight ends that much later."""
+    if battery.stage is Stage.CHARGING and draft.now - battery.since > progress_s(draft, battery) + _BEHIND_S:
+        draft.put(replace(advanced(draft, battery), since=draft.now))

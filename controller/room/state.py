@@ -8,10 +8,6 @@ from typing import Literal
 
 from controller.protocol.events import Mode
 from drivers.chargers.reading import State
-from drivers.units import MINUTE
-
-GRACE_S = 10 * MINUTE
-"""How long people get to do what they reported, and chargers to do what they were told."""
 
 
 class Stage(StrEnum):
@@ -21,6 +17,8 @@ class Stage(StrEnum):
     CHARGING = "charging"
     RESTING = "resting"
     READY = "ready"
+    DOUBTFUL = "doubtful"
+    """Neither stock nor waiting for a charge, until a person or its charger says which it is."""
 
 
 EMPTY = (Stage.WAITING, Stage.ON_CHARGER)
@@ -28,6 +26,72 @@ UNCHARGED = (*EMPTY, Stage.CHARGING)
 FULL = (Stage.RESTING, Stage.READY)
 UNFINISHED = (State.CONNECTED, State.CHARGING)
 """What a charger says while it holds a battery that is not full."""
+
+Doubt = Literal["short_charge", "unseen", "reported", "left_unasked"]
+"""
+`short_charge`: its charge seemed over too soon. `unseen`: its charger no longer vouches for it.
+`reported`: a driver found it flat or missing. `left_unasked`: it left its charger, and nobody said where to.
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """What a charger's instruments have added up. Only the difference between two means anything."""
+
+    kwh: float = 0.0
+    """Measured."""
+    flowing_s: float = 0.0
+    """Seen charging or, for a bare relay, seen switched on."""
+    unmetered_s: float = 0.0
+    """The part of that for which no energy was measured."""
+    unwatched_s: float = 0.0
+    """Out of sight, with no counter to say what happened."""
+    level_kw: float | None = None
+    """The power in the last minutes in which any flowed."""
+
+    def since(self, zero: "Tally") -> "Tally":
+        """After a crash the totals may lie behind a zero that was stored later."""
+        return Tally(
+            max(self.kwh - zero.kwh, 0.0),
+            max(self.flowing_s - zero.flowing_s, 0.0),
+            max(self.unmetered_s - zero.unmetered_s, 0.0),
+            max(self.unwatched_s - zero.unwatched_s, 0.0),
+            self.level_kw,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What is known of a battery's charge, apart from what its charger has tallied since its zero.
+
+    Shares are of a whole charge by the site file's profile.
+    """
+
+    told: float | None = None
+    """The share that it did not need, by the state of charge that it came with."""
+    seen: float = 0.0
+    """The share that it was seen to take on the charger where it stands."""
+    hearsay: float = 0.0
+    """What it was credited with before it was last out of sight, where another may have taken its place."""
+    flowing_s: float = 0.0
+    level_kw: float | None = None
+    began_at: float | None = None
+    """When current began to flow, until that run is recorded."""
+    ended_at: float | None = None
+    """When its charge first seemed over, while that is on trial."""
+    trial: Literal["off", "due", "on"] | None = None
+    """Its charger is to be switched off, is to be switched on again, or has been."""
+
+
+@dataclass(frozen=True, slots=True)
+class SeenSwap:
+    """A swap that only the chargers told of: enough to take it back if it is reported after all."""
+
+    recorded_at: float | None
+    taken: str | None = None
+    """The full battery that left."""
+    from_rack: bool = False
+    """Nothing showed that one leaving."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +106,8 @@ class Handout:
     """The truck had to wait, so nobody has seen this advice in a reply."""
     early: bool = False
     """It was scanned before the truck's arrival was reported."""
+    brought: str | None = None
+    """The empty battery that came for it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,11 +146,20 @@ class Battery:
     truck: str | None = None
     sent_to: str | None = None
     """The charger that people have been asked to put it on."""
+    asked_at: float | None = None
+    """Since when they have been asked to put it on any."""
     emptied_at: float = 0.0
     announced: bool = True
-    """False while it is known from a charger scan alone, and its arrival may still be reported."""
+    """False while it is known from a charger or a scan there alone, and its arrival may still be reported."""
+    seen_swap: SeenSwap | None = None
     guessed: bool = False
     """Its arrival named no battery, and no scan since has shown which one it is."""
+    type_guessed: bool = False
+    """Its charger takes several types, and nothing has shown that it is of this one."""
+    evidence: Evidence = Evidence()
+    doubt: Doubt | None = None
+    left: str | None = None
+    """The charger that it left unasked."""
     skipped_s: float = 0.0
     """How much of the start of its profile it does not need, being part full."""
     equalising: bool = False
@@ -112,8 +187,12 @@ class ChargerState:
     out_of_service: bool = False
     unknown_since: float | None = None
     """Since when it has held a battery that no event accounts for."""
-    unaided: bool = False
+    found_on: bool = False
     """A bare relay that was found switched on, so that it may be charging a battery that we cannot see."""
+    wavering: bool = False
+    """What it says now is not `state`, or it has not been read since the daemon started."""
+    zero: Tally = Tally()
+    """Its tally when the last battery's share of that was taken."""
 
     @property
     def usable(self) -> bool:
@@ -127,12 +206,35 @@ class WaitingTruck:
     since: float
 
 
+@dataclass(frozen=True, slots=True)
+class Rack:
+    """How far the books of one type's rack may have drifted since it was last counted."""
+
+    hidden_swaps: int = 0
+    """Reported swaps that no charger would have shown, had they not been reported."""
+    slips: float = 0.0
+    """Batteries that other signs say may be missing."""
+    counted_at: float | None = None
+    asked_at: float | None = None
+    """Since when a count is wanted."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reporting:
+    """How well this site's drivers report, among the recent swaps for which that could be told."""
+
+    reported: float = 0.0
+    unreported: float = 0.0
+
+
 @dataclass(frozen=True)
 class Room:
     batteries: Mapping[str, Battery] = field(default_factory=dict)
     """Every battery on the books, including those of a type that the site file no longer has."""
     chargers: Mapping[str, ChargerState] = field(default_factory=dict)
     queue: tuple[WaitingTruck, ...] = ()
+    racks: Mapping[str, Rack] = field(default_factory=dict)
+    reporting: Reporting = Reporting()
     mode: Mode = "planned"
     books_lost_at: float | None = None
     """When the store was found damaged. The room then charges on arrival until its stock has turned over."""
@@ -147,6 +249,11 @@ class Room:
         """The battery on each charger that has one."""
         return {battery.charger: battery for battery in self.batteries.values() if battery.charger}
 
+    @cached_property
+    def awaited(self) -> dict[str, Battery]:
+        """The battery that has been sent to each charger."""
+        return {battery.sent_to: battery for battery in self.batteries.values() if battery.sent_to}
+
     def in_service(self, kind: str) -> list[Battery]:
         return [b for b in self.batteries.values() if b.type == kind and not b.out_of_service]
 
@@ -156,8 +263,8 @@ class Room:
             return False
         return battery.charger is None or not self.chargers[battery.charger].usable
 
-    def is_halted(self, bay: ChargerState) -> bool:
+    def is_halted(self, charger: ChargerState) -> bool:
         """Whether an operator or the inhibit forbids this charger to charge."""
-        battery = self.occupant.get(bay.name)
+        battery = self.occupant.get(charger.name)
         held = battery is not None and (battery.order == "hold" or battery.out_of_service)
-        return self.inhibited or bay.out_of_service or held
+        return self.inhibited or charger.out_of_service or held

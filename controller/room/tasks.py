@@ -3,45 +3,69 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
-from typing import Literal
 
+from controller.protocol.payloads import TaskKind
 from controller.room.picks import unconfirmed
+from controller.room.placement import is_overdue
+from controller.room.rack import SWAP_TAKES_S
 from controller.room.schedule import Schedule
-from controller.room.state import FULL, GRACE_S, Battery, Room, Stage
+from controller.room.state import FULL, Battery, Room, Stage
+from drivers.units import MINUTE
+
+HAND_OVER_S = 10 * MINUTE
+"""How long a waiting truck is called, where nothing shows that it has taken its battery."""
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    kind: Literal["hand_over", "connect", "clear", "equalise", "water", "identify"]
+    kind: TaskKind
     battery: Battery | None
     charger: str | None
     clear: Battery | None = None
     """The battery that must first come off `charger`."""
     due: float | None = None
+    overdue: bool = False
+    rack: str | None = None
+    """The type to count."""
 
 
 def tasks_of(room: Room, schedule: Schedule, now: float) -> list[Task]:
     """The most urgent first."""
     hand_overs = [
         Task("hand_over", battery, battery.handout.source, due=battery.since)
-        for battery in reversed(unconfirmed(room, now, GRACE_S))
+        for battery in reversed(unconfirmed(room, now, HAND_OVER_S))
         if battery.handout and battery.handout.awaited
     ]
-    connects = sorted(_connects(room, schedule), key=lambda task: inf if task.due is None else task.due)
-    strangers = [
-        Task("identify", None, bay.name)
-        for bay in room.chargers.values()
-        if bay.unknown_since is not None and now - bay.unknown_since >= GRACE_S
+    counts = [Task("count", None, None, rack=kind) for kind, rack in room.racks.items() if rack.asked_at]
+    checks = [Task("check", b, b.charger) for b in room.batteries.values() if needs_a_check(b, now)]
+    connects = sorted(_connects(room, schedule, now), key=lambda task: inf if task.due is None else task.due)
+    unknown = [Task("identify", None, name) for name in unidentified(room, now)]
+    return [*hand_overs, *counts, *checks, *connects, *unknown, *_upkeep(room)]
+
+
+def needs_a_check(battery: Battery, now: float) -> bool:
+    """In the rack, one without a label can only be counted."""
+    if battery.out_of_service or not (battery.stage is Stage.DOUBTFUL or battery.type_guessed):
+        return False
+    if battery.charger:
+        return battery.stage is Stage.DOUBTFUL or now - battery.emptied_at >= SWAP_TAKES_S
+    return battery.labelled and battery.stage is Stage.DOUBTFUL and now - battery.since >= SWAP_TAKES_S
+
+
+def unidentified(room: Room, now: float) -> list[str]:
+    """The chargers with a battery for which no report has come in time."""
+    return [
+        name
+        for name, charger in room.chargers.items()
+        if charger.unknown_since is not None and now - charger.unknown_since >= SWAP_TAKES_S
     ]
-    return [*hand_overs, *connects, *strangers, *_upkeep(room)]
 
 
-def _connects(room: Room, schedule: Schedule) -> Iterator[Task]:
-    for battery in room.batteries.values():
-        if battery.sent_to:
-            planned = schedule.charge_of.get(battery.id)
-            due = planned.start if planned else None
-            yield Task("connect", battery, battery.sent_to, room.occupant.get(battery.sent_to), due)
+def _connects(room: Room, schedule: Schedule, now: float) -> Iterator[Task]:
+    for name, battery in room.awaited.items():
+        planned = schedule.charge_of.get(battery.id)
+        due = planned.start if planned else None
+        yield Task("connect", battery, name, room.occupant.get(name), due, is_overdue(battery, now))
 
 
 def _upkeep(room: Room) -> Iterator[Task]:

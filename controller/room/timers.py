@@ -1,108 +1,145 @@
 """What the room concludes from time passing: charges end, and what should have happened did not."""
 
-from controller.room.charges import finish, has_run_its_time, interrupt
+from dataclasses import replace
+
+from controller.room.charges import has_run_its_time, interrupt, tally_of
 from controller.room.draft import Draft
-from controller.room.picks import take_instead, unconfirmed
-from controller.room.profiles import profile_of
-from controller.room.sensing import is_still_on_charger
-from controller.room.state import GRACE_S, Battery, ChargerState, Stage
-from controller.site.fleet import Charger
+from controller.room.evidence import is_a_charge
+from controller.room.gate import conclude, is_proved
+from controller.room.newcomers import forget_unknown, replace_occupant
+from controller.room.picks import is_still_on_charger, restore, take_instead
+from controller.room.profiles import blind_run_s, profile_of
+from controller.room.rack import in_rack, note_slip
+from controller.room.sensing import ask_again
+from controller.room.state import Battery, ChargerState, Stage
+from controller.room.transitions import Step
 from drivers.chargers.reading import State
-from drivers.units import DAY, HOUR, MINUTE
+from drivers.units import DAY, MINUTE
 
 QUIET_S = 15 * MINUTE
-"""How long a metered charger must draw nothing before its charge counts as complete."""
+"""How long a metered charger must draw nothing before its charge seems to be over."""
+TRIAL_QUIET_S = 5 * MINUTE
+"""The same, for a charger that has been switched on again."""
+START_S = 10 * MINUTE
+"""How long a battery that was reported may take to show, and a charger that was switched on to start."""
 LOST_S = 30 * MINUTE
 """How long a charger must be offline before we stop counting on the charge that it was running."""
+LEFT_BEHIND_S = 20 * MINUTE
+"""How long an advised battery may stay on its charger before it is back in stock."""
 
 
 def pass_time(draft: Draft) -> None:
     room = draft.room
     for name, battery in room.occupant.items():
+        if (charger := room.chargers[name]).wavering:
+            continue
         if battery.stage is Stage.CHARGING:
-            _watch_charge(draft, room.chargers[name], battery)
+            _watch_charge(draft, charger, battery)
         elif battery.stage is Stage.ON_CHARGER:
-            _watch_start(draft, room.chargers[name], battery)
-    for bay in draft.room.chargers.values():
-        if bay.unknown_since is not None or bay.unaided:
-            _watch_unknown(draft, bay)
-    _watch_handouts(draft)
+            _watch_start(draft, charger, battery)
+    for charger in draft.room.chargers.values():
+        if (charger.unknown_since is not None or charger.found_on) and not charger.wavering:
+            _watch_unknown(draft, charger)
+    for advised in draft.room.batteries.values():
+        left_behind = advised.handout and draft.now - advised.since >= LEFT_BEHIND_S
+        if left_behind and is_still_on_charger(draft.room, advised):
+            _put_back_in_stock(draft, advised)
     if room.books_lost_at is not None and draft.now - room.books_lost_at >= DAY:
-        draft.change(mode="planned", books_lost_at=None)
+        draft.room = replace(draft.room, mode="planned", books_lost_at=None)
 
 
-def _watch_charge(draft: Draft, bay: ChargerState, battery: Battery) -> None:
-    steady_s = draft.now - max(bay.since, battery.since)
-    if bay.trouble == "offline":
-        if draft.now - bay.trouble_since >= LOST_S and has_run_its_time(draft, battery):
-            interrupt(draft, battery, trusted=False)
-    elif bay.state is State.UNKNOWN and bay.enabled:
-        # With nothing measured, neither a reported state of charge nor a broken run shortens it.
-        if steady_s >= blind_run_s(draft.site.charger_named[bay.name], _profile(draft, battery)):
-            finish(draft, battery)
-    elif bay.state is State.IDLE and bay.enabled:
-        if steady_s >= QUIET_S and not _may_be_pausing(draft, bay, battery):
-            finish(draft, battery, at=max(bay.since, battery.since))
-    elif _is_stalled(draft, bay, battery):
-        _stall(draft, bay)
-        interrupt(draft, battery, trusted=False)
+def _watch_charge(draft: Draft, charger: ChargerState, battery: Battery) -> None:
+    quiet_since = max(charger.since, battery.since)
+    if charger.trouble == "offline":
+        if draft.now - charger.trouble_since >= LOST_S and has_run_its_time(draft, battery):
+            interrupt(draft, battery)
+    elif battery.doubt and is_a_charge(tally_of(draft, charger.name), draft.kind(battery.type).profile_kwh):
+        _end_trial(draft, battery)
+    elif charger.state is State.UNKNOWN and charger.enabled:
+        if is_proved(draft, battery):
+            conclude(draft, battery, draft.now)
+    elif charger.state is State.IDLE and charger.enabled:
+        quiet_s = draft.now - max(quiet_since, charger.trouble_since)
+        on_trial = battery.evidence.trial is not None
+        if quiet_s >= (TRIAL_QUIET_S if on_trial else QUIET_S) and not _may_be_pausing(draft, battery):
+            conclude(draft, battery, quiet_since)
+    elif charger.state is not State.CHARGING and _is_stalled(draft, charger, battery):
+        _stall(draft, charger)
+        interrupt(draft, battery)
 
 
-def blind_run_s(charger: Charger, profile: tuple[float, ...]) -> float:
-    return len(profile) * HOUR + charger.margin_minutes * MINUTE
-
-
-def _profile(draft: Draft, battery: Battery) -> tuple[float, ...]:
-    return profile_of(draft.kind(battery.type), battery)
-
-
-def _may_be_pausing(draft: Draft, bay: ChargerState, battery: Battery) -> bool:
-    """Some profiles have hours in which the current is too small for the meter to count as charging."""
-    faintest_kw = min(_profile(draft, battery))
-    threshold_kw = draft.site.charger_named[bay.name].charging_above_kw
-    return faintest_kw <= threshold_kw and not has_run_its_time(draft, battery)
-
-
-def _watch_start(draft: Draft, bay: ChargerState, battery: Battery) -> None:
-    if bay.trouble or draft.now - max(bay.since, battery.since) < GRACE_S:
+def _end_trial(draft: Draft, battery: Battery) -> None:
+    """It was not full, and is charging."""
+    if battery.doubt == "unseen" and battery.announced:
+        replace_occupant(draft, battery)
         return
-    if bay.state in (State.EMPTY, State.COMPLETE) or (bay.state is State.IDLE and bay.enabled):
-        # It was reported or presumed to be there, and is not.
-        draft.move(battery, Stage.WAITING, charger=None, sent_to=bay.name)
-    elif _is_stalled(draft, bay, battery):
-        _stall(draft, bay)
+    hearsay = 0.0 if battery.doubt == "unseen" else battery.evidence.hearsay
+    evidence = replace(battery.evidence, hearsay=hearsay, ended_at=None, trial=None)
+    draft.put(replace(battery, doubt=None, evidence=evidence))
 
 
-def _is_stalled(draft: Draft, bay: ChargerState, battery: Battery) -> bool:
-    if bay.trouble or draft.now - max(bay.since, battery.since, bay.trouble_since) < GRACE_S:
+def _may_be_pausing(draft: Draft, battery: Battery) -> bool:
+    """Some profiles have hours in which the current is too small for the meter to count as charging."""
+    faintest_kw = min(profile_of(draft.kind(battery.type), battery))
+    threshold_kw = draft.site.charger_named[battery.charger or ""].charging_above_kw
+    return faintest_kw <= threshold_kw and not (battery.evidence.trial or has_run_its_time(draft, battery))
+
+
+def _watch_start(draft: Draft, charger: ChargerState, battery: Battery) -> None:
+    waited_s, evidence = draft.now - max(charger.since, battery.since), battery.evidence
+    if charger.trouble or waited_s < (TRIAL_QUIET_S if evidence.trial else START_S):
+        return
+    silent = charger.enabled and charger.state in (State.COMPLETE, State.IDLE)
+    if silent and (evidence.trial == "on" or (evidence.seen and not evidence.trial)):
+        conclude(draft, battery, draft.now)
+    elif not evidence.trial and (silent or charger.state in (State.EMPTY, State.COMPLETE)):
+        ask_again(draft, battery)
+    elif _is_stalled(draft, charger, battery):
+        _stall(draft, charger)
+
+
+def _is_stalled(draft: Draft, charger: ChargerState, battery: Battery) -> bool:
+    if charger.trouble or draft.now - max(charger.since, battery.since, charger.trouble_since) < START_S:
         return False
-    if bay.enabled:
-        return bay.state is State.CONNECTED
-    dead_meter = bay.state is State.UNKNOWN and draft.site.charger_named[bay.name].sensing == "activity"
-    return bay.problem is not None and bay.state is not State.CHARGING and not dead_meter
+    if charger.enabled:
+        return charger.state is State.CONNECTED or battery.evidence.trial == "off"
+    metered = draft.site.charger_named[charger.name].sensing == "activity"
+    dead_meter = metered and charger.state is State.UNKNOWN
+    return charger.problem is not None and charger.state is not State.CHARGING and not dead_meter
 
 
-def _stall(draft: Draft, bay: ChargerState) -> None:
-    draft.set_charger(bay, trouble="stalled", trouble_since=draft.now)
+def _stall(draft: Draft, charger: ChargerState) -> None:
+    draft.put_charger(replace(charger, trouble="stalled", trouble_since=draft.now))
 
 
-def _watch_unknown(draft: Draft, bay: ChargerState) -> None:
+def _watch_unknown(draft: Draft, charger: ChargerState) -> None:
     """Forget a battery that no event accounts for, once its charge must be over."""
-    charger, steady_s = draft.site.charger_named[bay.name], draft.now - bay.since
-    if bay.state is State.UNKNOWN:
-        over = steady_s >= max(blind_run_s(charger, draft.kind(name).profile_kwh) for name in charger.types)
+    wiring, steady_s = draft.site.charger_named[charger.name], draft.now - charger.since
+    if charger.state is State.UNKNOWN:
+        over = steady_s >= max(blind_run_s(wiring, draft.kind(name).profile_kwh) for name in wiring.types)
     else:
-        over = bay.state in (State.COMPLETE, State.IDLE) and steady_s >= QUIET_S
+        done = charger.state is State.COMPLETE or (charger.state is State.IDLE and charger.enabled)
+        over = done and steady_s >= QUIET_S
     if over:
-        draft.set_charger(bay, unknown_since=None, unaided=False)
+        forget_unknown(draft, charger)
 
 
-def _watch_handouts(draft: Draft) -> None:
-    """An advised battery that never left its charger shows that the driver took one from the rack."""
-    for advised in unconfirmed(draft.room, draft.now, HOUR):
-        if draft.now - advised.since >= 2 * GRACE_S and is_still_on_charger(draft, advised):
-            rack = [
-                b for b in draft.room.in_service(advised.type) if b.stage is Stage.READY and not b.charger
-            ]
-            if rack:
-                take_instead(draft, min(rack, key=lambda battery: battery.ready_at), advised)
+def _put_back_in_stock(draft: Draft, advised: Battery) -> None:
+    """The driver took another, or there was no driver: a button was pressed twice, or by mistake."""
+    advised = draft.room.batteries.get(advised.id, advised)
+    if advised.handout is None:
+        return
+    others = [
+        b for b in in_rack(draft.room, advised.type) if b.stage is Stage.READY or b.doubt == "left_unasked"
+    ]
+    brought = draft.room.batteries.get(advised.handout.brought or "")
+    never_came = brought is not None and brought.guessed and brought.stage is Stage.WAITING
+    if others:
+        take_instead(draft, min(others, key=lambda b: (b.stage is Stage.READY, b.ready_at)), advised)
+        note_slip(draft, advised.type, 1.0 if never_came else 0.0)
+        return
+    restore(draft, advised)
+    if brought and never_came and brought.labelled:
+        draft.move(brought, Step.TAKEN)
+    elif brought and never_came:
+        draft.remove(brought)

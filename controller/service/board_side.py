@@ -28,13 +28,11 @@ class BoardSide:
         self,
         persistence: Persistence,
         intake: Intake,
-        on_change: Callable[[], None],
         health: Callable[[], str | None],
     ) -> None:
-        self._persistence, self._intake, self._on_change, self._health = (
+        self._persistence, self._intake, self._health = (
             persistence,
             intake,
-            on_change,
             health,
         )
         self.board: Board | None = None
@@ -93,7 +91,6 @@ class BoardSide:
     async def _submit(self, kind: str, payload: bytes) -> Reply:
         replies: list[Reply] = []
         self._intake.take(kind, payload, replies.append)
-        self._on_change()
         if not replies:
             raise CannotDo("the event cannot be stored yet")
         return replies[0]

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import structlog
 
+from controller.control.engine import Edges
 from controller.errors import BadInput
 from controller.protocol.payloads import Views
 from controller.service.board_side import BoardSide
+from controller.service.charger_side import ChargerSide
 from controller.service.feeds import Feeds
 from controller.service.folder import claimed
 from controller.service.intake import Intake
@@ -25,8 +27,6 @@ from controller.site.model import Site
 from controller.views.alarms import Trouble
 from controller.views.viewer import Viewer
 from drivers import systemd
-from drivers.chargers.bank import ChargerBank
-from drivers.chargers.reading import Reading
 from drivers.clock import Clock
 from drivers.units import HOUR
 
@@ -74,17 +74,16 @@ class Daemon:
 
     async def run(self) -> None:
         with claimed(self._state_dir):
+            edges = Edges(self._poll_s * self._clock.speed, can_switch=not self._observe)
             self.persistence = persistence = Persistence(
-                self._first_site, self._state_dir, self._clock, 3 * self._poll_s * self._clock.speed
+                self._first_site, self._state_dir, self._clock, edges
             )
             self._publisher.retire(persistence.store.saved.room)
-            self._intake, self._feeds = Intake(persistence), Feeds(persistence)
+            self._chargers = ChargerSide(persistence, self._changed, self._poll_s, self._observe)
+            self._intake, self._feeds = Intake(persistence, self._chargers, self._changed), Feeds(persistence)
             self._planner = Planner(persistence, min(0.5, self._turn_s), self._changed.set)
-            self._mqtt_side = MqttSide(
-                persistence, self._intake, self._feeds, self._switch_now, self._publisher.forget
-            )
-            self.board_side = BoardSide(persistence, self._intake, self._switch_now, self._health)
-            self._bank = self._new_bank()
+            self._mqtt_side = MqttSide(persistence, self._intake, self._feeds, self._on_connect)
+            self.board_side = BoardSide(persistence, self._intake, self._health)
             try:
                 await self._serve()
             except ExceptionGroup as errors:
@@ -114,30 +113,28 @@ class Daemon:
         systemd.notify("STOPPING=1")
         await self._mqtt_side.link.stop()
         await self.board_side.stop()
-        await self._bank.hand_over()
+        await self._chargers.bank.hand_over()
         self.persistence.commit(self.persistence.now(), closing=True)
         self.persistence.store.close()
         log.info("stopped")
 
-    def _new_bank(self) -> ChargerBank:
-        engine = self.persistence.engine
-        bank = ChargerBank(engine.site.charger_named, self._sense, poll_s=self._poll_s, observe=self._observe)
-        bank.set_fallback(engine.charges_unaided)
-        return bank
+    def _on_connect(self) -> None:
+        self._publisher.forget()
+        self._changed.set()
 
     async def _drive(self) -> None:
         """Run the chargers, and start afresh with those of each site file that is accepted."""
         while True:
             async with asyncio.TaskGroup() as group:
-                running = group.create_task(self._bank.run())
+                running = group.create_task(self._chargers.bank.run())
                 site = await self._next_site()
                 running.cancel()
             persistence = self.persistence
             self._publisher.retire(persistence.engine.room)
-            self._intake.flush()
+            self._intake.work_through()
             persistence.store.rename_types(site)
             persistence.engine.load_site(site, persistence.now())
-            self._bank = self._new_bank()
+            self._chargers.follow_site()
             await self._mqtt_side.move_to(site)
             log.info("the site file was reloaded", chargers=len(site.chargers))
             self._changed.set()
@@ -160,23 +157,6 @@ class Daemon:
                 self._site_fault = None
                 return site
 
-    def _sense(self, name: str, reading: Reading) -> None:
-        now, engine = self.persistence.now(), self.persistence.engine
-        room, first = engine.room, name not in engine.readings
-        engine.sense(name, reading, now)
-        if engine.room is not room and reading.enabled:
-            # The driver compares next, and must not switch off a charge that we only just learned of.
-            self._switch_now()
-        elif engine.room is not room or first:
-            self._changed.set()
-
-    def _switch_now(self) -> None:
-        now, engine = self.persistence.now(), self.persistence.engine
-        self._bank.set_fallback(engine.charges_unaided)
-        for name, want in engine.wants(now).items():
-            self._bank.want(name, want)
-        self._changed.set()
-
     async def _control(self) -> None:
         """Its turns feed systemd's watchdog, so a daemon whose loop has died gets restarted."""
         persistence, ticked_at = self.persistence, 0.0
@@ -188,9 +168,8 @@ class Daemon:
                 persistence.engine.tick(now)
                 self._mqtt_side.keep_alive()
                 systemd.notify("WATCHDOG=1")
-            self._switch_now()
             self._changed.clear()
-            self._intake.flush()
+            self._intake.work_through()
             self._planner.check()
             self._unshown.set()
             self._turned_at = time.monotonic()

@@ -1,5 +1,6 @@
-"""Take an event: check it, apply it once, store it, and only then answer."""
+"""An event's way through the daemon, from top to bottom: parse, apply, store, answer, switch."""
 
+import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ import structlog
 from controller.errors import BadInput
 from controller.protocol import events
 from controller.protocol.payloads import Reply
+from controller.service.charger_side import ChargerSide
 from controller.service.persistence import Persistence
 from controller.store.store import Unreadable
 from controller.views.alarms import Trouble
@@ -34,8 +36,8 @@ class _Event(NamedTuple):
 
 
 class Intake:
-    def __init__(self, persistence: Persistence) -> None:
-        self._persistence = persistence
+    def __init__(self, persistence: Persistence, chargers: ChargerSide, changed: asyncio.Event) -> None:
+        self._persistence, self._chargers, self._changed = persistence, chargers, changed
         self._unanswered: list[tuple[Respond, Reply]] = []
         self._unread: deque[_Event] = deque()
         self._allowance, self._allowed_at = float(EVENT_BURST), time.monotonic()
@@ -43,6 +45,27 @@ class Intake:
 
     def take(self, kind: str, payload: bytes, respond: Respond) -> None:
         """`respond` is called once the event is safely stored, which on a full disk may be much later."""
+        if event := self._parse(kind, payload, respond):
+            self._unread.append(event)
+            self.work_through()
+            self._changed.set()
+
+    def answer_when_stored(self, respond: Respond, reply: Reply) -> None:
+        """For what has been applied elsewhere: prices, forecasts and the inhibit."""
+        self._unanswered.append((respond, reply))
+        self.work_through()
+        self._changed.set()
+
+    def work_through(self) -> None:
+        """The control loop calls this too, for what chargers and timers have changed."""
+        applied = self._apply_unread()
+        if self._persistence.commit(self._persistence.now()):
+            self._answer()
+        self._chargers.switch()
+        for event, reply in applied:
+            log.info(event.kind, **event.message.model_dump(mode="json", exclude_none=True) | reply.payload())
+
+    def _parse(self, kind: str, payload: bytes, respond: Respond) -> _Event | None:
         event_id = None
         try:
             fields = events.decode(payload)
@@ -53,16 +76,10 @@ class Intake:
             if time.monotonic() >= self._flooded_until:
                 log.warning("refused", kind=kind, id=event_id, error=str(error))
             respond(Reply(id=event_id, ok=False, error=str(error)))
-            return
-        self._unread.append(_Event(kind, message, event_id, warning, respond))
-        self.flush()
+            return None
+        return _Event(kind, message, event_id, warning, respond)
 
-    def answer_when_stored(self, respond: Respond, reply: Reply) -> None:
-        self._unanswered.append((respond, reply))
-        self.flush()
-
-    def flush(self) -> None:
-        """Store what has changed, and give the answers that were waiting for that."""
+    def _apply_unread(self) -> list[tuple[_Event, Reply]]:
         applied = []
         while self._unread and self._persistence.store.is_loaded:
             try:
@@ -72,12 +89,12 @@ class Intake:
             event = self._unread.popleft()
             self._unanswered.append((event.respond, reply))
             applied.append((event, reply))
-        if self._persistence.commit(self._persistence.now()):
-            unanswered, self._unanswered = self._unanswered, []
-            for respond, reply in unanswered:
-                respond(reply)
-        for event, reply in applied:
-            log.info(event.kind, **event.message.model_dump(mode="json", exclude_none=True) | reply.payload())
+        return applied
+
+    def _answer(self) -> None:
+        unanswered, self._unanswered = self._unanswered, []
+        for respond, reply in unanswered:
+            respond(reply)
 
     def troubles(self) -> Iterator[Trouble]:
         if time.monotonic() < self._flooded_until:

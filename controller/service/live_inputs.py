@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 from controller.control.engine import Engine
 from controller.room.rules import Inhibited
-from controller.room.state import GRACE_S
 from controller.site.model import Site
 from controller.views.alarms import Trouble
 from drivers.clock import Clock
 from drivers.mqtt.message import Message
 from drivers.power.gauge import PowerGauge
+from drivers.units import MINUTE
+
+FIRST_READING_S = 10 * MINUTE
+"""How long after a start a silent input raises no alarm."""
 
 
 class LiveInputs:
@@ -46,7 +49,7 @@ class LiveInputs:
 
     def troubles(self, engine: Engine, now: float) -> Iterator[Trouble]:
         steady = self._clock.steady()
-        if steady - self._began < GRACE_S:
+        if steady - self._began < FIRST_READING_S:
             return
         if (faults := self._solar.faults(steady)) and engine.memory.expects_sun(self._site, now):
             for topic, fault in faults.items():

@@ -20,18 +20,17 @@ log = structlog.get_logger()
 
 
 class MqttSide:
-    """`on_change` follows whatever may have changed the room, and `on_connect` each connection."""
+    """`on_connect` follows each connection."""
 
     def __init__(
         self,
         persistence: Persistence,
         intake: Intake,
         series: feeds.Feeds,
-        on_change: Callable[[], None],
         on_connect: Callable[[], None],
     ) -> None:
         self._persistence, self._intake, self._series = persistence, intake, series
-        self._on_change, self._on_connect = on_change, on_connect
+        self._on_connect = on_connect
         self._site = persistence.engine.site
         self._fault: str | None = None
         self.inputs = LiveInputs(self._site, persistence.clock)
@@ -70,7 +69,6 @@ class MqttSide:
         if fault is None:
             log.info("connected to the broker", broker=self._site.mqtt.address)
             self._on_connect()
-        self._on_change()
 
     def _receive(self, message: Message) -> None:
         link = self.link
@@ -95,4 +93,3 @@ class MqttSide:
         else:
             hint = did_you_mean(kind[:40], [*events.KINDS, *feeds.KINDS])
             respond(Reply(ok=False, error=f"there is no topic {'in/' + kind[:40]!a}{hint}"))
-        self._on_change()

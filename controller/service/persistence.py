@@ -5,9 +5,9 @@ from pathlib import Path
 
 import structlog
 
-from controller.control.engine import Engine
+from controller.control.engine import Edges, Engine
 from controller.forecast.memory import RECALL_S, Memory
-from controller.room.refit import after_downtime, shifted
+from controller.room.refit import shifted
 from controller.room.rules import BooksLost, Inhibited
 from controller.room.schedule import Schedule
 from controller.site.model import Site
@@ -28,14 +28,14 @@ log = structlog.get_logger()
 
 
 class Persistence:
-    def __init__(self, site: Site, state_dir: Path, clock: Clock, reading_lag_s: float = 0.0) -> None:
+    def __init__(self, site: Site, state_dir: Path, clock: Clock, edges: Edges | None = None) -> None:
         self.clock, self.store = clock, Store(state_dir)
         self.series: dict[str, Series] = {}
         """Prices and solar forecasts, by where they came from."""
         self.steps = 0
         """How often the clock has jumped."""
         self.settled_slots = 0
-        self._reading_lag_s = reading_lag_s
+        self._edges = edges
         self._offset_s = clock.now() - clock.steady()
         self._stepped: tuple[float, float] | None = None
         self._ledger_is_due = False
@@ -128,11 +128,11 @@ class Persistence:
             self._note_step(gap_s)
             room, schedule, self._ledger_is_due = shifted(room, gap_s), Schedule(), True
             ledger.shift(gap_s)
-        else:
-            room = after_downtime(room, gap_s)
+            gap_s = 0.0
         store.rename_types(site)
-        engine = Engine(site, self._recall(now), now, room, schedule, ledger)
-        engine.reading_lag_s = self._reading_lag_s
+        engine = Engine(site, self._recall(now), now, room, schedule, ledger, self._edges)
+        if store.written_at is not None:
+            engine.resume(max(gap_s, 0.0), now)
         return engine
 
     def _recall(self, now: float) -> Memory:

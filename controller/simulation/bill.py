@@ -3,16 +3,25 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.forecast.prices import grid_prices
 from controller.forecast.wall import midnight
-from controller.simulation.hardware import Draw
 from controller.simulation.scenario import Scenario
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Floats, Series
 from drivers.units import HOUR
+
+
+class Stretch(NamedTuple):
+    """Of constant power, on one charger."""
+
+    solar: bool
+    start: float
+    end: float
+    power_kw: float
 
 
 @dataclass(frozen=True)
@@ -27,13 +36,14 @@ class Bill:
     """The chargers' mean in each quarter hour."""
 
 
-def bill_of(scenario: Scenario, draws: Sequence[Draw]) -> Bill:
+def bill_of(scenario: Scenario, stretches: Sequence[Stretch]) -> Bill:
     site, start, end = scenario.site, scenario.start, scenario.end
-    table = np.array(draws, dtype=float).reshape(-1, 4)
+    rows = np.array(stretches, dtype=float).reshape(-1, 4)
+    solar, table = rows[:, 0] > 0, rows[:, 1:]
     slots = np.unique(np.clip(np.arange(start // SLOT_S, end / SLOT_S + 1) * SLOT_S, start, end))
     steps = [edge for s in (scenario.sun, scenario.building) for edge in (s.starts, s.ends)]
     cuts = np.unique(np.clip(np.concatenate([slots, table[:, 0], table[:, 1], *steps]), start, end))
-    load_kw, solar_load_kw = _load(table, cuts), _load(table[table[:, 3] > 0], cuts)
+    load_kw, solar_load_kw = _load(table, cuts), _load(table[solar], cuts)
 
     sun_kw = scenario.sun.mean_over(cuts, 0.0)
     building_kw = scenario.building.mean_over(cuts, 0.0)

@@ -19,6 +19,9 @@ class Outcome:
     wait_cost: float
     charges_completed: int
     battery_moves: int
+    flat_advised: int
+    """Drivers who were sent to a battery or place where no full one was."""
+    checks_asked: int
     unfilled_kwh: float
     """What the batteries in the room still lack at the end."""
     unfilled_cost: float

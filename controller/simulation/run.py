@@ -1,22 +1,22 @@
-"""Replay a scenario through the daemon's engine, jumping from each event to the next."""
+"""Replay a scenario: its swaps, sun and prices, under one policy."""
 
-import math
 import time
-from collections import deque
 from collections.abc import Callable
+from functools import partial
 
-from controller.control.engine import Engine
 from controller.forecast.memory import RECALL_S, Memory
 from controller.forecast.prices import grid_prices
 from controller.simulation import synthetic
-from controller.simulation.bill import bill_of
-from controller.simulation.hardware import Draw, VirtualCharger
+from controller.simulation.bill import Stretch, bill_of
 from controller.simulation.outcome import Outcome
-from controller.simulation.people import People
 from controller.simulation.policies import Policy, plan
 from controller.simulation.scenario import Scenario, published
+from controller.simulation.virtual_room import VirtualRoom
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Series
+from controller.world.agenda import Pause, Routine
+from controller.world.operators import Manner
+from drivers.simulated.charger_physics import Fault
 from drivers.units import HOUR
 
 
@@ -24,54 +24,42 @@ def simulate(scenario: Scenario, policy: Policy, progress: Callable[[float], Non
     """`progress` is told the share of the period that has been simulated."""
     began, run = time.perf_counter(), Run(scenario, policy)
     while run.now < scenario.end:
-        run.step()
+        run.step(scenario.end)
         if progress:
             progress((run.now - scenario.start) / (scenario.end - scenario.start))
     return run.outcome(time.perf_counter() - began)
 
 
-class Run:
+class Run(VirtualRoom):
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
-        site, now = scenario.site, scenario.start
-        self._scenario, self._policy, self.now = scenario, policy, now
-        self.engine = Engine(site, _memory_of_the_past(scenario), now)
-        self.draws: list[Draw] = []
-        self._chargers = {charger.name: VirtualCharger(charger, self.draws, now) for charger in site.chargers}
-        self._people = People(self.engine, self._chargers, scenario.mishaps)
-        self._swaps = deque(scenario.swaps_between(now, scenario.end))
-        self._next_slot = self._next_band = self._next_action = now
-        self._next_failure = max(scenario.mishaps.failing_from, now)
-        self._sun_kw: float | None = None
-        self._building_kw: float | None = None
-        self._replans, self._solver_seconds = 0, 0.0
-
-    def step(self) -> None:
-        """Do what happens now, and move on to the next moment at which anything does."""
-        now, engine, room = self.now, self.engine, self.engine.room
-        self._poll(now)
-        # A charge that only moves on to its next hour changes no decision, unless starts wait for power.
-        if now >= self._next_action or engine.room is not room or engine.switches.limited:
-            self._act(now)
-        self.now = min(
-            self._next_action, self._scenario.end, *(c.next_change for c in self._chargers.values())
+        super().__init__(
+            scenario.site, _memory_of_the_past(scenario), scenario.start, scenario.mishaps, Manner()
         )
+        self._scenario, self._policy = scenario, policy
+        self._stretches: list[Stretch] = []
+        self._planned_band: float | None = None
+        self._replans, self._solver_seconds = 0, 0.0
+        for charger in scenario.site.chargers:
+            self.chargers[charger.name].on_draw = partial(self._note_draw, charger.solar)
+        for routine in (self._failures(), self._trucks(), self._bands()):
+            self.world.agenda.start(routine)
 
     def outcome(self, seconds: float) -> Outcome:
-        scenario, site = self._scenario, self._scenario.site
-        for charger in self._chargers.values():
-            charger.advance(self.now)
-        waits = self._people.waits(self.now)
-        unfilled_kwh = sum(pack.missing_kwh for pack in self._people.packs())
+        scenario, site, score = self._scenario, self._scenario.site, self.world.score
+        waits = [*score.waits, *((swap, self.now - since) for swap, since in score.waiting)]
+        unfilled_kwh = sum(pack.missing_kwh for pack in self.world.packs())
         mean_price = float(grid_prices(site, scenario.prices, [scenario.start, scenario.end])[0])
         return Outcome(
-            **vars(bill_of(scenario, self.draws)),
+            **vars(bill_of(scenario, self._stretches)),
             swaps=len(scenario.swaps_between(scenario.start, scenario.end)),
             trucks_delayed=len(waits),
             truck_wait_hours=sum(seconds for _, seconds in waits) / HOUR,
             longest_wait_hours=max((seconds for _, seconds in waits), default=0.0) / HOUR,
             wait_cost=sum(site.type_named[swap.type].delay_cost_per_hour * s for swap, s in waits) / HOUR,
-            charges_completed=sum(charger.completed for charger in self._chargers.values()),
-            battery_moves=self._people.moves,
+            charges_completed=sum(charger.completed for charger in self.chargers.values()),
+            battery_moves=score.moves,
+            flat_advised=len(score.flat_advised),
+            checks_asked=score.checks_asked,
             unfilled_kwh=unfilled_kwh,
             unfilled_cost=unfilled_kwh * mean_price,
             replans=self._replans,
@@ -79,69 +67,46 @@ class Run:
             seconds=seconds,
         )
 
-    def _poll(self, now: float) -> None:
-        scenario, new_slot = self._scenario, now >= self._next_slot
-        failing = scenario.mishaps.failing_chargers if now >= self._next_failure else ()
-        for name, charger in self._chargers.items():
-            due = charger.next_change <= now or (new_slot and charger.is_charging)
-            if due or name in failing or now == scenario.start:
-                charger.advance(now)
-                charger.faulted |= name in failing
-                self.engine.sense(name, charger.reading(), now)
-        if now >= self._next_failure:
-            self._next_failure = math.inf
-        if new_slot:
-            self._next_slot = (now // SLOT_S + 1) * SLOT_S
-            self._sun_kw, self._building_kw = _at(scenario.sun, now), _at(scenario.building, now)
+    def _note_draw(self, solar: bool, start: float, end: float, power_kw: float) -> None:
+        self._stretches.append(Stretch(solar, start, end, power_kw))
 
-    def _act(self, now: float) -> None:
-        scenario, site, engine = self._scenario, self._scenario.site, self.engine
-        if now >= self._next_band:
-            self._next_band, engine.needs_replan = site.band_start(now) + site.band_s, True
+    def _trucks(self) -> Routine[None]:
+        for swap in self._scenario.swaps_between(self._scenario.start, self._scenario.end):
+            yield Pause(swap.time - self.now)
+            self.world.agenda.start(self.drivers.swap(swap))
+
+    def _failures(self) -> Routine[None]:
+        mishaps = self._scenario.mishaps
+        yield Pause(max(mishaps.failing_from - self.now, 0))
+        for name in mishaps.failing_chargers:
+            self.world.touch(name).inject(Fault.FAULT_CODE)
+
+    def _bands(self) -> Routine[None]:
+        """It only stops the clock at each boundary."""
+        site = self._scenario.site
+        while True:
+            yield Pause(site.band_start(self.now) + site.band_s - self.now)
+
+    def _before_people(self) -> None:
+        scenario, site, engine, now = self._scenario, self._scenario.site, self.engine, self.now
+        if (band := site.band_start(now)) != self._planned_band:
+            self._planned_band, engine.needs_replan = band, True
             engine.memory.prices = published(site, scenario.prices, now)
             engine.memory.solar_forecast = published(site, scenario.solar_forecast, now)
-        self._hear_power(now)
-        engine.tick(now)
-        # A poll is quicker than a person: a finished charger is off before the next battery goes on.
-        self._switch(now)
-        while self._swaps and self._swaps[0].time <= now:
-            self._people.swap(self._swaps.popleft())
-        self._obey(now)
-        if engine.needs_replan:
-            schedule = plan(self._policy, engine.situation(now), scenario)
-            self._replans += 1
-            self._solver_seconds += schedule.solve_seconds
-            engine.adopt(schedule, now)
-            self._obey(now)
-        engine.take_records()
-        next_swap = self._swaps[0].time if self._swaps else math.inf
-        self._next_action = min(
-            self._next_slot, self._next_band, self._next_failure, next_swap, self._people.next_action(now)
-        )
+        slot = max(now // SLOT_S * SLOT_S, scenario.start)
+        sun_kw, meter_kw = _at(scenario.sun, slot), _at(scenario.building, slot)
+        if meter_kw is not None:
+            meter_kw += sum(charger.power_kw for charger in self.chargers.values()) - (sun_kw or 0.0)
+        engine.hear_power(now, sun_kw, meter_kw)
 
-    def _hear_power(self, now: float) -> None:
-        meter_kw = None
-        if self._building_kw is not None:
-            chargers_kw = sum(charger.power_kw for charger in self._chargers.values())
-            meter_kw = self._building_kw + chargers_kw - (self._sun_kw or 0.0)
-        self.engine.hear_power(now, self._sun_kw, meter_kw)
-
-    def _obey(self, now: float) -> None:
-        self._people.work(now)
-        self._switch(now)
-
-    def _switch(self, now: float) -> None:
-        for _ in self._chargers:
-            switched = False
-            for name, want in self.engine.wants(now).items():
-                charger = self._chargers[name]
-                if charger.switched_by(want) != charger.enabled:
-                    charger.advance(now)
-                    charger.enabled, switched = not charger.enabled, True
-                    self.engine.sense(name, charger.reading(), now)
-            # Near the grid limit, each start waits for the last one to be measured.
-            if not (switched and self.engine.switches.limited):
-                break
+    def _after_people(self) -> bool:
+        if not self.engine.needs_replan:
+            return False
+        schedule = plan(self._policy, self.engine.situation(self.now), self._scenario)
+        self._replans += 1
+        self._solver_seconds += schedule.solve_seconds
+        self.engine.adopt(schedule, self.now)
+        return True
 
 
 def _at(series: Series, now: float) -> float | None:

@@ -10,23 +10,12 @@ from controller.forecast.wall import midnight
 from controller.site.model import Site
 from controller.timeline.history import Swap
 from controller.timeline.series import Series
+from controller.world.mishaps import Mishaps
 
 TIME_LIMIT_S = 0.25
 """For each replan. The daemon's few seconds would add up to hours where plans are hard to prove."""
 PUBLICATION_HOUR = 13
 """Day-ahead prices and solar forecasts become known at this hour of the day before."""
-
-
-@dataclass(frozen=True)
-class Mishaps:
-    late_s: float = 0.0
-    """How long operators take to put an empty battery on a charger."""
-    ignored_share: float = 0.0
-    """Of the advice on which battery to take and where to put the empty one."""
-    failing_chargers: tuple[str, ...] = ()
-    """These fault at `failing_from`, for good."""
-    failing_from: float = 0.0
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -43,7 +32,7 @@ class Scenario:
     solar_forecast: Series = field(default_factory=Series.empty)
     building: Series = field(default_factory=Series.empty)
     """The load without the chargers, in kW. Only a site with a meter may have one."""
-    mishaps: Mishaps = Mishaps()
+    mishaps: Mishaps = field(default_factory=Mishaps)
     time_limit_s: float = TIME_LIMIT_S
 
     def swaps_between(self, start: float, end: float) -> Sequence[Swap]:

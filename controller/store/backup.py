@@ -15,7 +15,10 @@ def back_up(state_dir: Path, target: Path) -> None:
     if target.exists():
         raise CannotDo(f"{target} is there already, and was left as it is; give another name")
     try:
-        with reading(state_dir) as store, tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        with (
+            reading(state_dir, as_stored=True) as store,
+            tempfile.TemporaryDirectory(dir=target.parent) as scratch,
+        ):
             partial = Path(scratch, "copy")
             with closing(sqlite3.connect(partial)) as copy:
                 store.backup(copy)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
 
@@ -50,11 +50,7 @@ def connect(state_dir: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.
         # An answered event must survive a power cut, not only a crash.
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA journal_size_limit = 8388608")
-        for version in range(_version_of(connection, path, migrations), len(migrations)):
-            connection.executescript(
-                f"BEGIN; {migrations[version]}; PRAGMA user_version = {version + 1};"
-                f"PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
-            )
+        _migrate(connection, path, migrations)
     except BaseException:
         connection.close()
         raise
@@ -68,13 +64,12 @@ def looking(state_dir: Path) -> Iterator[sqlite3.Connection]:
     with closing(_read_only(path, "&vfs=unix-none")) as connection:
         # This keeps the log's index in memory, where it would otherwise be a file.
         connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        if _version_of(connection, path, MIGRATIONS) < len(MIGRATIONS):
-            raise OSError("the store cannot be brought up to date")
-        yield connection
+        with _up_to_date(connection, path, ":memory:") as current:
+            yield current
 
 
 @contextmanager
-def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
+def reading(state_dir: Path, *, as_stored: bool = False) -> Iterator[sqlite3.Connection]:
     """One consistent, read-only view of the store. It is safe beside a live daemon."""
     path = state_dir / FILE_NAME
     try:
@@ -82,9 +77,9 @@ def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
             raise CannotDo(f"there is no store at {path}; give the daemon's folder as --state-dir")
         with closing(_read_only(path)) as connection:
             connection.execute("BEGIN")
-            if _version_of(connection, path, MIGRATIONS) < len(MIGRATIONS):
-                raise CannotDo(f"{path} is in an older format; start the daemon once to bring it up to date")
-            yield connection
+            _version_of(connection, path, MIGRATIONS)
+            with nullcontext(connection) if as_stored else _up_to_date(connection, path, "") as current:
+                yield current
     except (sqlite3.Error, Damaged, PermissionError) as error:
         raise CannotDo(f"cannot read {path}: {error}") from error
 
@@ -98,6 +93,26 @@ def set_aside(state_dir: Path) -> Path:
         if (state_dir / name).exists():
             (state_dir / name).rename(folder / name)
     return folder
+
+
+@contextmanager
+def _up_to_date(connection: sqlite3.Connection, path: Path, scratch: str) -> Iterator[sqlite3.Connection]:
+    """An older store is migrated as a copy, in memory or with `""` in a temporary file, and left as it is."""
+    if _version_of(connection, path, MIGRATIONS) == len(MIGRATIONS):
+        yield connection
+        return
+    with closing(sqlite3.connect(scratch)) as copy:
+        connection.backup(copy)
+        _migrate(copy, path, MIGRATIONS)
+        yield copy
+
+
+def _migrate(connection: sqlite3.Connection, path: Path, migrations: Sequence[str]) -> None:
+    for version in range(_version_of(connection, path, migrations), len(migrations)):
+        connection.executescript(
+            f"BEGIN; {migrations[version]}; PRAGMA user_version = {version + 1};"
+            f"PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
+        )
 
 
 def _read_only(path: Path, options: str = "") -> sqlite3.Connection:

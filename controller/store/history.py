@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from controller.timeline.history import ChargeRun, Record, Slot, Swap, Usage, Wait, WrongPick
+from controller.timeline.history import ChargeRun, Record, Slot, Swap, SwapWithdrawn, Usage, Wait, WrongPick
 
 R = TypeVar("R", bound=Record)
 
@@ -23,6 +23,10 @@ _COLUMNS = {kind: [field.name for field in fields(kind)] for kind in TABLES}
 
 def write(connection: sqlite3.Connection, records: Iterable[Record]) -> None:
     for record in records:
+        if isinstance(record, SwapWithdrawn):
+            one = "SELECT rowid FROM swaps WHERE time = ? AND type = ? AND NOT reported LIMIT 1"
+            connection.execute(f"DELETE FROM swaps WHERE rowid IN ({one})", (record.time, record.type))
+            continue
         columns = _COLUMNS[type(record)]
         values = [getattr(record, column) for column in columns]
         marks = ", ".join("?" * len(columns))

@@ -37,4 +37,41 @@ MIGRATIONS = (
     CREATE INDEX usage_by_time ON usage (time);
     CREATE INDEX slots_by_time ON slots (time);
     """,
+    # Format 2 keeps the evidence of each charge. One that is running is credited with what it has had.
+    """
+    ALTER TABLE swaps ADD COLUMN reported INTEGER NOT NULL DEFAULT 1;
+    UPDATE state SET part = 'charger', json = json_set(
+        json_remove(json, '$.stranger_since', '$.unaided'),
+        '$.unknown_since', json_extract(json, '$.stranger_since'),
+        '$.found_on', json(CASE WHEN json_extract(json, '$.unaided') THEN 'true' ELSE 'false' END)
+    ) WHERE part = 'bay' AND json_valid(json);
+    UPDATE state SET part = 'charger' WHERE part = 'bay';
+    UPDATE state SET json = json_set(json, '$.evidence', json_object(
+        'hearsay', 1.0,
+        'began_at', json_extract(json, '$.since'),
+        'flowing_s', max(0, coalesce(
+            (SELECT CAST(json AS REAL) FROM state WHERE part = 'single' AND key = 'written')
+            - (SELECT max(json_extract(own.json, '$.since'), json_extract(state.json, '$.since'))
+               FROM state AS own
+               WHERE own.part = 'charger' AND own.key = json_extract(state.json, '$.charger')
+               AND json_valid(own.json)),
+            0
+        ))
+    )) WHERE CASE WHEN part = 'battery' AND json_valid(json) THEN
+        json_extract(json, '$.stage') = 'charging'
+    END;
+    UPDATE state SET json = json_set(json, '$.evidence', json_object('hearsay', 0.5))
+    WHERE CASE WHEN part = 'battery' AND json_valid(json) THEN
+        json_extract(json, '$.stage') IN ('waiting', 'on_charger') AND json_extract(json, '$.skipped_s') > 0
+    END;
+    UPDATE state SET json = json_set(json, '$.marks', json((
+        SELECT json_group_object(mark.key, json_set(
+            json_remove(mark.value, '$.counter_kwh', '$.power_kw'),
+            '$.counter', json_object(
+                'kwh', json_extract(mark.value, '$.counter_kwh'),
+                'moved_at', json_extract(mark.value, '$.time')
+            )
+        )) FROM json_each(state.json, '$.marks') AS mark
+    ))) WHERE part = 'single' AND key = 'ledger' AND json_valid(json);
+    """,
 )

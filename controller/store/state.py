@@ -14,7 +14,7 @@ from controller.room.state import Battery, ChargerState, Room
 from controller.store.database import Damaged
 from controller.timeline.series import Series
 
-_BATTERY, _BAY, _LEDGER = TypeAdapter(Battery), TypeAdapter(ChargerState), TypeAdapter(Ledger)
+_BATTERY, _CHARGER, _LEDGER = TypeAdapter(Battery), TypeAdapter(ChargerState), TypeAdapter(Ledger)
 _ROOM, _SCHEDULE = TypeAdapter(Room), TypeAdapter(Schedule)
 
 
@@ -36,7 +36,7 @@ def load(connection: sqlite3.Connection) -> tuple[Saved, Ledger, float | None]:
         room = replace(
             _ROOM.validate_json(single.get("room", "{}")),
             batteries={key: _BATTERY.validate_json(text) for key, text in parts.get("battery", {}).items()},
-            chargers={key: _BAY.validate_json(text) for key, text in parts.get("bay", {}).items()},
+            chargers={key: _CHARGER.validate_json(text) for key, text in parts.get("charger", {}).items()},
         )
         schedule = _SCHEDULE.validate_json(single.get("schedule", "{}"))
         series = {key: Series.of(json.loads(text)) for key, text in parts.get("series", {}).items()}
@@ -54,7 +54,7 @@ def save(
 ) -> None:
     old, new = before.room, after.room
     _sync(connection, "battery", old.batteries, new.batteries, _BATTERY.dump_json)
-    _sync(connection, "bay", old.chargers, new.chargers, _BAY.dump_json)
+    _sync(connection, "charger", old.chargers, new.chargers, _CHARGER.dump_json)
     _sync(
         connection, "series", before.series, after.series, lambda series: json.dumps(series.rows()).encode()
     )

@@ -16,6 +16,16 @@ class Swap:
     truck: str | None = None
     soc: float | None = None
     """What was left in the empty battery, in percent."""
+    reported: bool = True
+    """False where only the chargers showed it."""
+
+
+@dataclass(frozen=True, slots=True)
+class SwapWithdrawn:
+    """An unreported swap has been reported after all, or was none. Its record is to go."""
+
+    time: float
+    type: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,4 +104,4 @@ class Slot:
     """Drawn from the grid over the whole slot: by the chargers, and by the building where that is known."""
 
 
-Record = Swap | Wait | WrongPick | ChargeRun | Usage | Slot
+Record = Swap | SwapWithdrawn | Wait | WrongPick | ChargeRun | Usage | Slot

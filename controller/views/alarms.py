@@ -7,13 +7,16 @@ from typing import NamedTuple
 from controller.control.engine import Engine
 from controller.protocol.payloads import AlarmCode
 from controller.room.care import what_fades
-from controller.room.state import EMPTY, GRACE_S, Room
+from controller.room.state import EMPTY, Room, Stage
+from controller.room.tasks import unidentified
+from controller.room.timers import START_S
 from controller.site.model import Site
-from drivers.units import HOUR
+from drivers.units import HOUR, MINUTE
 
 CRITICAL: frozenset[AlarmCode] = frozenset(
     {"inhibit", "truck_waiting", "charger_fault", "grid_limit", "store_failing", "store_damaged"}
 )
+WRONG_PICK_SHOWN_S = 10 * MINUTE
 
 
 class Trouble(NamedTuple):
@@ -39,11 +42,11 @@ def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
         load_kw = engine.load(now).total_kw() + (engine.building_kw or 0.0) - (engine.solar_kw or 0.0)
         if load_kw > limit_kw * 1.01:
             yield Trouble("grid_limit", None, f"The grid load is above {limit_kw:g} kW. No charge starts.")
-    yield from _chargers(room, now)
+    yield from _chargers(engine, now)
     yield from _batteries(site, room, now)
     for pick in engine.wrong_picks:
         kind_of = site.type_named.get(pick.type)
-        if kind_of and kind_of.care.warn_wrong_pick and now - pick.time < GRACE_S:
+        if kind_of and kind_of.care.warn_wrong_pick and now - pick.time < WRONG_PICK_SHOWN_S:
             if pick.rested:
                 yield Trouble(
                     "wrong_pick", pick.battery, f"{pick.battery} was taken instead of {pick.advised}."
@@ -52,21 +55,25 @@ def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
                 yield Trouble("not_rested", pick.battery, f"{pick.battery} was taken before it was ready.")
 
 
-def _chargers(room: Room, now: float) -> Iterator[Trouble]:
-    for name, bay in room.chargers.items():
-        if bay.out_of_service:
+def _chargers(engine: Engine, now: float) -> Iterator[Trouble]:
+    room = engine.room
+    for name, charger in room.chargers.items():
+        if charger.out_of_service:
             continue
-        if bay.trouble == "offline":
-            yield Trouble("charger_offline", name, f"{name} is offline: {bay.problem or 'no answer'}")
-        elif bay.trouble == "fault":
-            yield Trouble("charger_fault", name, f"{name} has a fault: {bay.problem or 'no code'}")
-        elif bay.trouble == "stalled":
+        if charger.trouble == "offline":
+            yield Trouble("charger_offline", name, f"{name} is offline: {charger.problem or 'no answer'}")
+        elif charger.trouble == "fault":
+            yield Trouble("charger_fault", name, f"{name} has a fault: {charger.problem or 'no code'}")
+        elif charger.trouble == "stalled":
             yield Trouble(
-                "charger_stalled", name, f"{name} does not start: {bay.problem or 'check its mains'}"
+                "charger_stalled", name, f"{name} does not start: {charger.problem or 'check its mains'}"
             )
-        elif bay.problem:
-            yield Trouble("charger_problem", name, f"{name}: {bay.problem}")
-        if bay.unknown_since is not None and now - bay.unknown_since >= GRACE_S:
+        elif charger.problem:
+            yield Trouble("charger_problem", name, f"{name}: {charger.problem}")
+        elif (mark := engine.ledger.marks.get(charger.address)) and mark.fault:
+            yield Trouble("energy_unmetered", name, f"{name}: {mark.fault}.")
+    for name in unidentified(room, now):
+        if not room.chargers[name].out_of_service:
             yield Trouble("unknown_battery", name, f"{name} holds a battery that was not reported.")
 
 
@@ -74,9 +81,13 @@ def _batteries(site: Site, room: Room, now: float) -> Iterator[Trouble]:
     for name, battery in room.batteries.items():
         if (kind := site.type_named.get(battery.type)) is None or battery.out_of_service:
             continue
-        if battery.stage in EMPTY and now - battery.emptied_at > kind.max_wait_hours * HOUR + GRACE_S:
+        if battery.stage in EMPTY and now - battery.emptied_at > kind.max_wait_hours * HOUR + START_S:
             yield Trouble(
                 "battery_overdue", name, f"{name} has been empty for over {kind.max_wait_hours:g} h."
+            )
+        if battery.stage is Stage.DOUBTFUL and battery.charger:
+            yield Trouble(
+                "battery_doubtful", name, f"The battery on {battery.charger} may be flat. Check it."
             )
         if kind.care.deep_discharge_soc and (soc := battery.health.deep_discharge_soc) is not None:
             yield Trouble("deep_discharge", name, f"{name} came in deeply discharged, at {soc:g}%.")

@@ -10,11 +10,10 @@ from controller.control.engine import Engine
 from controller.protocol.payloads import Reason
 from controller.room.picks import next_pick
 from controller.room.placement import free_charger
-from controller.room.profiles import profile_of, seconds_left
+from controller.room.profiles import blind_run_s, profile_of, seconds_left
 from controller.room.schedule import PlannedCharge
 from controller.room.state import EMPTY, FULL, Battery, ChargerState, Stage
 from controller.room.tasks import tasks_of
-from controller.room.timers import blind_run_s
 from controller.site.fleet import BatteryType
 from controller.views.reasons import reason_for
 from controller.views.wording import task_text
@@ -58,21 +57,22 @@ class Contents:
             "resting": count[Stage.RESTING],
             "charging": count[Stage.CHARGING],
             "waiting": count[Stage.WAITING] + count[Stage.ON_CHARGER],
+            "doubtful": count[Stage.DOUBTFUL],
             "trucks_waiting": sum(truck.type == kind.name for truck in room.queue),
             "next_pick": pick.id if pick else None,
             "next_pick_from": source,
-            "next_put_on": free_charger(self._site, room, kind.name, vacated=source),
+            "next_put_on": free_charger(self._site, room, kind.name, self._now, vacated=source),
             "next_ready": self.time(min(coming, default=None)),
         }
 
-    def charger(self, bay: ChargerState) -> Fields:
-        battery = self._room.occupant.get(bay.name)
-        state = _charger_state(bay, battery)
+    def charger(self, charger: ChargerState) -> Fields:
+        battery = self._room.occupant.get(charger.name)
+        state = _charger_state(charger, battery)
         return {
             "state": state,
             "battery": battery.id if battery else None,
-            "power_kw": None if state == "offline" else round(self._load.power_kw(bay.name), 1),
-            "next_start": self._next_starts.get(bay.name),
+            "power_kw": None if state == "offline" else round(self._load.power_kw(charger.name), 1),
+            "next_start": self._next_starts.get(charger.name),
         }
 
     def batteries(self) -> Iterator[Fields]:
@@ -81,12 +81,13 @@ class Contents:
                 yield {
                     "id": battery.id,
                     "type": battery.type,
-                    "state": "out_of_service" if battery.out_of_service else battery.stage.value,
+                    "state": _battery_state(battery),
                     "labelled": battery.labelled,
                     "charger": battery.charger,
                     "truck": battery.truck,
                     "cycles": battery.health.cycles,
                     "reason": self._reason(battery),
+                    "doubt": battery.doubt or ("type" if battery.type_guessed else None),
                 }
 
     def charges(self) -> Iterator[Fields]:
@@ -124,12 +125,13 @@ class Contents:
                 "kind": task.kind,
                 "text": task_text(task),
                 "battery": task.battery and task.battery.id,
-                "type": task.battery and task.battery.type,
+                "type": task.battery.type if task.battery else task.rack,
                 "charger": task.charger,
                 "source": task.battery.charger if task.battery and task.kind == "connect" else None,
                 "truck": task.battery and task.battery.truck,
                 "clear": task.clear and task.clear.id,
                 "due": self.time(task.due),
+                "overdue": task.overdue,
             }
 
     def power(self) -> Fields:
@@ -206,18 +208,28 @@ def _local(second: float, zone: dt.tzinfo) -> dt.datetime:
     return local.replace(tzinfo=dt.timezone(local.utcoffset() or dt.timedelta()))
 
 
-def _charger_state(bay: ChargerState, battery: Battery | None) -> str:
-    if bay.trouble == "offline" or (bay.state is None and bay.trouble is None):
-        return "offline"
-    if bay.out_of_service:
+def _battery_state(battery: Battery) -> str:
+    if battery.out_of_service:
         return "out_of_service"
-    if bay.trouble:
+    if battery.stage is Stage.DOUBTFUL:
+        return "on_charger" if battery.charger else "waiting"
+    return battery.stage.value
+
+
+def _charger_state(charger: ChargerState, battery: Battery | None) -> str:
+    if charger.trouble == "offline" or (charger.state is None and charger.trouble is None):
+        return "offline"
+    if charger.out_of_service:
+        return "out_of_service"
+    if charger.trouble:
         return "fault"
-    if bay.state and bay.state not in (State.IDLE, State.UNKNOWN):
-        return bay.state.value
+    if charger.state and charger.state not in (State.IDLE, State.UNKNOWN):
+        return charger.state.value
     if battery is None:
         return "empty"
-    return "complete" if battery.stage in FULL else "connected" if battery.stage in EMPTY else "charging"
+    if battery.stage is Stage.CHARGING:
+        return "charging"
+    return "complete" if battery.stage in FULL else "connected"
 
 
 def _rounded(value: float | None, digits: int = 5) -> float | None:

@@ -21,7 +21,12 @@ def reason_for(
         return "grid_limit"
     if room.is_movable(battery) and not battery.sent_to:
         return "no_charger"
-    if schedule.method == "arrival" or battery.emptied_at > schedule.made or battery.order == "now":
+    if (
+        schedule.method == "arrival"
+        or battery.emptied_at > schedule.made
+        or battery.order == "now"
+        or battery.doubt
+    ):
         return None
     if (planned := schedule.charge_of.get(battery.id)) is None:
         return "not_needed"

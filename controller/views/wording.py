@@ -6,6 +6,8 @@ from controller.room.tasks import Task
 
 def task_text(task: Task) -> str:
     battery, charger = task.battery, task.charger
+    if task.rack:
+        return f"Count the {task.rack} batteries in the rack: how many are charged, and how many empty?"
     if battery is None:
         return f"Scan or report the battery on {charger}."
     name = _name(battery)
@@ -17,6 +19,11 @@ def task_text(task: Task) -> str:
             first = f"Take {_name(task.clear)} off {charger}. " if task.clear else ""
             which = name if battery.labelled else f"the empty {battery.type} battery"
             return f"{first}Put {which} from {battery.charger or 'the rack'} on {charger}."
+        case "check":
+            question = (
+                f"is it of type {battery.type}, and is it full" if battery.type_guessed else "is it full"
+            )
+            return f"Check {name} " + (f"on {charger}" if charger else "in the rack") + f": {question}?"
         case "clear":
             return f"Take {name} off {charger}: it is out of service."
         case "equalise":

@@ -3,7 +3,8 @@ import pytest
 from controller.timeline.history import Slot, Usage
 from drivers.chargers.reading import Reading, State
 from drivers.simulated.charger_physics import Fault
-from tests.support.bench import HOUR, RELAY, Bench, charger
+from drivers.units import HOUR
+from tests.support.bench import RELAY, Bench, charger
 
 TARIFF = {
     "price_per_kwh": 0.1,

@@ -28,15 +28,18 @@ def persistence(tmp_path):
 
 
 def want_after(engine, hours):
-    now = MONDAY + hours * HOUR
-    engine.sense("R1", Reading(State.UNKNOWN, enabled=True), now)
-    engine.tick(now)
-    return engine.wants(now)["R1"]
+    """It is polled every few minutes until then."""
+    (mark,), until = engine.ledger.marks.values(), MONDAY + hours * HOUR
+    for now in [*range(int(mark.time), int(until), 180), until]:
+        engine.sense("R1", Reading(State.UNKNOWN, enabled=True), now)
+        engine.tick(now)
+    return engine.wants(until)["R1"]
 
 
 def test_a_clock_that_gains_hours_across_a_restart_cuts_nothing(persistence, tmp_path):
     persistence.store.close()
     engine = Persistence(SITE, tmp_path, FastClock(1, MONDAY + 5 * HOUR)).engine
+    engine.sense("R1", Reading(State.UNKNOWN, enabled=True), MONDAY + 5 * HOUR)
     assert [want_after(engine, hours) for hours in (5.1, 8.9, 9.1)] == [Want.CHARGE, Want.CHARGE, Want.HOLD]
 
 
@@ -52,4 +55,4 @@ def test_a_relay_that_loses_its_meter_goes_on_with_a_battery_that_nobody_reporte
     metered = {**RELAY, "meter": {"model": "eastron-sdm630", "unit": 2}}
     engine = Engine(synthetic.site([synthetic.Fleet("A", 1)], chargers=[metered]), Memory(), MONDAY)
     engine.sense("R1", Reading(State.CHARGING, enabled=True, power_kw=9), MONDAY)
-    assert [want_after(engine, hours) for hours in (1, 7.9, 8.1)] == [Want.CHARGE, Want.CHARGE, Want.HOLD]
+    assert [want_after(engine, hours) for hours in (1, 6.9, 7.1)] == [Want.CHARGE, Want.CHARGE, Want.HOLD]

@@ -12,7 +12,8 @@ from controller.replan.replan import replan
 from controller.room.rules import Inhibited
 from controller.room.state import Stage
 from drivers.simulated.charger_physics import Fault
-from tests.support.bench import DAY, HOUR, PROFILE, RELAY, Bench, charger, kind, metered
+from drivers.units import DAY, HOUR
+from tests.support.bench import PROFILE, RELAY, Bench, charger, kind, metered
 
 LIMIT_KW = 18
 CHARGERS = st.sampled_from(["C1", "C2", "C3", "C4", "C5"])

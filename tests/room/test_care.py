@@ -1,7 +1,8 @@
 import pytest
 
 from controller.room.profiles import skipped_seconds
-from tests.support.bench import HOUR, Bench, kind, make_site
+from drivers.units import HOUR
+from tests.support.bench import Bench, kind, make_site
 
 
 def cared_for(**care):

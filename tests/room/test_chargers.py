@@ -2,19 +2,20 @@ import pytest
 
 from controller.timeline.history import ChargeRun
 from drivers.simulated.charger_physics import Fault
-from tests.support.bench import DAY, HOUR, RELAY, Bench, charger, kind, make_site, metered
+from drivers.units import DAY, HOUR
+from tests.support.bench import RELAY, Bench, charger, kind, make_site, metered
 
 
 def test_a_faulted_charger_raises_an_alarm_and_its_battery_moves():
     bench = Bench()
     bench.swap("X")
     bench.chargers["C1"].inject(Fault.FAULT_CODE)
-    bench.settle()
+    bench.linger()
     assert (bench.alarms, bench.tasks) == ({("charger_fault", "C1")}, [("connect", "X", "C2")])
     bench.chargers["C1"].unplug()
     bench.plug("C2")
     bench.chargers["C1"].clear()
-    bench.settle()
+    bench.linger()
     assert (bench.where("X"), bench.alarms) == (("charging", "C2"), set())
 
 
@@ -27,13 +28,13 @@ def test_a_charge_on_an_offline_charger_is_counted_on_only_until_it_should_have_
     bench.wait(hours=2)
     assert bench.tasks == [("connect", "X", "C2")]
     bench.chargers["C1"].clear()
-    bench.settle()
+    bench.linger()
     assert (bench.where("X"), bench.tasks, bench.alarms) == (("resting", "C1"), [], set())
 
 
 def test_a_charger_that_does_not_start_is_given_up():
     bench = Bench()
-    bench.chargers["C1"].inject(Fault.HANG)
+    bench.chargers["C1"].set_mains(False)
     bench.swap("X")
     bench.wait(minutes=10)
     assert (bench.alarms, bench.tasks) == ({("charger_stalled", "C1")}, [("connect", "X", "C2")])
@@ -64,21 +65,25 @@ def test_a_bare_relay_stays_on_for_the_whole_profile_and_its_margin():
     assert (bench.enabled["C1"], bench.where("X"), bench.chargers["C1"].cuts) == (False, ("resting", "C1"), 0)
 
 
-def test_a_bare_relay_that_dropped_out_runs_its_whole_time_again():
+def test_a_bare_relay_that_dropped_out_unseen_makes_up_for_the_whole_gap():
     bench = Bench(None, [charger(1, **RELAY, margin_minutes=0)])
     bench.swap("X")
     bench.wait(hours=1)
-    bench.enabled["C1"] = False
-    bench.chargers["C1"].drive(False, rebooting=True)
+    bench.chargers["C1"].inject(Fault.REBOOT)
     bench.clock.time += 2 * HOUR
-    bench.wait(hours=2.5)
-    assert (bench.where("X")[0], bench.chargers["C1"].cuts) == ("charging", 0)
+    bench.wait(hours=1, minutes=55)
+    assert bench.where("X")[0] == "charging"
+    bench.wait(minutes=5)
+    assert (bench.where("X")[0], bench.chargers["C1"].is_full, bench.chargers["C1"].cuts) == (
+        "resting",
+        True,
+        0,
+    )
 
 
 def test_a_bare_relay_that_is_found_on_is_left_on_for_one_charge():
     bench = Bench(None, [charger(1, **RELAY)])
-    bench.enabled["C1"] = True
-    bench.chargers["C1"].drive(True)
+    bench.switch_on("C1")
     bench.restart()
     bench.plug("C1")
     bench.wait(hours=4)
@@ -87,8 +92,8 @@ def test_a_bare_relay_that_is_found_on_is_left_on_for_one_charge():
 
 def test_a_meter_shows_when_a_charge_is_complete():
     bench = Bench(None, [charger(1, **metered(1))])
-    bench.swap("X", profile=[8, 4])
-    bench.wait(hours=2, minutes=15, step_s=900)
+    bench.swap("X", profile=[8, 4, 2])
+    bench.wait(hours=3, minutes=15, step_s=900)
     assert (bench.where("X")[0], bench.enabled["C1"]) == ("resting", False)
     assert bench.recorded(ChargeRun)[0].time == bench.now - 15 * 60
 
@@ -104,15 +109,14 @@ def test_meters_find_a_battery_that_was_put_elsewhere():
     bench = Bench(None, [charger(number, **metered(number)) for number in (1, 2)])
     assert bench.arrive("X").put_on == "C1"
     bench.plug("C2")
-    bench.wait(minutes=10)
+    bench.wait(minutes=11, step_s=60)
     assert (bench.where("X"), bench.enabled) == (("charging", "C2"), {"C1": False, "C2": True})
 
 
 def test_a_swap_made_while_the_daemon_was_down_is_pieced_together():
     bench = Bench()
     bench.plan()
-    bench.enabled["C3"] = True
-    bench.chargers["C3"].drive(True)
+    bench.switch_on("C3")
     bench.chargers["C3"].plug([8, 4, 2])
     bench.clock.time += HOUR
     bench.restart()

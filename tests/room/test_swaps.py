@@ -3,7 +3,8 @@ import pytest
 from controller.room import draft
 from controller.room.draft import Refusal
 from controller.timeline.history import Swap, Wait, WrongPick
-from tests.support.bench import HOUR, NOON, Bench, charger, kind
+from drivers.units import HOUR
+from tests.support.bench import NOON, Bench, charger, kind
 
 
 def test_a_battery_goes_round_the_room():
@@ -157,8 +158,8 @@ def test_a_battery_connected_before_the_button_is_pressed_is_the_one_that_arrive
     assert bench.where("X") == ("charging", "C2")
 
 
-def test_a_battery_that_nobody_reports_is_charged_with_an_alarm():
-    bench = Bench()
+def test_a_battery_of_no_clear_type_that_nobody_reports_is_charged_with_an_alarm():
+    bench = Bench([kind(), kind("B", spares=0)], [charger(n, types=["A", "B"]) for n in (1, 2)])
     bench.plan()
     bench.plug("C2")
     bench.wait(minutes=10)

@@ -7,9 +7,10 @@ import pytest
 from controller.forecast.wall import midnight
 from controller.simulation import run, synthetic
 from controller.simulation.run import simulate
-from controller.simulation.scenario import Mishaps, Scenario, published
+from controller.simulation.scenario import Scenario, published
 from controller.timeline.history import Swap
 from controller.timeline.series import Series
+from controller.world.mishaps import Mishaps
 from drivers.units import DAY, HOUR, MINUTE
 from tests.support.past import MONDAY, ZONE, small_site, steady_swaps
 

@@ -10,7 +10,8 @@ from controller.site.load import load_site
 from controller.store import database, history
 from controller.store.schema import MIGRATIONS
 from controller.timeline.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
-from tests.support.bench import HOUR, MINUTE, NOON, HandClock
+from drivers.units import HOUR, MINUTE
+from tests.support.bench import NOON, HandClock
 
 RELEASED = Path(__file__).with_name("released")
 

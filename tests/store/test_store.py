@@ -10,7 +10,8 @@ from controller.store import database, history, upkeep
 from controller.store.schema import MIGRATIONS
 from controller.store.store import Store
 from controller.timeline.history import SLOT_S, ChargeRun, Slot, Swap, Usage, Wait, WrongPick
-from tests.support.bench import DAY, NOON, HandClock, make_site
+from drivers.units import DAY
+from tests.support.bench import NOON, HandClock, make_site
 from tests.support.cli import chargeroom
 
 RECORDS = [

@@ -1,22 +1,25 @@
-"""The engine with simulated chargers and a clock that a test moves by hand."""
+"""The engine in the simulated world, with a clock that a test moves by hand."""
 
 import datetime as dt
 import sqlite3
 
-from controller.control.engine import Engine
 from controller.forecast.memory import Memory
 from controller.protocol import events
+from controller.room.observations import STEADY_S
+from controller.room.rules import Inhibited
 from controller.room.schedule import PlannedCharge, Schedule
 from controller.room.tasks import tasks_of
+from controller.simulation.virtual_room import VirtualRoom
 from controller.site.load import parse_site
 from controller.store import state
 from controller.store.schema import MIGRATIONS
+from controller.timeline.history import Swap
 from controller.views.viewer import Today, Viewer
-from drivers.chargers.reading import Reading, State, Want
-from drivers.clock import Clock
-from drivers.simulated.charger_physics import Fault, SimulatedCharger
+from controller.world.mishaps import Mishaps
+from controller.world.operators import Manner
+from drivers import clock
+from drivers.units import HOUR, MINUTE
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
 NOON = dt.datetime(2026, 3, 10, 12, tzinfo=dt.UTC).timestamp()
 PROFILE = [8, 4, 2]
 RELAY = {"model": "waveshare-relay", "port": 4196}
@@ -46,33 +49,31 @@ def make_site(types=None, chargers=None, site=None, **tables):
     )
 
 
-class HandClock(Clock):
+class HandClock(clock.HandClock):
     def __init__(self, now=NOON):
-        self.time, self.stepped_s = now, 0.0
-
-    def now(self):
-        return self.time + self.stepped_s
-
-    def steady(self):
-        return self.time
+        super().__init__(now)
 
 
-class Bench:
-    def __init__(self, *site, **tables):
-        self.site, self.clock = make_site(*site, **tables), HandClock()
-        self.chargers = {name: SimulatedCharger(self.clock) for name in self.site.charger_named}
-        self.enabled = dict.fromkeys(self.chargers, False)
-        self.engine = Engine(self.site, Memory(), self.now)
-        self.records, self._viewer = [], Viewer()
+class Bench(VirtualRoom):
+    """The test plays the people, unless it sends a `driver` or sets `attended`."""
+
+    def __init__(self, *site, mishaps=None, manner=None, **tables):
+        self.site, self.records, self._viewer = make_site(*site, **tables), [], Viewer()
+        super().__init__(self.site, Memory(), NOON, mishaps or Mishaps(), manner or Manner())
+        self.attended = False
         self.settle()
-
-    @property
-    def now(self):
-        return self.clock.now()
 
     @property
     def room(self):
         return self.engine.room
+
+    @property
+    def enabled(self):
+        return {name: wire.enabled for name, wire in self.wires.items()}
+
+    @property
+    def flat_advised(self):
+        return self.world.score.flat_advised
 
     @property
     def views(self):
@@ -113,18 +114,37 @@ class Bench:
         """An arrival whose driver does as advised."""
         answer = self.arrive(battery, **fields)
         if answer.take_from:
-            self.unplug(answer.take_from)
+            self.chargers[answer.take_from].unplug()
+            self.settle()
         if answer.put_on:
             self.plug(answer.put_on, profile)
         return answer
 
-    def plug(self, name, profile=PROFILE):
-        self.chargers[name].plug(profile)
+    def switch_on(self, name):
+        """Behind the controller's back."""
+        self.wires[name].enabled = True
+        self.chargers[name].drive(True)
+
+    def inhibit(self, active):
+        self.engine.handle(Inhibited(active), self.now)
         self.settle()
 
-    def unplug(self, name):
-        self.chargers[name].unplug()
+    def driver(self, type_name="A", truck=None):
+        """One of the world's own."""
+        self.start(self.drivers.swap(Swap(self.now, type_name, truck=truck)))
+
+    def start(self, routine):
+        self.world.agenda.start(routine)
         self.settle()
+
+    def plug(self, name, profile=PROFILE):
+        self.chargers[name].plug(profile)
+        self.linger()
+
+    def unplug(self, name):
+        pack = self.chargers[name].unplug()
+        self.linger()
+        return pack
 
     def plan(self, **starts_in_hours):
         """Adopt a plan that holds every battery but these."""
@@ -135,13 +155,21 @@ class Bench:
         self.engine.adopt(Schedule("optimal", self.now, charges=charges), self.now)
         self.settle()
 
-    def wait(self, hours=0, minutes=0, step_s=5 * MINUTE):
-        until = self.clock.time + hours * HOUR + minutes * MINUTE
+    def wait(self, hours=0, minutes=0, seconds=0, step_s=5 * MINUTE):
+        until = self.clock.time + hours * HOUR + minutes * MINUTE + seconds
         while self.clock.time < until:
-            self.clock.time = min(self.clock.time + step_s, until)
+            stop = min(self.clock.time + step_s, until)
+            while self.clock.time < stop:
+                self.step(stop)
             self.settle()
 
-    def restart(self, site=None):
+    def linger(self):
+        """For as long as a surprise must last to be believed."""
+        self.settle()
+        if self.engine.wavering:
+            self.wait(seconds=STEADY_S)
+
+    def restart(self, site=None, away_s=0):
         """Through the store's own format."""
         connection, engine = sqlite3.connect(":memory:"), self.engine
         connection.executescript(";".join(MIGRATIONS))
@@ -150,35 +178,14 @@ class Bench:
         )
         saved, ledger, _ = state.load(connection)
         assert saved.room == engine.room
+        engine.room, engine.schedule, engine.ledger = saved.room, saved.schedule, ledger
         self.site = site or self.site
-        self.engine = Engine(self.site, engine.memory, self.now, saved.room, saved.schedule, ledger)
+        super().restart(self.site, away_s)
 
     def settle(self):
-        """Poll, compare and write, as the driver does, until nothing more changes."""
-        for _ in range(2 * len(self.chargers) + 5):
-            for name in self.site.charger_named:
-                self.engine.sense(name, self._reading(name), self.now)
-            self.engine.tick(self.now)
-            self.records += self.engine.take_records()
-            if not [name for name, want in self.engine.wants(self.now).items() if self._write(name, want)]:
-                return
-        raise AssertionError("the chargers are switched to and fro without end")
+        """Poll every charger, and let all happen that takes no time."""
+        self.world.touched.update(self.chargers)
+        self.act()
 
-    def _write(self, name, want):
-        device = self.chargers[name]
-        on = want is Want.CHARGE or (want is Want.HOLD and self._reading(name).state is State.CHARGING)
-        if on == self.enabled[name] or Fault.OFFLINE in device.faults:
-            return False
-        self.enabled[name] = on
-        device.drive(on and Fault.HANG not in device.faults)
-        return True
-
-    def _reading(self, name):
-        device, sensing = self.chargers[name], self.site.charger_named[name].sensing
-        if Fault.OFFLINE in device.faults:
-            return Reading(State.OFFLINE, problem="no answer")
-        if sensing == "nothing":
-            return Reading(State.UNKNOWN, self.enabled[name])
-        told = device.state if sensing == "presence" else State.CHARGING if device.power_kw else State.IDLE
-        problem = "fault code 1" if told is State.FAULT else None
-        return Reading(told, self.enabled[name], device.power_kw, device.energy_kwh, problem)
+    def _keep(self, records):
+        self.records += records

@@ -1,0 +1,169 @@
+"""What one charger drew between two readings, and when: by its counter, its power, or else the profile."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.control.counter import STUCK_KWH, Counter
+from controller.room.profiles import energy_until, power_at, profile_of
+from controller.room.state import UNCHARGED, Battery, Stage, Tally
+from controller.site.fleet import Charger
+from controller.site.model import Site
+from drivers.chargers.reading import Reading, State
+from drivers.units import DAY, HOUR, MINUTE
+
+_LONGEST_GAP_S = 7 * DAY
+_HEADROOM = 4.0
+"""No charger draws this many times what the site file or its own power reading says."""
+_LEVEL_S = 2 * MINUTE
+"""The level of power is smoothed over this long, so that a charger winding down is not one tapering off."""
+
+
+class Piece(NamedTuple):
+    start: float
+    end: float
+    energy_kwh: float
+    metered: bool
+    """Both how much and when were measured."""
+
+
+class Span(NamedTuple):
+    """From one reading of a charger to the next."""
+
+    charger: Charger
+    battery: Battery | None
+    """The one that it held meanwhile."""
+    before: Reading | None
+    """None after a gap."""
+    reading: Reading
+    now: float
+
+
+@dataclass
+class Mark:
+    """Where a charger's books stand."""
+
+    time: float
+    counter: Counter = field(default_factory=Counter)
+    run_kwh: list[float] = field(default_factory=list)
+    """The energy in each hour of the running charge."""
+    run_metered: bool = True
+    tally: Tally = field(default_factory=Tally)
+    booked_s: float = 0.0
+    """How far along its profile the charge has been booked, so that no estimate exceeds the whole."""
+    booked_for: float | None = None
+    """When the battery of that charge was emptied."""
+    unmeasured_kwh: float = 0.0
+    """Estimated for a charger that says that it charges, since it last said that it draws anything."""
+
+    @property
+    def fault(self) -> str | None:
+        if self.unmeasured_kwh >= STUCK_KWH:
+            return "it charges, but reports no power"
+        return "its energy counter stands still; check the current clamps" if self.counter.is_stuck else None
+
+
+def measured_kw(reading: Reading) -> float | None:
+    """A charger that charges and draws nothing has a meter that does not work."""
+    return None if reading.state is State.CHARGING and not reading.power_kw else reading.power_kw
+
+
+def drawn(site: Site, mark: Mark, span: Span) -> list[Piece]:
+    """Moves the mark on to `span.now`."""
+    battery, before, reading, now = span.battery, span.before, span.reading, span.now
+    start, mark.time = min(max(mark.time, now - _LONGEST_GAP_S), now), now
+    if (
+        before
+        and not _flows(before)
+        and not before.power_kw
+        and reading.energy_kwh in (None, mark.counter.kwh)
+    ):
+        mark.counter.moved_at = now if reading.energy_kwh is not None else mark.counter.moved_at
+        return []
+    if battery and battery.stage in UNCHARGED and battery.emptied_at != mark.booked_for:
+        mark.booked_for, mark.booked_s = battery.emptied_at, battery.skipped_s
+    profiles = [site.type_named[name].profile_kwh for name in span.charger.types]
+    most_kw = _HEADROOM * max(
+        *map(max, profiles), reading.power_kw or 0.0, (before and before.power_kw) or 0.0
+    )
+    leap_kwh = mark.counter.rise(reading.energy_kwh)
+    counted_kwh = mark.counter.take(reading.energy_kwh, most_kw, now)
+    if before is None:
+        return _in_the_gap(site, mark, span, start, counted_kwh)
+
+    flowing_s = now - start if _flows(before) and (before.state is State.CHARGING or reading.enabled) else 0.0
+    power_kw, energy_kwh = measured_kw(before), counted_kwh
+    if energy_kwh is None and power_kw is not None:
+        energy_kwh = power_kw * (now - start) / HOUR
+    piece = Piece(start, now, energy_kwh or 0.0, energy_kwh is not None)
+    if energy_kwh is None and battery and battery.stage is Stage.CHARGING and battery.doubt != "unseen":
+        profile = profile_of(site.type_named[battery.type], battery)
+        ahead_kwh = energy_until(profile, mark.booked_s + flowing_s) - energy_until(profile, mark.booked_s)
+        piece = Piece(start, now, ahead_kwh, False)
+    mark.booked_s += flowing_s
+    if counted_kwh is None and (flowing_s or reading.energy_kwh is None):
+        mark.counter.booked_kwh += piece.energy_kwh
+    if before.power_kw is not None and flowing_s:
+        mark.unmeasured_kwh = 0.0 if piece.metered else mark.unmeasured_kwh + piece.energy_kwh
+
+    # `devices --speed` outruns the daemon's clock. That is no energy to book, but it is a charge.
+    hurried = counted_kwh is None and flowing_s and 0 < leap_kwh <= 1.25 * max(map(sum, profiles))
+    _add(mark, leap_kwh if hurried else energy_kwh, flowing_s, power_kw)
+    return [piece]
+
+
+def _flows(reading: Reading) -> bool:
+    return reading.state is State.CHARGING or (reading.state is State.UNKNOWN and reading.enabled)
+
+
+def _add(mark: Mark, energy_kwh: float | None, flowing_s: float, power_kw: float | None) -> None:
+    tally, level_kw = mark.tally, mark.tally.level_kw
+    if flowing_s and power_kw is not None and level_kw is not None and power_kw < level_kw:
+        level_kw += (power_kw - level_kw) * min(flowing_s / _LEVEL_S, 1.0)
+    elif flowing_s:
+        level_kw = power_kw
+    unmetered_s = tally.unmetered_s + (flowing_s if energy_kwh is None else 0.0)
+    kwh = tally.kwh + (energy_kwh or 0.0)
+    mark.tally = Tally(kwh, tally.flowing_s + flowing_s, unmetered_s, tally.unwatched_s, level_kw)
+
+
+def _in_the_gap(site: Site, mark: Mark, span: Span, start: float, counted_kwh: float | None) -> list[Piece]:
+    """A charge that was running or waiting most likely ran from the start of the gap, by its profile."""
+    battery, reading, tally = span.battery, span.reading, mark.tally
+    has_counter = counted_kwh is not None or (reading.energy_kwh is not None and not mark.counter.is_stuck)
+    unwatched_s = tally.unwatched_s + (0.0 if has_counter or not _ran_on(span) else span.now - start)
+    mark.tally = Tally(tally.kwh + (counted_kwh or 0.0), tally.flowing_s, tally.unmetered_s, unwatched_s)
+    if counted_kwh and span.now - start <= 20 * MINUTE:
+        return [Piece(start, span.now, counted_kwh, True)]
+
+    pieces, left_kwh = [], (counted_kwh or 0.0) if has_counter else float("inf") if _ran_on(span) else 0.0
+    if battery and battery.stage in UNCHARGED:
+        pieces = list(
+            _along(profile_of(site.type_named[battery.type], battery), mark, start, span.now, left_kwh)
+        )
+    booked_kwh = sum(piece.energy_kwh for piece in pieces)
+    if not has_counter:
+        mark.counter.booked_kwh += booked_kwh
+    elif left_kwh - booked_kwh > 1e-9:
+        rest_from = pieces[-1].end if pieces and span.now - pieces[-1].end >= HOUR else start
+        pieces.append(Piece(rest_from, span.now, left_kwh - booked_kwh, False))
+    return pieces
+
+
+def _ran_on(span: Span) -> bool:
+    """A device that lost power comes back switched off, unless its wiring is inverted."""
+    reading = span.reading
+    return reading.state in (State.CHARGING, State.COMPLETE) or (
+        reading.enabled and not span.charger.inverted
+    )
+
+
+def _along(
+    profile: Sequence[float], mark: Mark, start: float, end: float, most_kwh: float
+) -> Iterator[Piece]:
+    while start < end and most_kwh > 1e-9 and mark.booked_s < len(profile) * HOUR:
+        power_kw, seconds = power_at(profile, mark.booked_s), min(HOUR - mark.booked_s % HOUR, end - start)
+        seconds = min(seconds, most_kwh / power_kw * HOUR) if power_kw else seconds
+        yield Piece(start, start + seconds, power_kw * seconds / HOUR, False)
+        start, most_kwh = start + seconds, most_kwh - power_kw * seconds / HOUR
+        mark.booked_s = round(mark.booked_s + seconds, 4)

@@ -1,0 +1,166 @@
+"""People say what is really there: one battery, the count of a rack, or that the advice was wrong."""
+
+from dataclasses import replace
+
+from controller.protocol.events import Command
+from controller.room.arrivals import offer_place, put_on
+from controller.room.charges import bank, interrupt, mark_empty, seat, unseat
+from controller.room.draft import Answer, Draft, Refusal
+from controller.room.evidence import out_of_sight
+from controller.room.gate import question, vouch
+from controller.room.newcomers import book_swap
+from controller.room.picks import hand_out, next_pick
+from controller.room.rack import in_rack, note_slip, note_swaps, put_rack
+from controller.room.state import EMPTY, FULL, UNCHARGED, Battery, Evidence, Rack, Stage, WaitingTruck
+from controller.room.transitions import Step
+from drivers.chargers.reading import State
+from drivers.units import HOUR
+
+COMPLAINT_S = HOUR
+"""How long after the advice a driver may still say that it was wrong."""
+
+
+def set_state(draft: Draft, event: Command) -> None:
+    battery = _meant(draft, event)
+    place, was_there = event.charger or battery.charger, battery.charger in (event.charger, None)
+    if battery.stage is Stage.CHARGING:
+        battery = interrupt(draft, battery)
+    if event.state == "gone":
+        draft.remove(battery)
+        return
+
+    kind, before = draft.kind(event.type or battery.type), battery
+    if before.type_guessed and kind.name != before.type:
+        # The guess was made from the rack's books, so those of both types are wrong now.
+        note_slip(draft, before.type)
+        note_slip(draft, kind.name)
+    battery = mark_empty(draft, replace(battery, type=kind.name), draft.now)
+    if event.state == "on_truck":
+        draft.move(battery, Step.TAKEN)
+        return
+    if place:
+        draft.charger(place, fitting=kind.name)
+        if before.stage in UNCHARGED and was_there and before.doubt is None:
+            battery = draft.put(
+                replace(battery, evidence=out_of_sight(before.evidence), guessed=before.guessed)
+            )
+        put_on(draft, battery, place)
+        battery = draft.room.batteries[battery.id]
+    if event.state != "waiting":
+        rest_s = kind.rest_hours * HOUR if event.state == "resting" else 0.0
+        vouch(draft, bank(draft, battery) if place else battery, draft.now + rest_s)
+
+
+def _meant(draft: Draft, event: Command) -> Battery:
+    """Without `battery` it is the one on `charger`, and if that is unknown, it came in an unreported swap."""
+    if event.battery is None:
+        name = draft.charger(event.charger or "").name
+        if there := draft.room.occupant.get(name):
+            return there
+        fitting = draft.site.charger_named[name].types
+        if event.type is None and len(fitting) > 1:
+            raise Refusal(f'charger "{name}" has no known battery on it; send its "type" too')
+        kind = draft.kind(event.type or fitting[0]).name
+        draft.charger(name, fitting=kind)
+        since = draft.room.chargers[name].unknown_since
+        if since is None:
+            return seat(draft, mark_empty(draft, draft.enrol(kind, None), draft.now), name)
+        return book_swap(draft, name, kind, since)
+    known = draft.room.batteries.get(event.battery)
+    if known is None and event.type:
+        return draft.enrol(draft.kind(event.type).name, event.battery)
+    return known if known and (event.type or event.state == "gone") else draft.battery(event.battery)
+
+
+def count(draft: Draft, event: Command) -> None:
+    """The longest rested are the likeliest to have gone, and empties asked for in vain to be none."""
+    kind, ready, empty = draft.kind(event.type or "").name, event.ready or 0, event.empty or 0
+    racked, rack = in_rack(draft.room, kind), draft.room.racks.get(kind, Rack())
+    full = sorted(
+        (battery for battery in racked if battery.stage not in EMPTY),
+        key=lambda battery: (battery.stage is Stage.DOUBTFUL, battery.doubt == "reported", -battery.ready_at),
+    )
+    empties = sorted(
+        (b for b in racked if b.stage in EMPTY), key=lambda b: (b.asked_at is not None, not b.labelled)
+    )
+    missing = full[ready:]
+    if rack.slips <= 1:
+        # After an outage, what is missing says nothing of how well drivers report.
+        note_swaps(draft, reported=rack.hidden_swaps, unreported=max(len(missing) - rack.slips, 0))
+    put_rack(draft, kind, Rack(counted_at=draft.now))
+
+    for battery in full[:ready]:
+        if battery.stage is Stage.DOUBTFUL:
+            vouch(draft, battery, battery.ready_at)
+    for battery in [*missing, *empties[empty:]]:
+        if battery.labelled:
+            draft.move(mark_empty(draft, battery, draft.now), Step.TAKEN)
+        else:
+            draft.remove(battery)
+    # A count does not say which is which, so what is found gets an id of our own until it is scanned.
+    for _ in range(ready - len(full)):
+        vouch(draft, draft.enrol(kind, None), draft.now)
+    for _ in range(empty - len(empties)):
+        draft.put(replace(mark_empty(draft, draft.enrol(kind, None), draft.now), guessed=True))
+
+
+def not_full(draft: Draft, event: Command) -> Answer:
+    battery = _complained_of(draft, event)
+    kind, handout, truck = draft.kind(battery.type), battery.handout, battery.truck
+    brought = draft.room.batteries.get(handout.brought or "") if handout else None
+    place = handout.source if handout else battery.charger
+    if brought and place and _was_to_go_on(draft, brought, place):
+        # That charger was to be vacated, so the driver still has his empty battery.
+        brought = draft.put(replace(unseat(draft, brought), sent_to=None, asked_at=None))
+    _distrust(draft, battery, place)
+
+    other = next_pick(draft.room, kind)
+    source = other.charger if other else None
+    if handout and other:
+        hand_out(draft, other, truck, brought=handout.brought)
+    elif handout:
+        draft.room = replace(draft.room, queue=(WaitingTruck(kind.name, truck, draft.now), *draft.room.queue))
+    target = None
+    if brought and brought.stage in UNCHARGED:
+        brought = draft.room.batteries[brought.id]
+        target = brought.charger or brought.sent_to or offer_place(draft, brought, vacated=source)
+    return Answer(other.id if other else None, source, target)
+
+
+def _was_to_go_on(draft: Draft, empty: Battery, name: str) -> bool:
+    """On a charger that cannot sense it, it was only presumed to be."""
+    presumed = empty.charger == name and draft.site.charger_named[name].sensing != "presence"
+    return empty.stage in UNCHARGED and (empty.sent_to == name or presumed)
+
+
+def _complained_of(draft: Draft, event: Command) -> Battery:
+    if event.battery:
+        battery = draft.battery(event.battery)
+    else:
+        name = draft.charger(event.charger or "").name
+        advised = [
+            battery
+            for battery in draft.room.batteries.values()
+            if battery.handout and battery.handout.source == name and draft.now - battery.since <= COMPLAINT_S
+        ]
+        there = draft.room.occupant.get(name)
+        newest = max(advised, key=lambda battery: battery.since, default=None)
+        found = there if there and there.stage in FULL else newest
+        if found is None:
+            raise Refusal(f'no battery on charger "{name}" has been advised, or is taken to be full')
+        battery = draft.battery(found.id)
+    if battery.stage not in FULL and not battery.handout:
+        raise Refusal(f'battery "{battery.id}" has not been advised, and is not taken to be full')
+    return battery
+
+
+def _distrust(draft: Draft, battery: Battery, place: str | None) -> None:
+    """Its charger tries it again, if it is still there. Otherwise someone must look in the rack."""
+    charger, there = draft.room.chargers.get(place or ""), draft.room.occupant.get(place or "")
+    if charger and charger.state is not State.EMPTY and there in (None, battery):
+        question(draft, battery, charger.name, "reported")
+    else:
+        gone = replace(battery, charger=None, truck=None, handout=None, evidence=Evidence(), doubt="reported")
+        draft.move(gone, Step.DOUBTED)
+        note_slip(draft, battery.type)
+    note_swaps(draft, unreported=1)

@@ -1,0 +1,69 @@
+"""A charger shows that its battery has gone. Where to?"""
+
+from dataclasses import replace
+
+from controller.room.charges import interrupt, unseat
+from controller.room.draft import Draft
+from controller.room.evidence import LIKELY_SHARE, credited
+from controller.room.gate import close_run
+from controller.room.picks import give_to_waiting, hand_out, is_still_on_charger, take_instead, unconfirmed
+from controller.room.rack import SWAP_TAKES_S
+from controller.room.state import FULL, Battery, Evidence, Stage
+from controller.room.transitions import Step
+from drivers.units import HOUR
+
+NEARLY_FULL_SHARE = 0.7
+"""A waiting driver will take a battery that has had this much."""
+LONGEST_WAIT_S = 12 * HOUR
+"""How long a driver who has told nobody may stand waiting for a battery."""
+
+
+def depart(draft: Draft, battery: Battery) -> None:
+    room, name = draft.room, battery.charger or ""
+    asked = name in room.awaited or battery.out_of_service or room.is_movable(battery)
+    battery = close_run(draft, battery)
+    battery = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
+    share = 1.0 if battery.stage in FULL else credited(battery.evidence)
+    seemed_full = battery.stage in FULL or battery.type_guessed or battery.doubt is not None
+    waiting = next((truck for truck in room.queue if truck.type == battery.type), None)
+
+    if asked:
+        unseat(draft, battery)
+    elif battery.stage in FULL and (advised := _passed_over(draft, battery)):
+        take_instead(draft, battery, advised)
+    elif waiting and share >= NEARLY_FULL_SHARE:
+        give_to_waiting(draft, battery, waiting)
+    elif not (seemed_full and share >= LIKELY_SHARE):
+        unseat(draft, battery)
+    elif not _completes_a_seen_swap(draft, battery):
+        lose_sight_of(draft, battery)
+
+
+def lose_sight_of(draft: Draft, battery: Battery) -> Battery:
+    """It is on a truck if an empty one comes for it, and otherwise someone must look in the rack."""
+    gone = replace(battery, charger=None, left=battery.charger, doubt="left_unasked", evidence=Evidence())
+    return draft.move(replace(gone, truck=None, handout=None), Step.DOUBTED)
+
+
+def _passed_over(draft: Draft, gone: Battery) -> Battery | None:
+    """The battery that a driver was just told to take, if it is still there while `gone` left unasked."""
+    for advised in unconfirmed(draft.room, draft.now, SWAP_TAKES_S):
+        if advised.type == gone.type and is_still_on_charger(draft.room, advised):
+            return advised
+    return None
+
+
+def _completes_a_seen_swap(draft: Draft, gone: Battery) -> bool:
+    """Some drivers connect the empty battery first, and some have to wait."""
+    for empty in draft.room.in_service(gone.type):
+        if (swap := empty.seen_swap) is None or swap.recorded_at is None or empty.id == gone.id:
+            continue
+        ago_s, presumed = draft.now - empty.emptied_at, draft.room.batteries.get(swap.taken or "")
+        if swap.from_rack and ago_s < SWAP_TAKES_S and presumed and presumed.handout:
+            draft.move(replace(presumed, handout=None), Step.RETURNED)
+        elif swap.taken or ago_s > LONGEST_WAIT_S:
+            continue
+        hand_out(draft, gone, None, confirmed=True)
+        draft.put(replace(empty, seen_swap=replace(swap, taken=gone.id, from_rack=False)))
+        return True
+    return False

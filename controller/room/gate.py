@@ -1,0 +1,104 @@
+"""The one gate into "full": by the evidence of a charge, or by a person's word."""
+
+from dataclasses import replace
+
+from controller.room import care
+from controller.room.charges import bank, record_run, tally_of
+from controller.room.draft import Draft
+from controller.room.evidence import Verdict, added, is_a_charge, is_sure, out_of_sight, weigh
+from controller.room.profiles import blind_run_s, profile_of
+from controller.room.state import Battery, Doubt, Evidence, Stage
+from controller.room.transitions import Step
+from drivers.chargers.reading import State
+from drivers.units import HOUR
+
+
+def is_proved(draft: Draft, battery: Battery) -> bool:
+    """Whether the battery on a charger has had all that it can need."""
+    kind, name = draft.kind(battery.type), battery.charger or ""
+    evidence = added(battery.evidence, tally_of(draft, name), kind.profile_kwh)
+    if draft.room.chargers[name].state is State.UNKNOWN:
+        # With nothing measured, a reported state of charge does not shorten the run.
+        return evidence.flowing_s >= blind_run_s(draft.site.charger_named[name], profile_of(kind, battery))
+    return is_sure(evidence)
+
+
+def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
+    """Its charge seems to have ended at this moment: find it full, try it again, or ask a person."""
+    charger, profile = draft.room.chargers[battery.charger or ""], draft.kind(battery.type).profile_kwh
+    last_run = tally_of(draft, charger.name)
+    # A charger with a state of its own says "idle" when it is done, and drops off the bus without power.
+    said_so = charger.state is State.COMPLETE or (
+        draft.site.charger_named[charger.name].map.state is not None and last_run.kwh > 0
+    )
+    verdict = weigh(
+        battery.evidence, last_run, profile, said_so=said_so, can_try=draft.instruments.can_switch
+    )
+    if is_proved(draft, battery):
+        verdict = Verdict.FULL
+
+    first_end = None if is_a_charge(last_run, profile) else battery.evidence.ended_at
+    ended_at, battery = first_end or at, bank(draft, battery)
+    if verdict is Verdict.GO_ON:
+        evidence = replace(battery.evidence, ended_at=ended_at, trial="off")
+        return draft.move(
+            replace(battery, evidence=evidence, doubt=battery.doubt or "short_charge"), Step.QUESTIONED
+        )
+    if verdict is Verdict.DOUBTFUL:
+        battery = record_run(draft, battery, ended_at, completed=False)
+        evidence = replace(battery.evidence, ended_at=None, trial=None)
+        return draft.move(
+            replace(battery, evidence=evidence, doubt=battery.doubt or "short_charge"), Step.DOUBTED
+        )
+    return _admit(
+        draft, battery, ended_at, charged_before=battery.doubt == "unseen" and first_end is not None
+    )
+
+
+def vouch(draft: Draft, battery: Battery, ready_at: float) -> Battery:
+    return draft.move(_as_full(replace(battery, type_guessed=False), ready_at), Step.VOUCHED)
+
+
+def question(draft: Draft, battery: Battery, charger: str, doubt: Doubt) -> Battery:
+    """A battery that was taken to be full may not be, or may be another. Its charger is to say."""
+    evidence = Evidence() if doubt == "reported" else out_of_sight(Evidence(seen=1.0))
+    evidence = replace(evidence, ended_at=draft.now, trial="off" if doubt == "reported" else "due")
+    battery = replace(battery, charger=charger, truck=None, handout=None, emptied_at=draft.now)
+    blind = draft.site.charger_named[charger].sensing == "nothing"
+    return draft.move(
+        replace(battery, evidence=Evidence() if blind else evidence, doubt=doubt),
+        Step.DOUBTED if blind else Step.QUESTIONED,
+    )
+
+
+def _admit(draft: Draft, battery: Battery, at: float, *, charged_before: bool) -> Battery:
+    kind, ready_at = draft.kind(battery.type), battery.ready_at
+    if not charged_before:
+        battery = record_run(draft, battery, at, completed=True)
+        battery = replace(battery, health=care.after_charge(kind.care, battery, at))
+        ready_at = at + kind.rest_hours * HOUR
+    if battery.type_guessed:
+        return draft.move(replace(_as_full(battery, ready_at), evidence=Evidence(seen=1.0)), Step.DOUBTED)
+    return draft.move(_as_full(battery, ready_at), Step.PROVED)
+
+
+def _as_full(battery: Battery, ready_at: float) -> Battery:
+    return replace(
+        battery,
+        ready_at=ready_at,
+        evidence=Evidence(),
+        doubt=None,
+        left=None,
+        truck=None,
+        handout=None,
+        announced=True,
+        order=None,
+        equalising=False,
+        skipped_s=0.0,
+    )
+
+
+def close_run(draft: Draft, battery: Battery) -> Battery:
+    """The battery is no longer on its charger. Its charge may have ended while nobody was looking."""
+    unfinished = battery.stage in (Stage.ON_CHARGER, Stage.CHARGING)
+    return conclude(draft, battery, draft.now) if unfinished and is_proved(draft, battery) else battery

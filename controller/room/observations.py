@@ -1,0 +1,110 @@
+"""Readings become observations here, before any rule sees them.
+
+What the books expect is believed at once. A surprise must last, so a blink, a pulse at plug-in, a device
+that is starting up or a torn register changes nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from controller.room.state import UNCHARGED, UNFINISHED, ChargerState, Room, Stage
+from drivers.chargers.reading import Reading, State
+
+STEADY_S = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    charger: str
+    state: State | None
+    """None while it answers with a surprise that has yet to last."""
+    enabled: bool
+    problem: str | None
+    since: float
+    after_gap: bool = False
+    """It was offline or the daemon was down, so anything may have happened to it."""
+
+
+@dataclass(slots=True)
+class _Surprise:
+    state: State
+    since: float
+    was_empty: bool
+    corroborated: bool = False
+
+
+class Observer:
+    def __init__(self, steady_s: float = STEADY_S) -> None:
+        self.steady_s = steady_s
+        self.surprises: dict[str, _Surprise] = {}
+        self._settled: dict[str, tuple[State, bool, str | None]] = {}
+        self._in_sight: set[str] = set()
+
+    def observe(
+        self,
+        room: Room,
+        name: str,
+        reading: Reading,
+        now: float,
+        *,
+        presence: bool,
+        is_due: Callable[[], bool],
+    ) -> Observation | None:
+        """None if there is no news. `is_due` says whether its battery has had a whole charge."""
+        gist = reading.state, reading.enabled, reading.problem
+        if self._settled.get(name) == gist:
+            return None
+        charger, said, surprise = room.chargers[name], reading.state, self.surprises.get(name)
+        believed = State.FAULT if charger.trouble == "fault" else charger.state
+        if presence and said is State.UNKNOWN:
+            said = believed or said
+        if surprise is None or surprise.state is not said:
+            was_empty = (surprise.was_empty if surprise else believed is State.EMPTY) or said is State.EMPTY
+            surprise = _Surprise(said, now, was_empty)
+
+        after_gap = name not in self._in_sight
+        at_once = believed is None or said in (believed, State.OFFLINE, State.UNKNOWN)
+        lasted = surprise.corroborated or now - surprise.since >= self.steady_s
+        if at_once or lasted or _is_expected(room, charger, surprise, reading.enabled, is_due):
+            self._settled[name] = gist
+            self.surprises.pop(name, None)
+            (self._in_sight.discard if said is State.OFFLINE else self._in_sight.add)(name)
+            return Observation(name, said, reading.enabled, reading.problem, surprise.since, after_gap)
+        is_news = name not in self.surprises
+        self._settled.pop(name, None)
+        self.surprises[name] = surprise
+        return Observation(name, None, reading.enabled, reading.problem, now) if is_news else None
+
+    def corroborate(self, room: Room) -> list[str]:
+        """A swap is being reported, so a battery that has just shown on a free charger needs no more time."""
+        shown = [
+            name
+            for name, surprise in self.surprises.items()
+            if surprise.state in UNFINISHED and surprise.was_empty and name not in room.occupant
+        ]
+        for name in shown:
+            self.surprises[name].corroborated = True
+        return shown
+
+    def shift(self, seconds: float) -> None:
+        for surprise in self.surprises.values():
+            surprise.since += seconds
+
+
+def _is_expected(
+    room: Room, charger: ChargerState, surprise: _Surprise, enabled: bool, is_due: Callable[[], bool]
+) -> bool:
+    battery = room.occupant.get(charger.name)
+    stage = battery.stage if battery else None
+    awaited = charger.name in room.awaited or stage is Stage.ON_CHARGER
+    match surprise.state:
+        case State.CHARGING:
+            unknown = battery is None and charger.unknown_since is not None
+            return enabled and (awaited or unknown or stage in (*UNCHARGED, Stage.DOUBTFUL))
+        case State.CONNECTED:
+            return (awaited and surprise.was_empty) or (stage is Stage.CHARGING and room.is_halted(charger))
+        case State.COMPLETE:
+            return stage is Stage.CHARGING and is_due()
+        case State.IDLE:
+            return charger.state is not State.COMPLETE and charger.trouble != "fault"
+    return False

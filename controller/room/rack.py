@@ -1,0 +1,87 @@
+"""How far the books of the rack can be trusted. No charger sees it, so doubt grows until someone counts."""
+
+import math
+from dataclasses import replace
+
+from controller.room.draft import Draft
+from controller.room.state import FULL, Battery, Rack, Reporting, Room, Stage
+from drivers.units import HOUR, MINUTE
+
+COUNT_AT_SHARE = 0.1
+"""A count is wanted once this share of a type's batteries is likely to be missing, from one to two."""
+COUNT_WHEN_LOW_AT = 0.3
+"""Or this many, if the advice is about to rest on them."""
+SWAP_TAKES_S = 10 * MINUTE
+"""Within this time, a full battery leaving and an empty one coming are one swap."""
+GIVEN_UP_S = 2 * HOUR
+"""An empty battery that nobody has connected for this long may not exist."""
+_PRIOR = Reporting(reported=50, unreported=1)
+_RECENT_SWAPS = 2000
+_HIGHEST_RATE = 0.25
+
+
+def in_rack(room: Room, kind: str) -> list[Battery]:
+    return [b for b in room.in_service(kind) if b.charger is None and b.stage is not Stage.ON_TRUCK]
+
+
+def likely_missing(room: Room, kind: str) -> float:
+    """How many full batteries are on the books of the rack and not in it, on average."""
+    rack, reporting = room.racks.get(kind, Rack()), room.reporting
+    rate = (reporting.unreported + _PRIOR.unreported) / (reporting.reported + _PRIOR.reported)
+    return rack.hidden_swaps * min(rate, _HIGHEST_RATE) + rack.slips
+
+
+def is_in_doubt(room: Room, kind: str, full: int) -> bool:
+    """Whether a rack with this many full batteries on its books may well have none."""
+    missing = likely_missing(room, kind)
+    return missing >= 0.05 and full <= math.ceil(missing + 2 * math.sqrt(missing))
+
+
+def drivers_report(room: Room) -> bool:
+    """Whether a swap that nobody reports is all but unheard of here."""
+    return room.reporting.unreported < 0.5 + 0.002 * room.reporting.reported
+
+
+def note_swaps(draft: Draft, *, reported: float = 0, unreported: float = 0) -> None:
+    before = draft.room.reporting
+    reported, unreported = before.reported + reported, max(before.unreported + unreported, 0.0)
+    kept = 0.5 if reported + unreported > _RECENT_SWAPS else 1.0
+    draft.room = replace(draft.room, reporting=Reporting(reported * kept, unreported * kept))
+
+
+def note_hidden_swap(draft: Draft, kind: str) -> None:
+    rack = draft.room.racks.get(kind, Rack())
+    put_rack(draft, kind, replace(rack, hidden_swaps=rack.hidden_swaps + 1))
+
+
+def note_slip(draft: Draft, kind: str, batteries: float = 1.0) -> None:
+    rack = draft.room.racks.get(kind, Rack())
+    put_rack(draft, kind, replace(rack, slips=rack.slips + batteries))
+
+
+def put_rack(draft: Draft, kind: str, rack: Rack) -> None:
+    draft.room = replace(draft.room, racks={**draft.room.racks, kind: rack})
+
+
+def review_racks(draft: Draft) -> None:
+    """A count that has been asked for stands until it is answered."""
+    for kind in draft.site.type_named:
+        rack = draft.room.racks.get(kind, Rack())
+        if rack.asked_at is None and _needs_a_count(draft.room, kind, rack, draft.now):
+            put_rack(draft, kind, replace(rack, asked_at=draft.now))
+
+
+def _needs_a_count(room: Room, kind: str, rack: Rack, now: float) -> bool:
+    batteries, missing = in_rack(room, kind), likely_missing(room, kind)
+    for battery in batteries:
+        lost = battery.stage is Stage.DOUBTFUL and now - battery.since >= SWAP_TAKES_S
+        asked_at = battery.asked_at and max(battery.asked_at, rack.counted_at or -math.inf)
+        if (lost and not battery.labelled) or (battery.guessed and asked_at and now - asked_at >= GIVEN_UP_S):
+            return True
+    if missing < COUNT_WHEN_LOW_AT or not batteries:
+        return False
+    full = sum(battery.stage in FULL for battery in batteries)
+    in_room = [battery for battery in room.in_service(kind) if battery.stage is not Stage.ON_TRUCK]
+    in_sight = sum(battery.stage is Stage.READY and battery.charger is not None for battery in in_room)
+    too_many = min(max(COUNT_AT_SHARE * len(in_room), 1), 2)
+    return missing >= too_many or (full > 0 and in_sight <= 1 and is_in_doubt(room, kind, full))

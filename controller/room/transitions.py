@@ -1,0 +1,74 @@
+"""Every way in which a battery changes its stage. `Draft.move` looks here, and nothing else moves one."""
+
+from enum import Enum, auto
+
+from controller.room.state import Stage
+
+
+class Step(Enum):
+    EMPTIED = auto()
+    """It came off a truck, or a person says that it is empty."""
+    SEATED = auto()
+    """A charger or a person says that it is on a charger."""
+    FLOWED = auto()
+    STOPPED = auto()
+    """Its charge broke off, and is to go on."""
+    LIFTED = auto()
+    """It came off its charger unfinished."""
+    PROVED = auto()
+    """The gate found it full."""
+    VOUCHED = auto()
+    """A person says that it is full."""
+    QUESTIONED = auto()
+    """Its charger is to say again whether it is full."""
+    DOUBTED = auto()
+    """No charger can say."""
+    RESTED = auto()
+    TAKEN = auto()
+    RETURNED = auto()
+    """It was taken only on the books."""
+
+
+# People can do anything to any battery, and their word on one is final.
+_BY_PEOPLE = {Step.EMPTIED: Stage.WAITING, Step.VOUCHED: Stage.RESTING, Step.TAKEN: Stage.ON_TRUCK}
+_IN_DOUBT = {Step.QUESTIONED: Stage.ON_CHARGER, Step.DOUBTED: Stage.DOUBTFUL}
+
+TRANSITIONS: dict[Stage, dict[Step, Stage]] = {
+    Stage.ON_TRUCK: {
+        **_BY_PEOPLE,
+        # Advice counts as followed until something shows otherwise. It was full when it was advised.
+        Step.RETURNED: Stage.RESTING,
+        **_IN_DOUBT,
+    },
+    Stage.WAITING: {**_BY_PEOPLE, Step.SEATED: Stage.ON_CHARGER},
+    Stage.ON_CHARGER: {
+        **_BY_PEOPLE,
+        Step.SEATED: Stage.ON_CHARGER,
+        Step.FLOWED: Stage.CHARGING,
+        Step.LIFTED: Stage.WAITING,
+        # A whole charge can pass while the daemon is down, and a counter still shows it.
+        Step.PROVED: Stage.RESTING,
+        **_IN_DOUBT,
+    },
+    # There is no LIFTED: a run is first closed, so that its energy is recorded.
+    Stage.CHARGING: {**_BY_PEOPLE, Step.STOPPED: Stage.ON_CHARGER, Step.PROVED: Stage.RESTING, **_IN_DOUBT},
+    Stage.RESTING: {**_BY_PEOPLE, Step.RESTED: Stage.READY, **_IN_DOUBT},
+    Stage.READY: {**_BY_PEOPLE, **_IN_DOUBT},
+    Stage.DOUBTFUL: {
+        **_BY_PEOPLE,
+        # Its supply is back, or it has been moved.
+        Step.FLOWED: Stage.CHARGING,
+        Step.LIFTED: Stage.WAITING,
+        **_IN_DOUBT,
+    },
+}
+
+
+class NoSuchTransition(Exception):
+    """A mistake in the rules, never in an event."""
+
+
+def after(stage: Stage, step: Step) -> Stage:
+    if step not in TRANSITIONS[stage]:
+        raise NoSuchTransition(f"a battery that is {stage} cannot be {step.name.lower()}")
+    return TRANSITIONS[stage][step]

@@ -1,0 +1,41 @@
+"""The daemon's side of Modbus: readings into the engine, and its wanted states out to the chargers."""
+
+import asyncio
+
+from controller.service.persistence import Persistence
+from drivers.chargers.bank import ChargerBank
+from drivers.chargers.reading import Reading
+
+
+class ChargerSide:
+    """`changed` is set whenever the room may have changed."""
+
+    def __init__(
+        self, persistence: Persistence, changed: asyncio.Event, poll_s: float, observe: bool
+    ) -> None:
+        self._persistence, self._changed = persistence, changed
+        self._poll_s, self._observe = poll_s, observe
+        self.follow_site()
+
+    def follow_site(self) -> None:
+        engine = self._persistence.engine
+        self.bank = ChargerBank(
+            engine.site.charger_named, self._sense, poll_s=self._poll_s, observe=self._observe
+        )
+        self.bank.set_fallback(engine.charges_unaided)
+
+    def switch(self) -> None:
+        now, engine = self._persistence.now(), self._persistence.engine
+        self.bank.set_fallback(engine.charges_unaided)
+        for name, want in engine.wants(now).items():
+            self.bank.want(name, want)
+
+    def _sense(self, name: str, reading: Reading) -> None:
+        now, engine = self._persistence.now(), self._persistence.engine
+        room, first = engine.room, name not in engine.readings
+        engine.sense(name, reading, now)
+        if engine.room is not room and reading.enabled:
+            # The driver compares next, and must not switch off a charge that we only just learned of.
+            self.switch()
+        if engine.room is not room or first:
+            self._changed.set()

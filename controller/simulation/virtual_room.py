@@ -1,0 +1,133 @@
+"""The daemon's engine in the simulated world, jumping from each moment that matters to the next."""
+
+import math
+from collections.abc import Iterable
+
+from controller.control.engine import Engine
+from controller.forecast.memory import Memory
+from controller.simulation.virtual_desk import VirtualDesk
+from controller.simulation.virtual_wires import VirtualWire
+from controller.site.model import Site
+from controller.timeline.history import SLOT_S, Record
+from controller.world import glitches
+from controller.world.drivers import Drivers
+from controller.world.mishaps import Mishaps
+from controller.world.operators import Manner, Operators
+from controller.world.world import World
+from drivers.clock import HandClock
+from drivers.simulated.charger_physics import SimulatedCharger
+
+
+class VirtualRoom:
+    """It makes no plan and hears no power: a subclass does, in `_before_people` and `_after_people`."""
+
+    def __init__(self, site: Site, memory: Memory, start: float, mishaps: Mishaps, manner: Manner) -> None:
+        self.clock = HandClock(start)
+        self.chargers = {name: SimulatedCharger(self.clock) for name in site.charger_named}
+        self.world = World(site, self.chargers, self.clock, mishaps)
+        self.wires = {c.name: VirtualWire(c, self.chargers[c.name]) for c in site.chargers}
+        self.engine = Engine(site, memory, start)
+        self.desk = VirtualDesk(lambda: None if self._down_since is not None else self.engine, self.clock)
+        self.operators = Operators(self.world, self.desk, manner)
+        self.drivers = Drivers(self.operators)
+        self.attended = True
+        """Whether operators read the tasks."""
+        self._down_since: float | None = None
+        self._changes_at = dict.fromkeys(self.chargers, start)
+        self._next_slot = self._next_action = start
+        self.world.agenda.start(glitches.at_random(self.world))
+
+    @property
+    def now(self) -> float:
+        return self.clock.now()
+
+    def step(self, until: float) -> None:
+        """Do what happens now, and move on to the next moment at which anything does."""
+        engine, room, steady = self.engine, self.engine.room, self.clock.steady()
+        due = [name for name, at in self._changes_at.items() if at <= steady]
+        if steady >= self._next_slot:
+            self._next_slot, due = (steady // SLOT_S + 1) * SLOT_S, list(self.chargers)
+        self._poll([*due, *engine.wavering])
+        # A charge that only moves on to its next hour changes no decision, unless starts wait for power.
+        if steady >= self._next_action or engine.room is not room or engine.switches.limited:
+            self.act()
+        wake_at = math.inf if self._down_since is not None else self.engine.wake_at(self.now)
+        self._next_action = min(self._next_action, wake_at - self.clock.stepped_s)
+        self.clock.time = min(self._next_action, until, *self._changes_at.values())
+
+    def act(self) -> None:
+        """Let the controller and the people do all that they can at this moment."""
+        self._poll(())
+        if self._down_since is None:
+            self._before_people()
+            self.engine.tick(self.now)
+            # A poll is quicker than a person: a finished charger is off before the next battery goes on.
+            self._switch()
+        self._let_people_work()
+        if self._down_since is None and self._after_people():
+            self._switch()
+            self._let_people_work()
+        self._keep(self.engine.take_records())
+        self._next_action = min(self._next_slot, self.world.agenda.next_due, self._next_rested())
+
+    def restart(self, site: Site, away_s: float) -> None:
+        old = self.engine
+        self._keep(old.take_records())
+        self.engine = Engine(site, old.memory, self.now, old.room, old.schedule, old.ledger)
+        self.engine.resume(away_s, self.now)
+        self.world.touched.update(site.charger_named.keys() & self.chargers.keys())
+
+    def _before_people(self) -> None:
+        pass
+
+    def _after_people(self) -> bool:
+        """Whether there is a new plan."""
+        return False
+
+    def _keep(self, records: list[Record]) -> None:
+        pass
+
+    def _let_people_work(self) -> None:
+        while True:
+            if self.attended:
+                self.operators.read_tasks()
+            room = self.engine.room
+            if not self.world.agenda.step():
+                return
+            self._follow_the_power()
+            if self.world.touched or self.engine.room is not room:
+                self._poll(())
+                self._switch()
+
+    def _follow_the_power(self) -> None:
+        if not self.world.controller_has_power and self._down_since is None:
+            self._down_since = self.now
+        elif self.world.controller_has_power and self._down_since is not None:
+            away_s, self._down_since = self.now - self._down_since, None
+            self.restart(self.engine.site, away_s)
+
+    def _poll(self, names: Iterable[str]) -> None:
+        """These, and those that something was done to."""
+        touched = self.world.touched
+        for name in [*names, *sorted(touched)]:
+            if self._down_since is None and name in self.engine.site.charger_named:
+                self.engine.sense(name, self.wires[name].read(), self.now)
+            self._changes_at[name] = self.chargers[name].next_change
+        touched.clear()
+
+    def _switch(self) -> None:
+        """Each start near the grid limit waits for the last one to be measured, so this may take turns."""
+        for _ in range(2 * len(self.chargers) + 5):
+            if self._down_since is not None:
+                return
+            room, wants = self.engine.room, self.engine.wants(self.now)
+            switched = [name for name, want in wants.items() if self.wires[name].write(want)]
+            self._poll(switched)
+            if not (switched and (self.engine.switches.limited or self.engine.room is not room)):
+                return
+        raise RuntimeError("the chargers are switched to and fro without end")
+
+    def _next_rested(self) -> float:
+        batteries = self.engine.room.batteries.values() if self.world.score.waiting else ()
+        rested = min((b.ready_at for b in batteries if b.ready_at > self.now), default=math.inf)
+        return rested - self.clock.stepped_s

@@ -1,0 +1,51 @@
+"""What stands in for Modbus in virtual time: each charger read and switched as its real device would be."""
+
+from controller.site.fleet import Charger
+from drivers.chargers.reading import Reading, State, Want
+from drivers.chargers.rules import position
+from drivers.simulated.charger_physics import Fault, SimulatedCharger
+
+
+class VirtualWire:
+    def __init__(self, wiring: Charger, charger: SimulatedCharger) -> None:
+        self._wiring, self._charger = wiring, charger
+        self._metered = bool(wiring.map.power_kw or wiring.meter)
+        self._reports_state = wiring.map.state is not None
+        self.enabled = False
+        self.last = Reading(State.OFFLINE)
+        charger.on_reboot = self._reboot
+
+    def read(self) -> Reading:
+        charger = self._charger
+        if Fault.OFFLINE in charger.faults:
+            self.last = Reading(State.OFFLINE, problem="no answer")
+        else:
+            state = self._state()
+            power_kw, energy_kwh = (charger.power_kw, charger.energy_kwh) if self._metered else (None, None)
+            problem = "fault code 1" if state is State.FAULT else None
+            self.last = Reading(state, self.enabled, power_kw, energy_kwh, problem)
+        return self.last
+
+    def write(self, want: Want) -> bool:
+        """Whether that switched it."""
+        on = position(want, self.last, reports_state=self._reports_state, adopt=False)
+        if on is None or on == self.enabled or self._charger.faults & {Fault.OFFLINE, Fault.IGNORED_WRITE}:
+            return False
+        self.enabled = on
+        self._charger.drive(on)
+        return True
+
+    def _reboot(self) -> None:
+        self.enabled = self._wiring.inverted
+        self._charger.drive(self.enabled, rebooting=True)
+
+    def _state(self) -> State:
+        wiring, charger = self._wiring, self._charger
+        if charger.state is State.FAULT or wiring.sensing == "presence":
+            return charger.said_state
+        if wiring.sensing == "nothing":
+            return State.UNKNOWN
+        if not (state := wiring.map.state):
+            return State.CHARGING if charger.power_kw > wiring.charging_above_kw else State.IDLE
+        said = charger.said_state
+        return said if said in (State.CHARGING, State.COMPLETE) and said.value in state.names else State.IDLE

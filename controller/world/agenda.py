@@ -1,0 +1,51 @@
+"""Run many routines side by side, each written from top to bottom, in virtual or in real time."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from drivers.clock import Clock
+
+
+class Pause(NamedTuple):
+    """For this long, or until something is so if that comes first. Even 0 lets the chargers be polled."""
+
+    seconds: float = math.inf
+    until: Callable[[], object] = bool
+
+
+_Result = TypeVar("_Result")
+Routine = Generator[Pause, None, _Result]
+
+
+@dataclass(eq=False)
+class _Paused:
+    routine: Routine[object]
+    due: float
+    until: Callable[[], object] = bool
+
+
+class Agenda:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._paused: list[_Paused] = []
+
+    def start(self, routine: Routine[object]) -> None:
+        self._paused.append(_Paused(routine, self._clock.steady()))
+
+    def step(self) -> bool:
+        """Let the oldest routine that can go on do so, as far as its next pause. False if none can."""
+        now = self._clock.steady()
+        paused = next((one for one in self._paused if one.due <= now or one.until()), None)
+        if paused is None:
+            return False
+        if (pause := next(paused.routine, None)) is None:
+            self._paused.remove(paused)
+        else:
+            paused.due, paused.until = self._clock.steady() + pause.seconds, pause.until
+        return True
+
+    @property
+    def next_due(self) -> float:
+        return min((paused.due for paused in self._paused), default=math.inf)

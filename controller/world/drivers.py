@@ -1,0 +1,193 @@
+"""Truck drivers. They find out that a battery is flat only from the truck's gauge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.timeline.history import Swap
+from controller.world.agenda import Pause, Routine
+from controller.world.desk import ask
+from controller.world.operators import Operators
+from drivers.simulated.pack import Pack
+from drivers.simulated.scanner import Fields
+from drivers.units import MINUTE
+
+PATIENCE_S = 10 * MINUTE
+UNHURRIED_S = MINUTE
+"""The least time from one battery to the other for a driver who has told nobody."""
+SECOND_PRESS_S = 2.0
+_LOOK_AGAIN_S = 5 * MINUTE
+
+
+class _Advice(NamedTuple):
+    take: str | None
+    take_from: str | None
+    put_on: str | None
+
+
+@dataclass(eq=False)
+class _Driver:
+    swap: Swap
+    reports: bool
+    heeds: bool = True
+    impatient: bool = False
+    let_down: bool = False
+    """He has been sent to a flat battery, which counts once."""
+    vacated: str | None = None
+
+
+class Drivers:
+    def __init__(self, operators: Operators) -> None:
+        self._operators, self._world, self._desk = operators, operators.world, operators.desk
+        self._manner, self._chance = operators.manner, operators.world.chance("drivers")
+        self._handed_over: dict[object, object] = {}
+        """The `due` of the last `hand_over` task that a driver has acted on, for each battery."""
+
+    def swap(self, swap: Swap, *, at: str | None = None) -> Routine[None]:
+        """It ends when the truck leaves. `at` is the time for the event, where that may come late."""
+        world, mishaps = self._world, self._world.mishaps
+        unreported, doubled, ignores, impatient, depth = (self._chance.random() for _ in range(5))
+        reports = unreported >= mishaps.unreported_share and world.controller_has_power
+        driver = _Driver(swap, reports, ignores >= mishaps.ignored_share, impatient < mishaps.impatient_share)
+        least, most = mishaps.depths or (None, None)
+        soc = swap.soc if least is None or most is None else least + depth * (most - least)
+        empty = world.off_the_truck(swap, soc)
+        if not reports:
+            yield from self._exchange(driver, empty, self._read_the_wall(swap.type))
+            return
+        label = empty.label if self._manner.scans else swap.battery
+        event = {"type": swap.type, "battery": label, "truck": swap.truck, "soc": swap.soc, "time": at}
+        reply = yield from ask(self._desk, "arrival", **event)
+        if doubled < mishaps.doubled_share:
+            world.agenda.start(self._press_again(event))
+        yield from self._exchange(driver, empty, _advice_in(reply))
+
+    def answered(self, swap: Swap, reply: Fields) -> Routine[None]:
+        """A swap that somebody else reported."""
+        empty = self._world.off_the_truck(swap, swap.soc)
+        yield from self._exchange(_Driver(swap, reports=True), empty, _advice_in(reply))
+
+    def _press_again(self, event: Fields) -> Routine[None]:
+        yield Pause(SECOND_PRESS_S)
+        self._desk.send("arrival", **event)
+
+    def _exchange(self, driver: _Driver, empty: Pack, advice: _Advice | None) -> Routine[None]:
+        world, swap = self._world, driver.swap
+        full, advice = yield from self._fetch(driver, advice)
+        world.shelve(empty, as_charged=False)
+        if put_on := advice.put_on if advice else self._any_charger(driver, empty):
+            unhurried_s = 0.0 if driver.reports else UNHURRIED_S
+            self._operators.carry(empty, put_on, after_s=unhurried_s, scan=driver.reports)
+        else:
+            world.score.moves += 1
+        if full is None:
+            waiting = swap, world.clock.steady()
+            world.score.waiting.append(waiting)
+            full = yield from self._wait(driver)
+            world.score.waiting.remove(waiting)
+            if waited_s := world.clock.steady() - waiting[1]:
+                world.score.waits.append((swap, waited_s))
+        if swap.truck:
+            world.on_trucks[swap.truck] = full
+
+    def _fetch(self, driver: _Driver, advice: _Advice | None) -> Routine[tuple[Pack | None, _Advice | None]]:
+        """The battery that he gets, if any, and the advice as it stands by then."""
+        while advice and advice.take:
+            pack = self._advised(driver, advice)
+            if pack and pack.type == driver.swap.type and not pack.is_flat:
+                return (yield from self._take(driver, pack)), advice
+            self._note_let_down(driver, advice, pack)
+            if not driver.reports:
+                advice = None
+                break
+            reply = yield from ask(self._desk, "command", command="not_full", battery=advice.take)
+            advice = _advice_in(reply) if reply["ok"] else None
+        pack = None if advice else self._any_full(driver.swap.type)
+        return ((yield from self._take(driver, pack)) if pack else None), advice
+
+    def _wait(self, driver: _Driver) -> Routine[Pack]:
+        clock, kind = self._world.clock, driver.swap.type
+        since = clock.steady()
+        look: Callable[[], _Advice | None] = lambda: self._called(driver)  # noqa: E731
+        while True:
+            yield Pause(_LOOK_AGAIN_S, until=look)
+            stock, pack = self._desk.stock(kind), None
+            if advice := look():
+                self._handed_over |= {task["battery"]: task["due"] for task in self._hand_overs(driver)[:1]}
+                pack, _ = yield from self._fetch(driver, advice)
+                if not (pack or driver.reports):
+                    yield Pause(_LOOK_AGAIN_S)
+            elif clock.steady() - since >= PATIENCE_S:
+                overlooked = driver.reports and stock is not None and not stock["trucks_waiting"]
+                if driver.impatient or overlooked or not self._world.controller_has_power:
+                    pack = self._booked_for(driver) or self._any_full(kind)
+                    pack = (yield from self._take(driver, pack)) if pack else None
+            if pack:
+                return pack
+
+    def _called(self, driver: _Driver) -> _Advice | None:
+        if not driver.reports:
+            advice = self._read_the_wall(driver.swap.type)
+            return advice if advice and advice.take else None
+        return next((_Advice(t["battery"], t["charger"], None) for t in self._hand_overs(driver)), None)
+
+    def _hand_overs(self, driver: _Driver) -> list[Fields]:
+        return [
+            task
+            for task in self._desk.tasks()
+            if (task["kind"], task["type"], task["truck"])
+            == ("hand_over", driver.swap.type, driver.swap.truck)
+            and self._handed_over.get(task["battery"]) != task["due"]
+        ]
+
+    def _read_the_wall(self, type_name: str) -> _Advice | None:
+        stock = self._desk.stock(type_name)
+        return _Advice(stock["next_pick"], stock["next_pick_from"], stock["next_put_on"]) if stock else None
+
+    def _advised(self, driver: _Driver, advice: _Advice) -> Pack | None:
+        """What he finds: by its label where people scan, and otherwise by its place."""
+        world, kind = self._world, driver.swap.type
+        if not driver.heeds and (full := [p for p in world.packs() if p.type == kind and p.is_full]):
+            return max(full, key=lambda pack: pack.since)
+        if self._manner.scans:
+            return world.labelled(advice.take)
+        if advice.take_from:
+            return world.chargers[advice.take_from].pack if advice.take_from in world.chargers else None
+        return next((pack for pack in world.charged_side if pack.type == kind), None)
+
+    def _note_let_down(self, driver: _Driver, advice: _Advice, pack: Pack | None) -> None:
+        world = self._world
+        if not driver.let_down:
+            found = f"a {pack.type} that lacks {pack.missing_kwh:.1f} kWh" if pack else "nothing"
+            place = advice.take_from or "the rack"
+            world.score.flat_advised.append(f"sent to {advice.take} at {place}, a driver found {found}")
+        driver.let_down = True
+        if pack and pack in world.charged_side:
+            world.lift(pack)
+            world.shelve(pack, as_charged=False)
+
+    def _booked_for(self, driver: _Driver) -> Pack | None:
+        """A driver who missed his call can look his battery up, if batteries have labels."""
+        books = self._desk.batteries() if self._manner.scans else ()
+        own = (self._world.labelled(row["id"]) for row in books if row["truck"] == driver.swap.truck)
+        return next((pack for pack in own if pack and not pack.is_flat), None)
+
+    def _any_full(self, type_name: str) -> Pack | None:
+        """Left to himself, he tries batteries until one will do."""
+        usable = [pack for pack in self._world.packs() if pack.type == type_name and not pack.is_flat]
+        return min(usable, key=lambda pack: (not pack.is_full, pack.since), default=None)
+
+    def _any_charger(self, driver: _Driver, empty: Pack) -> str | None:
+        world = self._world
+        bare = (name for name in world.chargers if world.is_bare(name) and world.fits(empty, name))
+        return driver.vacated or next(bare, None)
+
+    def _take(self, driver: _Driver, pack: Pack) -> Routine[Pack]:
+        driver.vacated = self._world.lift(pack)
+        if self._manner.scans and driver.reports:
+            yield from ask(self._desk, "pick", battery=pack.label, truck=driver.swap.truck)
+        return pack
+
+
+def _advice_in(reply: Fields) -> _Advice:
+    return _Advice(reply.get("take"), reply.get("take_from"), reply.get("put_on"))

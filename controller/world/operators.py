@@ -1,0 +1,201 @@
+"""Operators, who do the tasks on the board and nothing unasked.
+
+They cannot conjure a battery or put two on one charger, so a task that is out of date does no harm.
+"""
+
+from dataclasses import dataclass
+
+from controller.world.agenda import Pause, Routine
+from controller.world.desk import Desk, ask
+from controller.world.world import World
+from drivers.chargers.reading import State
+from drivers.simulated.pack import Pack
+from drivers.simulated.scanner import Fields
+from drivers.units import HOUR, MINUTE
+
+LOOKING_S = 5 * MINUTE
+"""How long a check or a count takes to be answered."""
+_IGNORED_S = HOUR
+_UNDONE_S = 4 * HOUR
+_TRY_AGAIN_S = 15 * MINUTE
+_QUESTIONS = ("check", "count", "identify")
+
+_Key = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Manner:
+    walk_s: float = 0.0
+    """From reading a task to doing it, and from taking one battery off a charger to putting the next on."""
+    scans: bool = False
+    """People go by labels, and scan each battery that they take or connect."""
+
+
+class Operators:
+    def __init__(self, world: World, desk: Desk, manner: Manner) -> None:
+        self.world, self.desk, self.manner = world, desk, manner
+        self._chance = world.chance("operators")
+        self._begun: set[_Key] = set()
+        self._asked: set[_Key] = set()
+        self.heading_for: set[str] = set()
+        """The chargers to which someone is bringing a battery."""
+
+    def read_tasks(self) -> None:
+        """Set about each task that nobody has in hand."""
+        tasks = {_key(task): task for task in self.desk.tasks() if task["kind"] != "hand_over"}
+        for key, task in tasks.items():
+            if key not in self._begun and not (task["kind"] == "connect" and key[2] in self.heading_for):
+                self._begun.add(key)
+                self.world.agenda.start(self._see_to(key, task))
+        asked = {key for key in tasks if key[0] in _QUESTIONS}
+        self.world.score.checks_asked += len(asked - self._asked)
+        self._asked = asked
+
+    def carry(self, empty: Pack, name: str, *, after_s: float, scan: bool) -> None:
+        """The second half of a swap: the empty battery goes on the charger that the driver was told."""
+
+        def bring() -> Routine[None]:
+            delay_s, strays = self._slips()
+            yield Pause(max(self.manner.walk_s, after_s) + delay_s)
+            pack = empty if empty in self.world.empty_side else self._empty_one(empty.type, empty.label)
+            if pack and name in self.world.chargers:
+                yield from self._connect(pack, name, strays=strays, scan=scan and self.manner.scans)
+            self.heading_for.discard(name)
+
+        self.heading_for.add(name)
+        self.world.agenda.start(bring())
+
+    def _slips(self) -> tuple[float, bool]:
+        """Half of the ignored advice is left for an hour, and for the other half another charger is used."""
+        mishaps, roll = self.world.mishaps, self._chance.random()
+        if roll < mishaps.ignored_share / 2:
+            return _IGNORED_S, False
+        return mishaps.late_s, roll < mishaps.ignored_share
+
+    def _see_to(self, key: _Key, task: Fields) -> Routine[None]:
+        def listed() -> Fields | None:
+            return next((task for task in self.desk.tasks() if _key(task) == key), None)
+
+        delay_s, strays = self._slips() if task["kind"] == "connect" else (0.0, False)
+        delay_s += LOOKING_S if task["kind"] in _QUESTIONS else 0.0
+        delay_s += _UNDONE_S if self._chance.random() < self.world.mishaps.undone_share else 0.0
+        yield Pause(self.manner.walk_s + delay_s)
+        if standing := listed():
+            yield from self._do(standing, strays)
+            yield Pause(max(_TRY_AGAIN_S, 5 * self.manner.walk_s), until=lambda: not listed())
+        self._begun.discard(key)
+
+    def _do(self, task: Fields, strays: bool) -> Routine[None]:
+        world, name = self.world, task["charger"]
+        pack = world.chargers[name].pack if name in world.chargers else None
+        match task["kind"]:
+            case "connect" if name in world.chargers and name not in self.heading_for:
+                yield from self._move(task, strays)
+            case "clear" if pack:
+                world.lift(pack)
+                world.shelve(pack, as_charged=False)
+            case "equalise" if pack and not pack.is_full:
+                kind = world.site.type_named[pack.type]
+                pack.profile_kwh = (*kind.profile_kwh, *(kind.care.equalise_kwh or ()))
+            case "water":
+                yield from ask(self.desk, "command", command="watered", battery=task["battery"])
+            case "check" | "identify":
+                yield from self._check(task, pack)
+            case "count":
+                yield from self._count(task["type"])
+
+    def _move(self, task: Fields, strays: bool) -> Routine[None]:
+        world, name, source = self.world, task["charger"], task["source"]
+        by_place = source in world.chargers and not self.manner.scans
+        pack = world.chargers[source].pack if by_place else self._empty_one(task["type"], task["battery"])
+        if pack is None:
+            return
+        self.heading_for.add(name)
+        placed = yield from self._connect(
+            pack, name, strays=strays, scan=self.manner.scans, clear=task["clear"]
+        )
+        self.heading_for.discard(name)
+        if placed and not self.manner.scans and world.site.charger_named[placed].sensing != "presence":
+            # This charger cannot tell, so the task stands until someone presses Done.
+            yield from ask(self.desk, "connect", battery=task["battery"], charger=name)
+
+    def _empty_one(self, type_name: str, label: str | None) -> Pack | None:
+        if self.manner.scans:
+            return self.world.labelled(label)
+        return next((pack for pack in self.world.empty_side if pack.type == type_name), None)
+
+    def _connect(
+        self, pack: Pack, name: str, *, strays: bool, scan: bool, clear: str | None = None
+    ) -> Routine[str | None]:
+        """Gives the charger that it went on, if any."""
+        world = self.world
+        if not world.fits(pack, name):
+            world.score.misfits.append(f"a {pack.type} was sent to {name}")
+            return None
+        if strays:
+            others = (other for other in world.chargers if world.is_bare(other) and world.fits(pack, other))
+            name = next((other for other in others if other != name), name)
+        if (there := world.chargers[name].pack) and there is not pack:
+            if not self._may_come_off(name, there, clear):
+                return None
+            world.lift(there)
+            world.shelve(there, as_charged=True)
+            world.score.moves += 1
+            yield Pause(self.manner.walk_s)
+        if world.chargers[name].pack is not pack:
+            source = world.charger_of(pack)
+            running = source is not None and world.chargers[source].state is State.CHARGING
+            if running or world.chargers[name].has_battery or pack not in world.packs():
+                return None
+            if world.lift(pack):
+                world.shelve(pack, as_charged=False)
+                return (yield from self._walk_on(pack, name, scan))
+            world.touch(name).plug(pack)
+            world.score.moves += 1
+        if scan:
+            yield from ask(self.desk, "connect", battery=pack.label, charger=name)
+        return name
+
+    def _walk_on(self, pack: Pack, name: str, scan: bool) -> Routine[str | None]:
+        yield Pause(self.manner.walk_s)
+        return (yield from self._connect(pack, name, strays=False, scan=scan))
+
+    def _may_come_off(self, name: str, pack: Pack, clear: str | None) -> bool:
+        """A charger behind a relay is dark once it is off, so there they take the task's word for it."""
+        state = self.world.chargers[name].state
+        if state is State.CHARGING:
+            return False
+        dark = self.world.site.charger_named[name].sensing != "presence"
+        named = clear is not None and (not self.manner.scans or clear == pack.label)
+        return pack.is_full or (named and (dark or state is State.COMPLETE))
+
+    def _check(self, task: Fields, pack: Pack | None) -> Routine[None]:
+        """They read the battery's gauge, and plug an empty one in afresh."""
+        world, name = self.world, task["charger"]
+        if pack is None:
+            if task["battery"]:
+                gone = {"battery": task["battery"], "state": "on_truck"}
+                yield from ask(self.desk, "command", command="set_state", **gone)
+            return
+        if not pack.is_full and world.chargers[name].state is not State.CHARGING:
+            world.lift(pack)
+            world.touch(name).plug(pack)
+        label = pack.label if self.manner.scans else task["battery"]
+        found = {"battery": label, "type": pack.type, "state": "ready" if pack.is_full else "waiting"}
+        yield from ask(self.desk, "command", command="set_state", charger=name, **found)
+
+    def _count(self, type_name: str) -> Routine[None]:
+        """They read each gauge, and sort the rack as they go."""
+        world = self.world
+        packs = [pack for pack in (*world.charged_side, *world.empty_side) if pack.type == type_name]
+        for pack in packs:
+            world.lift(pack)
+            world.shelve(pack, as_charged=not pack.is_flat)
+        empty = sum(pack.is_flat for pack in packs)
+        yield from ask(
+            self.desk, "command", command="count", type=type_name, ready=len(packs) - empty, empty=empty
+        )
+
+
+def _key(task: Fields) -> _Key:
+    return task["kind"], task["battery"], task["charger"], task["type"]
