@@ -12,7 +12,7 @@ from benchmarks.faults.rooms import GRID_LIMIT_KW, SPEED
 from benchmarks.faults.run import play
 from benchmarks.faults.stage import staged
 
-FAULTS, EVENTS = 200, 10_000
+FAULTS, EVENTS = 1000, 30_000
 PAUSE_S = 2.0
 BREACHES = {
     "lost": "Events lost",
@@ -22,6 +22,7 @@ BREACHES = {
     "cut": "Charges cut",
     "limit": "Starts above the grid limit",
     "misfit": "Batteries sent to a charger that does not fit",
+    "flat": "Drivers sent to a battery that was flat or not there",
     "fallback": "Fallbacks that failed",
     "alarm": "Alarms that did not come or did not clear",
     "plan": "Wrong plans on a DST night",
@@ -36,7 +37,6 @@ async def run_room(folder, seed, events, *, limited):
     print(f"Running the {folder.name} room", file=sys.stderr)
     async with staged(folder, seed, limited=limited) as stage:
         await play(stage, events, PAUSE_S)
-    stage.breaches += [("misfit", what) for what in stage.crew.misfits]
     return stage
 
 
@@ -70,7 +70,9 @@ def main():
         f"Chargers that started by themselves just before a write, and were stopped: {tally['false starts']}"
     )
     print(f"Alarms seen to come: {tally['alarms raised']}; seen to clear: {tally['alarms cleared']}")
-    print(f"Corrections that people made to the books: {sum(stage.crew.corrections for stage in stages)}")
+    print(f"Checks and counts asked of people: {sum(stage.world.score.checks_asked for stage in stages)}")
+    print(f"Stand-ins on the books at the end: {tally['stand-ins']}")
+    print(f"Wrong advice from the new books after a damaged store: {tally['flat after damage']}")
     print("\nBroken promises (target: none)")
     counts = Counter(kind for kind, _ in breaches)
     for kind, name in BREACHES.items():

@@ -10,11 +10,11 @@ from controller.store.database import reading
 async def audit(stage, *, after_damage=False):
     """Let the room come to rest, and close the sender's count. It begins anew afterwards."""
     await stage.rest()
-    scanner = stage.sender.scanner
+    scanner = stage.desk.scanner
     events = list(scanner.events.values())
     with reading(stage.daemon.state_dir) as store:
         replies = {event_id for (event_id,) in store.execute("SELECT id FROM events")}
-        swaps = Counter(soc for (soc,) in store.execute("SELECT soc FROM swaps"))
+        swaps = Counter(store.execute("SELECT battery, truck FROM swaps WHERE reported"))
         room = state.load(store)[0].room
 
     known = {name for kind in KINDS for name in spares_of(kind)}
@@ -27,15 +27,20 @@ async def audit(stage, *, after_damage=False):
             stage.breach("answers", f"{name} was answered {event.replies}")
         if event.replies and name not in replies:
             stage.breach("lost", f"the answer to {name} is not stored")
-        if event.kind == "arrival" and (stored := swaps.pop(event.fields["soc"], 0)) != accepted:
-            stage.breach("lost" if stored < accepted else "doubled", f"{name} is stored {stored} times")
-        if accepted:
+        if event.kind == "arrival" and accepted:
+            swaps[event.fields["battery"], event.fields["truck"]] -= 1
+        if accepted and event.fields.get("battery") in stage.world.labels:
             known.add(event.fields["battery"])
-    if swaps:
-        stage.breach("doubled", f"{swaps.total()} swaps are stored that nobody sent")
-    # New books take every spare to be in the room, and make up a stand-in for each that then arrives.
-    made_up = {name for name, battery in room.batteries.items() if not battery.labelled and after_damage}
-    if strays := known ^ (room.batteries.keys() - made_up):
+    for (battery, truck), more in swaps.items():
+        if more:
+            stage.breach(
+                "doubled" if more > 0 else "lost", f"{more:+} swaps of {battery} on {truck} are stored"
+            )
+    # The books may hold stand-ins under ids of their own, until a scan says which batteries those are.
+    if strays := known ^ {name for name, battery in room.batteries.items() if battery.labelled}:
         stage.breach("batteries", f"the books and the floor differ in {sorted(strays)}")
+    stage.tally["stand-ins"] += sum(not battery.labelled for battery in room.batteries.values()) * (
+        not after_damage
+    )
     stage.tally["events"] += sum(bool(event.replies) for event in events)
-    stage.sender.begin_anew()
+    stage.desk.scanner.forget()

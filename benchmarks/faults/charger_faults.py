@@ -5,9 +5,11 @@ import contextlib
 import math
 import time
 
-from benchmarks.faults.rooms import TIMEOUT_S
+from benchmarks.faults.rooms import POLL_S, TIMEOUT_S
+from controller.world.glitches import BLINKS, STRIKES, breaker_trip, power_cut
 from drivers.chargers.reading import State
 from drivers.simulated.chargers import Fault
+from drivers.units import HOUR
 from tests.support.mosquitto import eventually
 
 ALARMS = "charger_offline", "charger_fault", "charger_stalled", "charger_problem"
@@ -21,11 +23,15 @@ _SHOWS_AS = {
     Fault.IGNORED_WRITE: ("charger_problem", "charger_stalled"),
 }
 _WRITE_WITHIN_S = 5.0
+_GLITCHES = ("blink", "pause", "false complete", "breaker trip", "power cut")
 
 
 def can_strike(fault, wiring):
-    if fault is Fault.FAULT_CODE:
+    if fault in (Fault.FAULT_CODE, "blink"):
         return wiring.sensing == "presence"
+    if fault in ("pause", "false complete", "breaker trip"):
+        # Behind a bare relay nothing could show these, which is a limit of the fifth promise.
+        return wiring.sensing != "nothing"
     return fault is not Fault.SILENT_METER or wiring.meter is not None
 
 
@@ -56,19 +62,71 @@ async def strike(stage, name, fault, chance):
         await stage.cleared(*codes, subject=name)
 
 
-async def trouble_chargers(stage, prefixes, is_over):
+async def glitch(stage, name, kind, chance):
+    """It may raise no alarm, but a charge that it stops must go on, here or on another charger."""
+    world, charger = stage.world, stage.chargers[name]
+    stage.faults[f"glitch: {kind}"] += 1
+    pack, seconds = charger.pack, chance.uniform(0.1, 1.5) * HOUR
+    was_running = charger.state is State.CHARGING
+    if kind == "blink":
+        # A real blink is shorter than this clock's polls, so it is drawn out to be seen.
+        charger.blink(chance.choice(BLINKS), chance.uniform(0.3, 1) * POLL_S)
+    elif kind == "breaker trip":
+        await _play(stage, breaker_trip(world, name, seconds))
+    elif kind == "power cut":
+        device = stage.site.charger_named[name].address[:3]
+        names = [other.name for other in stage.site.chargers if other.address[:3] == device]
+        await _play(stage, power_cut(world, names, seconds, of_controller=False))
+    else:
+        STRIKES[kind](world, name, chance)
+    if was_running:
+        await stage.expect(
+            lambda: charger.pack is not pack or charger.state is State.CHARGING or not pack.is_flat,
+            "cut",
+            f"{name} does not go on after a {kind}",
+        )
+
+
+async def _play(stage, routine):
+    for pause in routine:
+        await stage.clock.sleep(pause.seconds)
+
+
+async def room_loses_power(stage, chance):
+    """Half of the time the daemon's box does too."""
+    async with contextlib.AsyncExitStack() as held:
+        for lane in stage.lanes.values():
+            await held.enter_async_context(lane)
+        with_daemon = chance.random() < 0.5
+        stage.faults["power cut: the room and the daemon" if with_daemon else "power cut: the room"] += 1
+        devices = [charger.address[:3] for charger in stage.site.chargers]
+        stage.struck |= dict.fromkeys(devices, math.inf)
+        if with_daemon:
+            stage.kill()
+        seconds = chance.uniform(0.1, 1.5) * HOUR
+        await _play(stage, power_cut(stage.world, stage.chargers, seconds, of_controller=False))
+        stage.struck |= dict.fromkeys(devices, time.monotonic())
+        if with_daemon:
+            stage.start()
+            await stage.up()
+
+
+async def trouble_chargers(stage, prefix, is_over):
     """Every kind of fault in turn, on the chargers whose names start so. It ends after a whole round."""
-    chance = stage.chance(prefixes)
-    wirings = {name: wiring for name, wiring in stage.site.charger_named.items() if name[0] in prefixes}
-    faults = [fault for fault in Fault if any(can_strike(fault, wiring) for wiring in wirings.values())]
+    chance = stage.chance(prefix)
+    wirings = {name: wiring for name, wiring in stage.site.charger_named.items() if name[0] == prefix}
+    faults = [f for f in (*Fault, *_GLITCHES) if any(can_strike(f, wiring) for wiring in wirings.values())]
     first_round = True
     while not is_over():
         for fault in chance.sample(faults, len(faults)):
             if is_over() and not first_round:
                 return
-            name = chance.choice([name for name, wiring in wirings.items() if can_strike(fault, wiring)])
-            stage.struck[wirings[name].address[:3]] = math.inf
-            await strike(stage, name, fault, chance)
-            stage.struck[wirings[name].address[:3]] = time.monotonic()
-            await asyncio.sleep(chance.uniform(0, 1 if first_round else 6))
+            names = [name for name, wiring in wirings.items() if can_strike(fault, wiring)]
+            async with stage.lanes[prefix]:
+                running = [name for name in names if stage.chargers[name].state is State.CHARGING]
+                name = chance.choice(running if running and fault in _GLITCHES else names)
+                stage.struck[wirings[name].address[:3]] = math.inf
+                await (glitch if fault in _GLITCHES else strike)(stage, name, fault, chance)
+                stage.struck[wirings[name].address[:3]] = time.monotonic()
+            await asyncio.sleep(chance.uniform(0, 0.3 if first_round else 3))
         first_round = False

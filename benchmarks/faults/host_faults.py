@@ -120,10 +120,10 @@ async def solver_hangs(stage, _chance):
 async def _fail_solver(stage, how, signal):
     def has_planned():
         # The patience with a solver is longer while it starts.
-        plan = stage.sender.view("schedule")
+        plan = stage.desk.view("schedule")
         return plan and plan["solve_seconds"] != last["solve_seconds"] and stage.solvers()
 
-    last = await stage.expect(lambda: stage.sender.view("schedule"), "outage", "no schedule")
+    last = await stage.expect(lambda: stage.desk.view("schedule"), "outage", "no schedule")
     for solver in await stage.expect(has_planned, "outage", "no plan is made") or ():
         signal(solver)
     stage.faults[f"solver: {how}"] += 1
@@ -177,7 +177,7 @@ async def dst_nights(stage, _chance):
 
 async def _plan_from(stage, earliest, latest):
     def bands():
-        shown = (stage.sender.view("schedule") or {}).get("bands", ())
+        shown = (stage.desk.view("schedule") or {}).get("bands", ())
         spans = [[dt.datetime.fromisoformat(band[key]) for key in ("start", "end")] for band in shown]
         return spans and earliest <= spans[0][0] < latest and spans
 
@@ -240,10 +240,10 @@ async def store_is_damaged(stage, chance):
         return sum(charger.starts for charger in stage.chargers.values())
 
     def charges_on_arrival():
-        return starts() >= before + 10 and (stage.sender.view("schedule") or {}).get("mode") == "arrival"
+        return starts() >= before + 10 and (stage.desk.view("schedule") or {}).get("mode") == "arrival"
 
     before = starts()
-    stage.crew.working.set()
+    stage.staff.working = True
     await stage.expect(charges_on_arrival, "store", "the room does not charge on arrival")
     # The alarm stands for a day, which passes here with the daemon down.
     stage.kill()

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from drivers.simulated.broker import free_ports
 
 SPEED = 1500
+POLL_S = 60
+"""The daemon's, by its own clock."""
 WATCHDOG_S = 2.0
 TIMEOUT_S = 0.3
 RUN_HOURS = 1.2

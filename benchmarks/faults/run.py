@@ -4,7 +4,7 @@ import asyncio
 
 from benchmarks.faults import host_faults as host
 from benchmarks.faults.audit import audit
-from benchmarks.faults.charger_faults import ALARMS, trouble_chargers
+from benchmarks.faults.charger_faults import ALARMS, room_loses_power, trouble_chargers
 
 LANES = ("C", "G", "M", "R")
 """Chargers fail in several places at once: on their own, behind a gateway, with meters, and bare."""
@@ -21,6 +21,7 @@ async def beside_a_hung_solver(stage, chance):
 EVERY_KIND = (
     host.kill,
     host.stay_dead,
+    room_loses_power,
     host.broker_absent_at_start,
     host.solver_dies,
     beside_a_hung_solver,
@@ -35,6 +36,7 @@ QUICK_KINDS = (
     host.broker_loses_state,
     host.disk_fills,
     host.stay_dead,
+    room_loses_power,
 )
 
 
@@ -51,12 +53,12 @@ async def play(stage, events=0, pause_s=0.3):
             tasks.create_task(trouble_chargers(stage, lane, lambda: is_over))
         for fault in chance.sample(EVERY_KIND, len(EVERY_KIND)):
             await inject(fault)
-        while len(stage.sender.scanner.events) < events and not stage.breaches:
+        while len(stage.desk.scanner.events) < events and not stage.breaches:
             await inject(chance.choice(QUICK_KINDS))
         is_over = True
     await host.store_is_damaged(stage, chance)
     await stage.expect(
-        lambda: stage.sender.view("alarms") and not stage.alarm(*ALARMS, "clock_wrong", "planner_failed"),
+        lambda: stage.desk.view("alarms") and not stage.alarm(*ALARMS, "clock_wrong", "planner_failed"),
         "alarm",
         "alarms stand at the end",
     )

@@ -5,15 +5,18 @@ import contextlib
 import datetime as dt
 import random
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 
 import psutil
 
 from benchmarks.faults import rooms
-from benchmarks.faults.crew import Crew
-from benchmarks.faults.sender import Sender
+from benchmarks.faults.shift import start_shift
+from controller.demo.mqtt_desk import MqttDesk
+from controller.demo.staff import Staff
 from controller.site.load import load_site
+from controller.world.mishaps import Mishaps
+from controller.world.world import World
 from drivers.simulated.chargers import SimulatedChargers
 from tests.support.daemon import DaemonProcess
 from tests.support.mosquitto import Mosquitto, eventually
@@ -28,8 +31,18 @@ class Stage:
         self.daemon = DaemonProcess(folder / "site.toml", speed=speed, start=START)
         self.clock = self.daemon.clock
         self.chargers = SimulatedChargers(self.site.charger_named, self.clock)
-        self.sender = Sender(self.site.mqtt)
-        self.crew = Crew(self.site, self.chargers, self.sender, self.chance("crew"), run_hours * 3600 / speed)
+        # Nothing can time a bare relay's load if its battery is emptier than the profile.
+        mishaps = Mishaps(
+            undone_share=0.02, doubled_share=0.02, depths=(20 if limited else 15, 60), seed=seed
+        )
+        self.world = World(self.site, self.chargers, self.clock, mishaps)
+        self.desk = MqttDesk(self.site.mqtt, topics=["#"])
+        self.staff = Staff(self.world, self.desk, scans=True)
+        self.staff.working = False
+        start_shift(self, run_hours * 3600)
+        self.lanes = defaultdict(asyncio.Lock)
+        """Each is held while a fault strikes its chargers."""
+        self._judged = Counter()
         self.patience_s = 60.0
         self.tally = Counter()
         self.faults = Counter()
@@ -55,7 +68,7 @@ class Stage:
             return None
 
     def alarm(self, *codes, subject=None):
-        alarms = (self.sender.view("alarms") or {}).get("alarms", ())
+        alarms = (self.desk.view("alarms") or {}).get("alarms", ())
         return next((a for a in alarms if a["code"] in codes and subject in (None, a["subject"])), None)
 
     async def raised(self, *codes, subject=None):
@@ -66,7 +79,7 @@ class Stage:
 
     async def cleared(self, *codes, subject=None):
         def is_clear():
-            return self.sender.view("alarms") and not self.alarm(*codes, subject=subject)
+            return self.desk.view("alarms") and not self.alarm(*codes, subject=subject)
 
         if await self.expect(is_clear, "alarm", f"{codes} {subject} stays"):
             self.tally["alarms cleared"] += 1
@@ -89,27 +102,27 @@ class Stage:
                 solver.kill()
 
     def start(self):
-        self.sender.forget()
+        self.desk.heard.clear()
         self.daemon.start()
 
     async def up(self):
         topics = {"site", "tasks", "alarms", "batteries", *(f"chargers/{name}" for name in self.chargers)}
         await self.expect(
-            lambda: self.sender.view("site") and topics <= self.sender.topics(),
+            lambda: self.desk.view("site") and topics <= self.desk.heard.keys(),
             "outage",
             "topics are missing",
         )
 
     async def rest(self):
         """People stop, and every event that they sent gets its answer."""
-        self.crew.working.clear()
-        await self.expect(lambda: not self.sender.scanner.unanswered, "lost", "events stay unanswered")
+        self.staff.working = False
+        await self.expect(lambda: not self.desk.scanner.unanswered, "lost", "events stay unanswered")
 
     async def watch_chargers(self):
         limit_kw, was_over = self.site.site.grid_limit_kw, False
         while True:
             await asyncio.sleep(0.01)
-            self.crew.watch_lamps()
+            self.judge_advice()
             power_kw = sum(charger.power_kw for charger in self.chargers.values())
             self.peak_kw = max(self.peak_kw, power_kw)
             is_over = limit_kw is not None and power_kw > limit_kw
@@ -118,6 +131,16 @@ class Stage:
                 since_s = time.time() - (self.chargers[last].enabled_at or 0)
                 self.breach("limit", f"{power_kw:g} kW, {since_s:.2f} s after {last} was switched on")
             was_over = is_over
+
+    def judge_advice(self):
+        """New books know nothing of where batteries are, so what follows a damaged store is counted apart."""
+        for kind, found in (("flat", self.world.score.flat_advised), ("misfit", self.world.score.misfits)):
+            for what in found[self._judged[kind] :]:
+                if kind == "flat" and self.faults["store: damaged"]:
+                    self.tally["flat after damage"] += 1
+                else:
+                    self.breach(kind, what)
+            self._judged[kind] = len(found)
 
     def _on_cut(self, name):
         charger = self.chargers[name]
@@ -136,17 +159,15 @@ class Stage:
 async def staged(folder, seed, **room):
     with Mosquitto() as broker:
         stage = Stage(folder, broker, seed, **room)
-        async with stage.chargers, asyncio.TaskGroup() as tasks:
-            stage.sender.link.start()
-            jobs = stage.crew.run(), stage.sender.keep_resending(), stage.watch_chargers()
+        async with stage.chargers, stage.staff, asyncio.TaskGroup() as tasks:
+            jobs = stage.staff.run(), stage.watch_chargers()
             running = [tasks.create_task(job) for job in jobs]
             stage.start()
             try:
                 await stage.up()
-                stage.crew.working.set()
+                stage.staff.working = True
                 yield stage
             finally:
                 stage.kill()
                 for task in running:
                     task.cancel()
-                await stage.sender.link.stop()

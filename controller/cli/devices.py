@@ -7,11 +7,14 @@ import structlog
 
 from controller.cli.options import SiteFile
 from controller.cli.pace import Speed, checked_speed, on_interrupt
-from controller.demo.staff import staff
+from controller.demo.mqtt_desk import MqttDesk
+from controller.demo.staff import Staff
 from controller.errors import BadInput, CannotDo
 from controller.service.logs import configure_logs
 from controller.site.load import load_site
 from controller.site.model import Site
+from controller.world.mishaps import Mishaps
+from controller.world.world import World
 from drivers.clock import Clock, FastClock
 from drivers.simulated.chargers import CannotServe, SimulatedChargers
 
@@ -37,17 +40,21 @@ def command(site_file: SiteFile, speed: Speed = 1) -> None:
 async def _serve(site: Site, chargers: SimulatedChargers, clock: Clock) -> None:
     stopping = asyncio.Event()
     on_interrupt(stopping.set)
-    async with chargers, staff(site, chargers, clock, _log_connection):
+    staff = Staff(World(site, chargers, clock, Mishaps()), MqttDesk(site.mqtt, _log_connection))
+    async with chargers, staff:
+        working = asyncio.create_task(staff.run())
         endpoints = sorted({str(charger.endpoint) for charger in site.chargers})
         log.info("serving", chargers=len(chargers), at=", ".join(endpoints), speed=clock.speed)
         states = {name: charger.state for name, charger in chargers.items()}
-        while not stopping.is_set():
+        while not (stopping.is_set() or working.done()):
             for name, charger in chargers.items():
                 if (state := charger.state) != states[name]:
                     states[name] = state
                     log.info("charger", name=name, state=state.value)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), LOOK_EVERY_S)
+        if not working.cancel():
+            working.result()
 
 
 def _log_connection(fault: str | None) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import datetime as dt
 import math
 import time
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from pathlib import Path
 
 from controller.demo.clock import BEAT_S, StageClock
 from controller.demo.loopback import on_loopback
-from controller.demo.staff import staff
+from controller.demo.mqtt_desk import MqttDesk
+from controller.demo.staff import Staff
 from controller.demo.summary import Summary, sum_up
 from controller.errors import CannotDo
 from controller.forecast.memory import RECALL_S
@@ -18,9 +20,10 @@ from controller.simulation import synthetic
 from controller.simulation.scenario import Scenario
 from controller.store.store import Store
 from controller.timeline.series import Series
+from controller.world.agenda import Pause, Routine
+from controller.world.world import World
 from drivers.simulated.chargers import SimulatedChargers
 from drivers.simulated.inverter import report_power
-from drivers.simulated.trucks import drive
 
 PATIENCE_S = 60.0
 LONGEST_LAG_S = 900.0
@@ -37,7 +40,9 @@ class Rig:
         self.site = on_loopback(scenario.site, mqtt_port, http_port, speed)
         self.clock = StageClock(speed, scenario.start, scenario.end)
         self.chargers = SimulatedChargers(self.site.charger_named, self.clock)
-        self.floor = staff(self.site, self.chargers, self.clock)
+        self.world = World(self.site, self.chargers, self.clock, scenario.mishaps)
+        self.desk = MqttDesk(self.site.mqtt)
+        self.staff = Staff(self.world, self.desk)
         self.daemon = Daemon(self.site, state_dir, self.clock)
         self.playing = asyncio.Event()
         self.alarms: set[str] = set()
@@ -50,17 +55,18 @@ class Rig:
     async def run(self) -> Summary:
         self._write_history()
         try:
-            async with self.chargers, self.floor, asyncio.TaskGroup() as tasks:
+            async with self.chargers, self.staff, asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.daemon.run())
                 await self.daemon.started.wait()
                 await self._until(self._is_ready, "the daemon did not come up")
+                working = tasks.create_task(self.staff.run())
                 await self._play()
-                await self._until(lambda: not self.floor.scanner.unanswered, "events were left unanswered")
-                await self._until(lambda: not self.floor.walking, "the operators did not finish")
+                await self._until(lambda: not self.desk.scanner.unanswered, "events were left unanswered")
+                working.cancel()
                 await self._until(lambda: not self._is_behind(0), "the chargers were not read")
                 # Counted first, because a daemon that stops leaves its chargers switched on.
                 summary = sum_up(
-                    self.daemon.persistence, self.chargers, self.floor, self.alarms, self.clock.start
+                    self.daemon.persistence, self.world, self.desk.scanner, self.alarms, self.clock.start
                 )
                 self.daemon.stop()
         except ExceptionGroup as errors:
@@ -78,36 +84,42 @@ class Rig:
                 raise CannotDo(f"cannot write the demo's history in {self._state_dir}: {store.failure}")
 
     def _is_ready(self) -> bool:
-        views, heard = self.daemon.views, self.floor.latest
+        views, heard = self.daemon.views, self.desk.heard
         return (
             views is not None
             and bool(views.schedule.bands)
             and all(charger.state != "offline" for charger in views.chargers.values())
-            and heard.get("status") == "online"
+            and heard.get("status") == b"online"
         )
 
     async def _play(self) -> None:
-        scenario, site, clock, link = self._scenario, self.site, self.clock, self.floor.link
-        swaps = [swap for swap in scenario.swaps if scenario.start <= swap.time < scenario.end]
+        scenario, site, clock, link = self._scenario, self.site, self.clock, self.desk.link
+        self.world.agenda.start(self._trucks())
         inverters = site.solar.inverters if site.solar else ()
         if clock.now() < clock.end:
             self.playing.set()
         async with asyncio.TaskGroup() as tasks:
             jobs = (
-                drive(swaps, self.floor.arrive, clock),
                 report_power(link, inverters, lambda now: _at(scenario.sun, now), clock),
                 report_power(link, [site.meter] if site.meter else [], self._import_kw, clock),
             )
-            trucks, *meters = [tasks.create_task(job) for job in jobs]
+            meters = [tasks.create_task(job) for job in jobs]
             while clock.now() < clock.end:
                 clock.beat(crawl=self._is_behind(LONGEST_LAG_S))
                 await asyncio.sleep(BEAT_S)
                 if self.daemon.views:
                     self.alarms.update(alarm.code for alarm in self.daemon.views.alarms.alarms)
-            if clock.end == scenario.end:
-                await trucks
-            for task in (trucks, *meters):
+            for task in meters:
                 task.cancel()
+        # The last trucks may have come in the last stride of the clock.
+        while self.world.agenda.step():
+            pass
+
+    def _trucks(self) -> Routine[None]:
+        for swap in self._scenario.swaps_between(self._scenario.start, self._scenario.end):
+            yield Pause(swap.time - self.clock.now())
+            moment = dt.datetime.fromtimestamp(swap.time, dt.UTC).isoformat(timespec="seconds")
+            self.world.agenda.start(self.staff.drivers.swap(swap, at=moment))
 
     def _is_behind(self, lag_s: float) -> bool:
         engine, too_old = self.daemon.persistence.engine, self.clock.now() - lag_s

@@ -107,7 +107,7 @@ def _news(rig: Rig, views: Views) -> Text:
     """The worst alarm, or else the advice to the last truck."""
     if views.alarms.alarms:
         return Text(views.alarms.alarms[0].text, "red", no_wrap=True, overflow="ellipsis")
-    for event in islice(reversed(rig.floor.scanner.events.values()), 20):
+    for event in islice(reversed(rig.desk.scanner.events.values()), 20):
         if event.kind == "arrival" and event.replies:
             reply = event.replies[0]
             take = (
@@ -121,7 +121,7 @@ def _news(rig: Rig, views: Views) -> Text:
 
 
 def _addresses(rig: Rig) -> Iterator[Text]:
-    front, mqtt = rig.daemon.board_side, rig.site.mqtt
-    if front.board:
-        yield Text(f"Board: {front.board.url.rstrip('/')}/#token={front.token}")
+    board_side, mqtt = rig.daemon.board_side, rig.site.mqtt
+    if board_side.board:
+        yield Text(f"Board: {board_side.board.url.rstrip('/')}/#token={board_side.token}")
     yield Text(f"Watch: mosquitto_sub -h {mqtt.host} -p {mqtt.port} -v -t '{mqtt.topic('#')}'")

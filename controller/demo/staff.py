@@ -1,32 +1,82 @@
-"""Simulated people for a site."""
+"""The simulated world's people, at work in real time with MQTT for a desk."""
 
-import math
-from collections.abc import Callable
+import asyncio
+from collections import defaultdict, deque
+from typing import Self
 
-from controller.room.profiles import skipped_seconds
-from controller.site.model import Site
-from drivers.clock import Clock
-from drivers.simulated.chargers import SimulatedChargers
-from drivers.simulated.floor import Floor
-from drivers.units import HOUR, MINUTE
+from controller.demo.mqtt_desk import MqttDesk
+from controller.errors import BadInput
+from controller.protocol import events
+from controller.timeline.history import Swap
+from controller.world.drivers import Drivers
+from controller.world.operators import Manner, Operators
+from controller.world.world import World
+from drivers.simulated.scanner import Fields
+from drivers.units import MINUTE
 
 WALK_S = 2 * MINUTE
 SHORTEST_REAL_WALK_S = 0.15
 """However fast the clock, a person is slower than a few polls of a charger."""
 LONGEST_REAL_WALK_S = 0.5
 """Someone who has just sent an arrival by hand is watching for its effect."""
+_TURN_S = 0.01
 
 
-def staff(
-    site: Site,
-    chargers: SimulatedChargers,
-    clock: Clock,
-    on_connection: Callable[[str | None], None] = lambda _: None,
-) -> Floor:
-    def profile_of(type_name: str, soc: float | None) -> tuple[float, ...] | None:
-        kind = site.type_named.get(type_name)
-        return kind.profile_kwh[math.ceil(skipped_seconds(kind, soc) / HOUR) :] if kind else None
+class Staff:
+    """`async with` puts them on the broker. They also make the swaps that others report."""
 
-    blind = {charger.name for charger in site.chargers if charger.sensing != "presence"}
-    walk_s = min(max(WALK_S / clock.speed, SHORTEST_REAL_WALK_S), LONGEST_REAL_WALK_S)
-    return Floor(site.mqtt, chargers, blind, profile_of, walk_s=walk_s, on_connection=on_connection)
+    def __init__(self, world: World, desk: MqttDesk, *, scans: bool = False) -> None:
+        speed = world.clock.speed
+        walk_s = min(max(WALK_S, SHORTEST_REAL_WALK_S * speed), LONGEST_REAL_WALK_S * speed)
+        self.world, self.desk = world, desk
+        self.operators = Operators(world, desk, Manner(walk_s, scans))
+        self.drivers = Drivers(self.operators)
+        self.working = True
+        self._arrivals: defaultdict[str, deque[Fields]] = defaultdict(deque)
+        self._seen_ids: set[str] = set()
+        desk.on_message = self._overhear
+
+    async def __aenter__(self) -> Self:
+        self.desk.link.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.desk.link.stop()
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        while True:
+            self.desk.scanner.resend()
+            if self.working:
+                self.operators.read_tasks()
+                while self.world.agenda.step():
+                    pass
+            await asyncio.sleep(_TURN_S)
+
+    def _overhear(self, name: str, fields: Fields) -> None:
+        event_id = str(fields.get("id"))
+        if self.desk.scanner.is_own(event_id):
+            return
+        if name == "in/arrival" and (fields.get("id") is None or event_id not in self._seen_ids):
+            self._seen_ids.add(event_id)
+            self._arrivals[event_id].append(fields)
+        elif name == "reply" and (waiting := self._arrivals.get(event_id)):
+            arrival = waiting.popleft()
+            if not waiting:
+                del self._arrivals[event_id]
+            if fields.get("ok") and (swap := self._swap_in(arrival)):
+                self.world.agenda.start(self.drivers.answered(swap, fields))
+            else:
+                self._seen_ids.discard(event_id)
+
+    def _swap_in(self, fields: Fields) -> Swap | None:
+        try:
+            arrival, _ = events.parse("arrival", fields)
+        except BadInput:
+            return None
+        assert isinstance(arrival, events.Arrival)
+        known = (row["type"] for row in self.desk.batteries() if row["id"] == arrival.battery)
+        kind = arrival.type or next(known, None)
+        if kind is None or kind not in self.world.site.type_named:
+            return None
+        return Swap(self.world.clock.now(), kind, arrival.battery, arrival.truck, arrival.soc)

@@ -9,8 +9,8 @@ from controller.service.persistence import Persistence
 from controller.store import history
 from controller.store.database import reading
 from controller.timeline.history import SLOT_S, Record, Usage, Wait
-from drivers.simulated.chargers import SimulatedChargers
-from drivers.simulated.floor import Floor
+from controller.world.world import World
+from drivers.simulated.scanner import Scanner
 from drivers.units import HOUR
 
 
@@ -20,6 +20,8 @@ class Summary:
     swaps: int
     charges_completed: int
     charges_cut: int
+    flat_advised: int
+    checks_asked: int
     energy_kwh: float
     booked_kwh: float
     """The daemon's own count of the energy, on which `solar_kwh` and `cost` rest."""
@@ -31,7 +33,7 @@ class Summary:
 
 
 def sum_up(
-    persistence: Persistence, chargers: SimulatedChargers, floor: Floor, alarms: Collection[str], start: float
+    persistence: Persistence, world: World, scanner: Scanner, alarms: Collection[str], start: float
 ) -> Summary:
     engine, now = persistence.engine, persistence.now()
     persistence.commit(now)
@@ -44,13 +46,15 @@ def sum_up(
         waits = list(history.read(connection, Wait, start, math.inf))
     usage = [record for record in records if isinstance(record, Usage)]
     waited_s = sum(wait.time - wait.since for wait in waits) + sum(now - w.since for w in engine.room.queue)
-    arrivals = [event for event in floor.scanner.events.values() if event.kind == "arrival"]
+    arrivals = [event for event in scanner.events.values() if event.kind == "arrival"]
     return Summary(
         hours=round((now - start) / HOUR, 2),
         swaps=sum(bool(event.replies and event.replies[0]["ok"]) for event in arrivals),
-        charges_completed=sum(charger.completed for charger in chargers.values()),
-        charges_cut=sum(charger.cuts for charger in chargers.values()),
-        energy_kwh=round(sum(charger.energy_kwh for charger in chargers.values()), 2),
+        charges_completed=sum(charger.completed for charger in world.chargers.values()),
+        charges_cut=sum(charger.cuts for charger in world.chargers.values()),
+        flat_advised=len(world.score.flat_advised),
+        checks_asked=world.score.checks_asked,
+        energy_kwh=round(sum(charger.energy_kwh for charger in world.chargers.values()), 2),
         booked_kwh=round(sum(used.grid_kwh + used.solar_kwh for used in usage), 2),
         solar_kwh=round(sum(used.solar_kwh for used in usage), 2),
         cost=round(sum(used.grid_cost + used.solar_cost for used in usage), 2),

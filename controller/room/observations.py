@@ -65,7 +65,7 @@ class Observer:
         after_gap = name not in self._in_sight
         at_once = believed is None or said in (believed, State.OFFLINE, State.UNKNOWN)
         lasted = surprise.corroborated or now - surprise.since >= self.steady_s
-        if at_once or lasted or _is_expected(room, charger, surprise, reading.enabled, is_due):
+        if at_once or lasted or _is_expected(room, charger, surprise, reading, is_due):
             self._settled[name] = gist
             self.surprises.pop(name, None)
             (self._in_sight.discard if said is State.OFFLINE else self._in_sight.add)(name)
@@ -92,7 +92,7 @@ class Observer:
 
 
 def _is_expected(
-    room: Room, charger: ChargerState, surprise: _Surprise, enabled: bool, is_due: Callable[[], bool]
+    room: Room, charger: ChargerState, surprise: _Surprise, reading: Reading, is_due: Callable[[], bool]
 ) -> bool:
     battery = room.occupant.get(charger.name)
     stage = battery.stage if battery else None
@@ -100,11 +100,11 @@ def _is_expected(
     match surprise.state:
         case State.CHARGING:
             unknown = battery is None and charger.unknown_since is not None
-            return enabled and (awaited or unknown or stage in (*UNCHARGED, Stage.DOUBTFUL))
+            return reading.enabled and (awaited or unknown or stage in (*UNCHARGED, Stage.DOUBTFUL))
         case State.CONNECTED:
             return (awaited and surprise.was_empty) or (stage is Stage.CHARGING and room.is_halted(charger))
         case State.COMPLETE:
-            return stage is Stage.CHARGING and is_due()
+            return stage is Stage.CHARGING and not reading.power_kw and is_due()
         case State.IDLE:
             return charger.state is not State.COMPLETE and charger.trouble != "fault"
     return False

@@ -31,6 +31,8 @@ class _Driver:
     reports: bool
     heeds: bool = True
     impatient: bool = False
+    gives_up: bool = False
+    """He leaves without a battery once the wall no longer shows a truck waiting."""
     let_down: bool = False
     """He has been sent to a flat battery, which counts once."""
     vacated: str | None = None
@@ -65,7 +67,7 @@ class Drivers:
     def answered(self, swap: Swap, reply: Fields) -> Routine[None]:
         """A swap that somebody else reported."""
         empty = self._world.off_the_truck(swap, swap.soc)
-        yield from self._exchange(_Driver(swap, reports=True), empty, _advice_in(reply))
+        yield from self._exchange(_Driver(swap, reports=True, gives_up=True), empty, _advice_in(reply))
 
     def _press_again(self, event: Fields) -> Routine[None]:
         yield Pause(SECOND_PRESS_S)
@@ -87,7 +89,7 @@ class Drivers:
             world.score.waiting.remove(waiting)
             if waited_s := world.clock.steady() - waiting[1]:
                 world.score.waits.append((swap, waited_s))
-        if swap.truck:
+        if swap.truck and full:
             world.on_trucks[swap.truck] = full
 
     def _fetch(self, driver: _Driver, advice: _Advice | None) -> Routine[tuple[Pack | None, _Advice | None]]:
@@ -105,7 +107,7 @@ class Drivers:
         pack = None if advice else self._any_full(driver.swap.type)
         return ((yield from self._take(driver, pack)) if pack else None), advice
 
-    def _wait(self, driver: _Driver) -> Routine[Pack]:
+    def _wait(self, driver: _Driver) -> Routine[Pack | None]:
         clock, kind = self._world.clock, driver.swap.type
         since = clock.steady()
         look: Callable[[], _Advice | None] = lambda: self._called(driver)  # noqa: E731
@@ -117,8 +119,10 @@ class Drivers:
                 pack, _ = yield from self._fetch(driver, advice)
                 if not (pack or driver.reports):
                     yield Pause(_LOOK_AGAIN_S)
-            elif clock.steady() - since >= PATIENCE_S:
+            elif clock.steady() - since >= max(PATIENCE_S, 10 * self._manner.walk_s):
                 overlooked = driver.reports and stock is not None and not stock["trucks_waiting"]
+                if overlooked and driver.gives_up:
+                    return None
                 if driver.impatient or overlooked or not self._world.controller_has_power:
                     pack = self._booked_for(driver) or self._any_full(kind)
                     pack = (yield from self._take(driver, pack)) if pack else None
@@ -149,7 +153,7 @@ class Drivers:
         world, kind = self._world, driver.swap.type
         if not driver.heeds and (full := [p for p in world.packs() if p.type == kind and p.is_full]):
             return max(full, key=lambda pack: pack.since)
-        if self._manner.scans:
+        if self._manner.scans and advice.take in world.labels:
             return world.labelled(advice.take)
         if advice.take_from:
             return world.chargers[advice.take_from].pack if advice.take_from in world.chargers else None

@@ -11,7 +11,7 @@ from drivers.simulated.charger_physics import Fault
 from drivers.units import DAY, HOUR, MINUTE
 
 LONGEST_BLINK_S = 8.0
-_BLINKS = (State.EMPTY, State.CONNECTED, State.CHARGING, State.COMPLETE, State.FAULT)
+BLINKS = (State.EMPTY, State.CONNECTED, State.CHARGING, State.COMPLETE, State.FAULT)
 
 
 def power_cut(world: World, names: Iterable[str], seconds: float, *, of_controller: bool) -> Routine[None]:
@@ -44,7 +44,7 @@ def reboot(world: World, name: str, _chance: random.Random) -> None:
 
 def blink(world: World, name: str, chance: random.Random) -> None:
     charger = world.touch(name)
-    said = chance.choice([state for state in _BLINKS if state is not charger.state])
+    said = chance.choice([state for state in BLINKS if state is not charger.state])
     charger.blink(said, chance.uniform(0.5, LONGEST_BLINK_S))
 
 

@@ -59,6 +59,8 @@ class Operators:
             yield Pause(max(self.manner.walk_s, after_s) + delay_s)
             pack = empty if empty in self.world.empty_side else self._empty_one(empty.type, empty.label)
             if pack and name in self.world.chargers:
+                there = self.world.chargers[name].pack
+                strays = strays or (there is not None and not there.is_full)
                 yield from self._connect(pack, name, strays=strays, scan=scan and self.manner.scans)
             self.heading_for.discard(name)
 
@@ -120,7 +122,7 @@ class Operators:
             yield from ask(self.desk, "connect", battery=task["battery"], charger=name)
 
     def _empty_one(self, type_name: str, label: str | None) -> Pack | None:
-        if self.manner.scans:
+        if self.manner.scans and label in self.world.labels:
             return self.world.labelled(label)
         return next((pack for pack in self.world.empty_side if pack.type == type_name), None)
 
@@ -149,16 +151,13 @@ class Operators:
                 return None
             if world.lift(pack):
                 world.shelve(pack, as_charged=False)
-                return (yield from self._walk_on(pack, name, scan))
+                yield Pause(self.manner.walk_s)
+                return (yield from self._connect(pack, name, strays=False, scan=scan))
             world.touch(name).plug(pack)
             world.score.moves += 1
         if scan:
             yield from ask(self.desk, "connect", battery=pack.label, charger=name)
         return name
-
-    def _walk_on(self, pack: Pack, name: str, scan: bool) -> Routine[str | None]:
-        yield Pause(self.manner.walk_s)
-        return (yield from self._connect(pack, name, strays=False, scan=scan))
 
     def _may_come_off(self, name: str, pack: Pack, clear: str | None) -> bool:
         """A charger behind a relay is dark once it is off, so there they take the task's word for it."""
@@ -172,12 +171,17 @@ class Operators:
     def _check(self, task: Fields, pack: Pack | None) -> Routine[None]:
         """They read the battery's gauge, and plug an empty one in afresh."""
         world, name = self.world, task["charger"]
+        if name is None and not self.manner.scans:
+            yield from self._count(task["type"])
+            return
+        if name is None and (pack := world.labelled(task["battery"])):
+            name = world.charger_of(pack)
         if pack is None:
             if task["battery"]:
                 gone = {"battery": task["battery"], "state": "on_truck"}
                 yield from ask(self.desk, "command", command="set_state", **gone)
             return
-        if not pack.is_full and world.chargers[name].state is not State.CHARGING:
+        if name and not pack.is_full and world.chargers[name].state is not State.CHARGING:
             world.lift(pack)
             world.touch(name).plug(pack)
         label = pack.label if self.manner.scans else task["battery"]

@@ -40,6 +40,8 @@ class World:
         """Of the rack, the longest rested first. People put here what they take to be full."""
         self.empty_side: list[Pack] = []
         self.on_trucks: dict[str, Pack] = {}
+        self.labels: set[str | None] = set()
+        """All that stand on a battery. Any other id is the controller's own."""
         self.controller_has_power = True
         self.touched: set[str] = set()
         """The chargers that something was done to, until whoever polls them clears it."""
@@ -55,6 +57,7 @@ class World:
         kind = self.site.type_named[type_name]
         pack = Pack(kind.profile_kwh, kind.name, label, kind.empty_soc)
         pack.fill()
+        self.labels |= {label} - {None}
         return pack
 
     def off_the_truck(self, swap: Swap, soc: float | None) -> Pack:

@@ -1,6 +1,5 @@
 """A sender of events that behaves as a good scanner should, and keeps its own count."""
 
-import asyncio
 import json
 import time
 import uuid
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Fields = dict[str, Any]
-RESEND_AFTER_S = 2.0
+RESEND_AFTER_S = 1.0
 
 
 @dataclass
@@ -31,13 +30,14 @@ class Scanner:
         self.unanswered: dict[str, SentEvent] = {}
         self._publish = publish
         self._run = uuid.uuid4().hex[:6]
+        self._sent_before = 0
 
     def send(self, kind: str, **fields: Any) -> Fields:
         """Send `in/<kind>` under a new id, without the keys that have no value."""
-        event_id, now = f"{self._run}-{len(self.events) + 1}", time.monotonic()
+        event_id, now = f"{self._run}-{self._sent_before + len(self.events) + 1}", time.monotonic()
         fields = {"id": event_id} | {key: value for key, value in fields.items() if value is not None}
         event = self.events[event_id] = self.unanswered[event_id] = SentEvent(kind, fields, now, now)
-        self._transmit(event)
+        self.transmit(event)
         return fields
 
     def hear(self, reply: Fields) -> None:
@@ -46,13 +46,20 @@ class Scanner:
             if self.unanswered.pop(event.fields["id"], None):
                 event.answered_at = time.monotonic()
 
-    async def keep_resending(self) -> None:
-        while True:
-            await asyncio.sleep(RESEND_AFTER_S / 4)
-            for event in list(self.unanswered.values()):
-                if time.monotonic() - event.last_sent_at >= RESEND_AFTER_S:
-                    self._transmit(event)
+    def resend(self) -> None:
+        """Call it often."""
+        for event in self.unanswered.values():
+            if time.monotonic() - event.last_sent_at >= RESEND_AFTER_S:
+                self.transmit(event)
 
-    def _transmit(self, event: SentEvent) -> None:
+    def is_own(self, event_id: str) -> bool:
+        return event_id.startswith(f"{self._run}-")
+
+    def forget(self) -> None:
+        """Begin a new count, under ids that have not been used."""
+        self._sent_before += len(self.events)
+        self.events, self.unanswered = {}, {}
+
+    def transmit(self, event: SentEvent) -> None:
         event.last_sent_at = time.monotonic()
         self._publish(f"in/{event.kind}", json.dumps(event.fields))

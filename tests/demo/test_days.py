@@ -46,15 +46,15 @@ async def play(scenario, folder):
     arrivals = sum(scenario.start <= swap.time < scenario.end for swap in scenario.swaps)
     assert summary.swaps == arrivals > 60
     assert summary.charges_cut == 0
-    assert rig.floor.operators.mishaps == []
-    assert all(reply["ok"] for event in rig.floor.scanner.events.values() for reply in event.replies)
+    assert (rig.world.score.flat_advised, rig.world.score.misfits) == ([], [])
+    assert all(reply["ok"] for event in rig.desk.scanner.events.values() for reply in event.replies)
     assert summary.charges_completed > arrivals / 2
     assert summary.truck_wait_hours == 0
     assert summary.booked_kwh == pytest.approx(summary.energy_kwh, rel=0.03)
     assert summary.solar_kwh > 0
 
     unfinished = sum(charger.has_battery and not charger.is_full for charger in rig.chargers.values())
-    in_the_rack = sum(map(len, rig.floor.operators.rack.values()))
+    in_the_rack = len(rig.world.empty_side)
     assert summary.charges_completed + unfinished + in_the_rack == arrivals
     stock = rig.daemon.views.stock.values()
     assert sum(kind.ready + kind.resting + kind.charging + kind.waiting for kind in stock) == sum(

@@ -11,12 +11,12 @@ import pytest
 from structlog.testing import capture_logs
 
 from controller.room.rules import Inhibited
-from controller.service.intake import Intake
 from controller.service.persistence import Persistence
 from controller.store import database
 from controller.store.database import FILE_NAME
 from controller.views.viewer import Today, Viewer
 from drivers.clock import FastClock
+from tests.support.intake import intake_for
 from tests.support.past import MONDAY, small_site
 
 SITE = small_site()
@@ -26,7 +26,7 @@ LOG = f"{FILE_NAME}-wal"
 class Desk:
     def __init__(self, folder):
         self.persistence = Persistence(SITE, folder, FastClock(1, MONDAY + 600))
-        self.intake, self.replies = Intake(self.persistence), []
+        self.intake, self.replies = intake_for(self.persistence), []
 
     def arrive(self, event_id):
         self.intake.take("arrival", json.dumps({"id": event_id, "type": "A"}).encode(), self.replies.append)
@@ -97,7 +97,7 @@ def test_no_damage_keeps_the_daemon_from_answering(crashed, tmp_path):
         desk = Desk(folder)
         for event_id in ("first", "third"):
             desk.arrive(event_id)
-        desk.intake.flush()
+        desk.intake.work_through()
         desk.persistence.engine.tick(MONDAY + 700)
         Viewer().look(desk.persistence.engine, [], Today(), MONDAY + 700)
         assert len(desk.replies) == 2, (attempt, desk.persistence.store.failure)
@@ -116,7 +116,7 @@ def test_a_daemon_that_starts_on_a_full_disk_knows_its_room(crashed, stop):
         desk.arrive("third")
         assert desk.replies == []
         assert [trouble.code for trouble in desk.persistence.troubles(MONDAY)] == ["store_failing"]
-    desk.intake.flush()
+    desk.intake.work_through()
     assert desk.replies[0] == before.replies[1]
     assert desk.replies[1].take not in (None, *(reply.take for reply in before.replies))
     assert list(desk.persistence.troubles(MONDAY)) == []
@@ -129,7 +129,7 @@ def test_an_event_waits_while_nobody_can_tell_whether_it_is_a_repeat(crashed, mo
     with monkeypatch.context() as broken:
         broken.setattr(database, "_read_only", fail_to_read)
         desk.arrive("first")
-    desk.intake.flush()
+    desk.intake.work_through()
     assert desk.replies == before.replies[:1]
     assert desk.room.batteries == before.room.batteries
 

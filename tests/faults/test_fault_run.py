@@ -16,8 +16,7 @@ async def test_the_promises_hold_through_every_kind_of_fault(tmp_path):
     async with staged(tmp_path, seed=1, limited=True) as stage:
         await play(stage)
     assert stage.breaches == []
-    assert stage.crew.misfits == []
-    assert len(stage.faults) >= 20
+    assert len(stage.faults) >= 26
     assert min(stage.tally[count] for count in ("arrival", "connect", "repeated answers")) > 50
 
 
@@ -25,24 +24,36 @@ async def test_the_checks_notice_broken_promises(tmp_path):
     async with staged(tmp_path, seed=2, limited=True) as stage:
 
         def arrivals():
-            events = stage.sender.scanner.events.values()
-            return [event for event in events if event.kind == "arrival" and event.replies]
+            events = stage.desk.scanner.events.values()
+            return [
+                event
+                for event in events
+                if event.kind == "arrival" and event.replies and event.replies[0]["ok"]
+            ]
 
         await eventually(lambda: len(arrivals()) > 5)
         await stage.rest()
         lost, doubled, forgotten = arrivals()[:3]
         stage.kill()
         with closing(sqlite3.connect(stage.daemon.state_dir / FILE_NAME)) as store, store:
-            store.execute("DELETE FROM swaps WHERE soc = ?", [lost.fields["soc"]])
-            store.execute("INSERT INTO swaps SELECT * FROM swaps WHERE soc = ?", [doubled.fields["soc"]])
+            store.execute("DELETE FROM swaps WHERE battery = ?", [lost.fields["battery"]])
+            store.execute(
+                "INSERT INTO swaps SELECT * FROM swaps WHERE battery = ?", [doubled.fields["battery"]]
+            )
             store.execute("DELETE FROM events WHERE id = ?", [forgotten.fields["id"]])
             store.execute("DELETE FROM state WHERE part = 'battery' AND key = 'A049'")
         stage.start()
         await stage.up()
         answers = len(forgotten.replies)
-        stage.sender.repeat(forgotten)
+        stage.desk.scanner.transmit(forgotten)
         await eventually(lambda: len(forgotten.replies) > answers)
         await audit(stage)
+
+        for pack in stage.world.charged_side:
+            pack.drain_to(20)
+        stage.staff.working = True
+        await eventually(lambda: any(kind == "flat" for kind, _ in stage.breaches))
+        await stage.rest()
 
         for charger in stage.chargers.values():
             charger.unplug()
@@ -55,4 +66,4 @@ async def test_the_checks_notice_broken_promises(tmp_path):
         stage.patience_s = 0.1
         await stage.raised("store_damaged")
     found = {kind for kind, _ in stage.breaches}
-    assert found == {"lost", "doubled", "answers", "batteries", "limit", "cut", "alarm"}
+    assert found == {"lost", "doubled", "answers", "batteries", "limit", "cut", "alarm", "flat"}

@@ -1,4 +1,4 @@
-"""The promises, under any order of events: late, repeated and contradictory ones included."""
+"""The books stay sound under any order of events, though people report what never happened."""
 
 import datetime as dt
 from collections import Counter
@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from controller.errors import BadInput
+from controller.protocol import events
 from controller.replan.replan import replan
-from controller.room.rules import Inhibited
-from controller.room.state import Stage
+from controller.room.rack import in_rack
+from controller.room.state import FULL, Stage
 from drivers.simulated.charger_physics import Fault
 from drivers.units import DAY, HOUR
 from tests.support.bench import PROFILE, RELAY, Bench, charger, kind, metered
@@ -45,7 +46,7 @@ class AnyOrder(RuleBasedStateMachine):
             tariff={"price_per_kwh": 0.1, "periods": [{"from": "12:00", "to": "15:00", "price_per_kwh": 1}]},
             inhibit={"topic": "fan"},
         )
-        self.balance, self.labels = self._balance(), {"A1", "A2"}
+        self.labels = {"A1", "A2"}
         self.cuts = dict.fromkeys(self.bench.chargers, 0)
         self.misled = False
 
@@ -58,15 +59,14 @@ class AnyOrder(RuleBasedStateMachine):
 
     def _send(self, topic, may_shift, **fields):
         """`may_shift` is how far an accepted event of this kind can move the balance."""
-        before = self.bench.room
+        before, balance = self.bench.room, self._balance()
         try:
-            answer = self.bench.send(topic, **fields)
+            answer = self.bench.engine.handle(events.parse(topic, fields)[0], self.bench.now)
         except BadInput:
             assert self.bench.room is before
             return None
-        balance = self._balance()
-        assert balance.total() - self.balance.total() in may_shift
-        self.balance = balance
+        assert self._balance().total() - balance.total() in may_shift
+        self.bench.settle()
         return answer
 
     @rule(name=TYPES, truck=TRUCKS)
@@ -103,7 +103,8 @@ class AnyOrder(RuleBasedStateMachine):
         batteries = self.bench.room.batteries.values()
         picked = any(battery.handout and battery.handout.early for battery in batteries)
         connected = any(not battery.announced for battery in batteries)
-        return {0, int(picked), -int(connected)}
+        seen = any(battery.seen_swap for battery in batteries)
+        return {0, int(picked), -int(connected or seen)}
 
     @rule(battery=BATTERIES, place=CHARGERS)
     def connect(self, battery, place):
@@ -132,14 +133,34 @@ class AnyOrder(RuleBasedStateMachine):
             "command", {-1, 0, 1}, command="set_state", battery=battery, state=state, type=name, charger=place
         )
 
+    @rule(state=st.sampled_from(["waiting", "ready", "gone"]), name=st.none() | TYPES, place=CHARGERS)
+    def answer_for_a_charger(self, state, name, place):
+        if there := self.bench.room.occupant.get(place):
+            self.labels.discard(there.id)
+        self._send("command", {-1, 0, 1}, command="set_state", state=state, type=name, charger=place)
+
+    @rule(name=TYPES, ready=st.integers(0, 3), empty=st.integers(0, 3))
+    def count(self, name, ready, empty):
+        waiting = sum(truck.type == name for truck in self.bench.room.queue)
+        self._send("command", range(-99, 7), command="count", type=name, ready=ready, empty=empty)
+        racked = [battery.stage for battery in in_rack(self.bench.room, name)]
+        assert (
+            waiting
+            or self.bench.engine.wavering
+            or (sum(stage in FULL for stage in racked), racked.count(Stage.DOUBTFUL)) == (ready, 0)
+        )
+
+    @rule(subject=st.builds(dict, battery=BATTERIES) | st.builds(dict, charger=CHARGERS))
+    def not_full(self, subject):
+        self._send("command", {0}, command="not_full", **subject)
+
     @rule(mode=st.sampled_from(["planned", "arrival"]))
     def set_mode(self, mode):
         self._send("command", {0}, command="set_mode", mode=mode)
 
     @rule(active=st.booleans())
     def inhibit(self, active):
-        self.bench.engine.handle(Inhibited(active), self.bench.now)
-        self.bench.settle()
+        self.bench.inhibit(active)
 
     @rule(place=CHARGERS)
     def plug(self, place):
@@ -159,7 +180,7 @@ class AnyOrder(RuleBasedStateMachine):
             return
         device = self.bench.chargers[place]
         device.inject(fault) if fault else device.clear()
-        self.bench.settle()
+        self.bench.linger()
 
     @rule(minutes=st.sampled_from([1, 11, 35, 70, 250]))
     def wait(self, minutes):
@@ -177,11 +198,10 @@ class AnyOrder(RuleBasedStateMachine):
         if step_s:
             self.bench.clock.stepped_s += step_s
             self.bench.engine.step_clock(step_s, self.bench.now)
-        self.bench.settle()
+        self.bench.linger()
 
     @invariant()
-    def batteries_are_conserved(self):
-        assert self._balance() == self.balance
+    def no_labelled_battery_is_lost(self):
         batteries = self.bench.room.batteries
         assert self.labels <= batteries.keys()
         self.labels |= {name for name, battery in batteries.items() if battery.labelled}
@@ -197,7 +217,7 @@ class AnyOrder(RuleBasedStateMachine):
         for battery in batteries:
             for place in filter(None, (battery.charger, battery.sent_to)):
                 assert battery.type in site.charger_named[place].types
-            if battery.stage not in (Stage.RESTING, Stage.READY):
+            if battery.stage not in (Stage.RESTING, Stage.READY, Stage.DOUBTFUL):
                 assert bool(battery.charger) == (battery.stage in (Stage.ON_CHARGER, Stage.CHARGING))
 
     @invariant()

@@ -4,15 +4,15 @@ import re
 import pytest
 
 from controller.service import intake
-from controller.service.intake import Intake
 from controller.service.persistence import Persistence
 from tests.support.bench import HandClock, make_site
+from tests.support.intake import intake_for
 
 
 @pytest.fixture
 def desk(tmp_path):
     persistence = Persistence(make_site(), tmp_path, HandClock())
-    taker = Intake(persistence)
+    taker = intake_for(persistence)
 
     def send(kind, payload):
         replies = []

@@ -1,0 +1,78 @@
+"""The simulated world's side of the broker: a scanner, and displays that show the daemon's topics."""
+
+import contextlib
+import json
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+from drivers.mqtt.link import Message, MqttLink
+from drivers.mqtt.settings import Broker
+from drivers.simulated.scanner import Fields, Scanner
+
+_TOPICS = ("status", "reply", "tasks", "batteries", "stock/+", "in/arrival")
+
+
+class MqttDesk:
+    def __init__(
+        self,
+        broker: Broker,
+        on_connection: Callable[[str | None], None] = lambda _: None,
+        topics: Collection[str] = _TOPICS,
+    ) -> None:
+        self._broker, self._on_connection = broker, on_connection
+        subscriptions = {broker.topic(name): 1 for name in topics}
+        self.link = MqttLink(broker, subscriptions, self._hear, self._connected, guest=True)
+        self.scanner = Scanner(self.publish)
+        self.on_message: Callable[[str, Fields], None] = lambda _name, _fields: None
+        """Told of each arrival and each reply."""
+        self.heard: dict[str, bytes] = {}
+        """The last payload of each topic on the present connection, by its name without the prefix."""
+        self._decoded: dict[str, Fields | None] = {}
+
+    def publish(self, name: str, payload: str) -> None:
+        self.link.publish(self._broker.topic(name), payload)
+
+    def view(self, name: str) -> Fields | None:
+        """A topic's content, or None while the daemon or the broker is away."""
+        if self.heard.get("status") != b"online" or name not in self.heard:
+            return None
+        if name not in self._decoded:
+            self._decoded[name] = _decode(self.heard[name])
+        return self._decoded[name]
+
+    def send(self, kind: str, **fields: Any) -> Callable[[], Fields | None]:
+        event = self.scanner.events[self.scanner.send(kind, **fields)["id"]]
+        return lambda: event.replies[0] if event.replies else None
+
+    def stock(self, type_name: str) -> Fields | None:
+        return self.view(f"stock/{type_name}")
+
+    def tasks(self) -> Sequence[Fields]:
+        tasks: list[Fields] = (self.view("tasks") or {}).get("tasks", [])
+        return tasks
+
+    def batteries(self) -> Sequence[Fields]:
+        batteries: list[Fields] = (self.view("batteries") or {}).get("batteries", [])
+        return batteries
+
+    def _connected(self, fault: str | None) -> None:
+        self.heard.clear()
+        self._on_connection(fault)
+
+    def _hear(self, message: Message) -> None:
+        self.link.acknowledge(message)
+        name = message.topic.removeprefix(self._broker.topic(""))
+        if name not in ("reply", "in/arrival"):
+            self.heard[name] = message.payload
+            self._decoded.pop(name, None)
+        elif not message.retained and (fields := _decode(message.payload)) is not None:
+            if name == "reply":
+                self.scanner.hear(fields)
+            self.on_message(name, fields)
+
+
+def _decode(payload: bytes) -> Fields | None:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(fields := json.loads(payload), dict):
+            return fields
+    return None
