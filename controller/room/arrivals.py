@@ -35,18 +35,18 @@ def arrive(draft: Draft, event: Arrival) -> Answer:
     at = event.time.timestamp() if event.time else draft.now
     at = at if 0 <= draft.now - at <= LATEST_REPORT_S else draft.now
 
-    twin, gone = _seen_already(draft, event, kind.name, at), None
-    if twin and (swap := twin.seen_swap):
-        twin = withdraw_swap(draft, twin)
-        if twin.id == event.battery or _is_the_same_swap(draft, event, at, twin.emptied_at):
-            gone = taken_in(draft, swap) if swap.recorded_at is not None else None
-        else:
-            note_slip(draft, kind.name, 0.5)
-    empty = _take_in(draft, event, kind.name, at, twin)
+    twin = _seen_already(draft, event, kind.name, at)
+    swap = twin.seen_swap if twin else None
+    is_same = twin is not None and (
+        twin.id == event.battery or _is_the_same_swap(draft, event, at, twin.emptied_at)
+    )
+    empty = _take_in(draft, event, kind.name, at, twin and withdraw_swap(draft, twin))
     draft.records.append(Swap(at, kind.name, event.battery, event.truck, event.soc))
+    gone = taken_in(draft, swap) if swap and is_same and swap.recorded_at is not None else None
     full = _claim(draft, gone, event.truck) if gone else _serve(draft, event, empty, at)
-    if twin and swap and not gone:
+    if swap and not gone:
         put_back(draft, swap)
+        note_slip(draft, kind.name, 0.0 if is_same else 0.5)
 
     source = full.handout.source if full and full.handout else None
     place = _find_place(draft, event, draft.room.batteries[empty.id], at, vacated=source)
@@ -133,7 +133,7 @@ def _seen_already(draft: Draft, event: Arrival, kind: str, at: float) -> Battery
 def _is_the_same_swap(draft: Draft, event: Arrival, at: float, seen_at: float) -> bool:
     """Or is this another driver, who came just after one that told nobody?"""
     told = event.charger is not None or draft.now - at > GONE_ON_S
-    return told or at - seen_at <= SAME_DRIVER_S or drivers_report(draft.room)
+    return told or at - seen_at <= SAME_DRIVER_S or drivers_report(draft.room, but_for=1)
 
 
 def _take_in(draft: Draft, event: Arrival, kind: str, at: float, twin: Battery | None) -> Battery:

@@ -37,9 +37,9 @@ def is_in_doubt(room: Room, kind: str, full: int) -> bool:
     return missing >= 0.05 and full <= math.ceil(missing + 2 * math.sqrt(missing))
 
 
-def drivers_report(room: Room) -> bool:
-    """Whether a swap that nobody reports is all but unheard of here."""
-    return room.reporting.unreported < 0.5 + 0.002 * room.reporting.reported
+def drivers_report(room: Room, but_for: int = 0) -> bool:
+    """Whether a swap that nobody reports is all but unheard of here, but for those now in question."""
+    return room.reporting.unreported - but_for < 0.5 + 0.002 * room.reporting.reported
 
 
 def note_swaps(draft: Draft, *, reported: float = 0, unreported: float = 0) -> None:
