@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from controller.errors import BadInput
-from controller.files.grid import HEAD_ROWS, Row, find_table, shapes
+from controller.files.grid import HEAD_ROWS, Row, day_across, find_table, shapes
 from controller.files.table import Table, check_extent, listed
 
 # The comma is last because it loses ties: in a file with another separator it is the decimal mark.
@@ -31,6 +31,11 @@ def csv_table(text: str, source: str) -> Table:
 def no_times(rows: list[Row], source: str, line_word: str) -> BadInput:
     if not rows:
         return BadInput(f"{source}: the file is empty")
+    if day := day_across(rows):
+        return BadInput(
+            f"{source}, {line_word} {day.line}: a row for each day, with the hours across, is a layout that "
+            "cannot be read. Export a row for each period."
+        )
     shown = rows[min(1, len(rows) - 1)]
     return BadInput(
         f"{source}: no data rows: none of the first {HEAD_ROWS} has a date and time such as 2024-10-27 14:00 "

@@ -23,6 +23,9 @@ _STATEMENTS = {
     "column": "column",
     "date_order": "date order",
     "decimal": "decimal",
+    "stamps": "stamps",
+    "time_column": "time column",
+    "where": "where",
 }
 Record = dict[str, str]
 
@@ -173,7 +176,9 @@ def _statements(node: dict[str, Any]) -> Record:
     texts = [
         (key, value)
         for key, value in islice(node.items(), 100)
-        if type(value) is str and value and len(key) < 12
+        if (type(value) is str or (key.endswith("column") and type(value) is Exact))
+        and value
+        and len(key) < 12
     ]
     return {
         topic: value
@@ -208,15 +213,21 @@ def _text(value: Any) -> str:
 
 def _joined(tables: list[Table]) -> list[Table]:
     """Like lists that carry on from one another, such as `today` and `tomorrow`, are one table."""
+    alike: dict[object, list[Table]] = {}
+    for table in tables:
+        alike.setdefault((frozenset(table.headings), frozenset(table.stated.items())), []).append(table)
+    return [table for group in alike.values() for table in _end_to_end(group)]
+
+
+def _end_to_end(tables: list[Table]) -> list[Table]:
     first = tables[0]
-    times = [index for index, key in enumerate(first.headings) if _is_time(first.columns[index][0], key)]
-    if len(tables) == 1 or any(
-        (set(t.headings), t.stated) != (set(first.headings), first.stated) for t in tables
-    ):
+    if len(tables) == 1:
         return tables
+    times = [index for index, key in enumerate(first.headings) if _is_time(first.columns[index][0], key)]
     columns = [[cell for t in tables for cell in t.columns[t.headings.index(key)]] for key in first.headings]
     moments = list(zip(*(columns[index] for index in times), strict=True))
     if not moments or len(set(moments)) < len(moments):
         return tables
     first.columns, first.lines, first.line_word = list(columns), range(1, len(moments) + 1), "item"
+    first.name = " + ".join(dict.fromkeys(table.name for table in tables))
     return [first]

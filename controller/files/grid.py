@@ -15,6 +15,7 @@ from controller.files.units import is_only_a_unit
 
 HEAD_ROWS = 150
 """How far down the table may begin."""
+_STACKED_ROWS = 6
 
 
 class Row(NamedTuple):
@@ -52,10 +53,10 @@ def is_numeric_time(cell: str, heading: str) -> bool:
 
 
 def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None:
-    """The table in these rows, none of which is blank. None if no row holds a time."""
+    """The table in these rows, none of which is blank. None if no row is one period or one event."""
     row_shapes = shapes(rows)
     timed = [shape for shape in row_shapes if "T" in shape]
-    if not timed:
+    if not timed or day_across(rows):
         return None
     counts = Counter(timed)
     usual = max(reversed(timed), key=counts.__getitem__)
@@ -68,8 +69,26 @@ def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None
     if max(len(row.cells) for row in body) > MAX_COLUMNS:
         raise table.fault(f"too large: the limit is {MAX_COLUMNS} columns")
     _refuse_stray_cells(table, body, headings)
-    _fill(table, body, headings)
+    _fill(table, body, headings, rows[:first])
     return table
+
+
+def day_across(rows: Sequence[Row]) -> Row | None:
+    """The first row that holds a whole day's values, if the table is laid out so."""
+    wide = []
+    for row, shape in zip(rows, shapes(rows), strict=False):
+        if run := re.search("N{23,}", shape):
+            lead = [cell for cell in row.cells[: run.start() + 2] if _has_time(cell)]
+            is_daily = all(kind_of(cell) == "date" or re.fullmatch(r"\d{8}", cell) for cell in lead)
+            if not is_daily or ("T" in shape and not lead):
+                return None
+            wide.append((row, shape, lead))
+    # A date that comes again, with a number after it, is an hour of many meters.
+    hours = [(*lead, *row.cells[: shape.index("N")]) for row, shape, lead in wide if "T" in shape[:3]]
+    if len(set(hours)) < len(hours):
+        return None
+    dated = any(lead for _, _, lead in wide)
+    return next((row for row, shape, lead in wide if lead or ("W" in shape and not dated)), None)
 
 
 def _time_column(above: Sequence[Row], usual: str) -> int:
@@ -80,13 +99,17 @@ def _time_column(above: Sequence[Row], usual: str) -> int:
     )
 
 
-def _fill(table: Table, body: Sequence[Row], headings: Sequence[str]) -> None:
+def _fill(table: Table, body: Sequence[Row], headings: Sequence[str], above: Sequence[Row]) -> None:
+    stack = [row for row in above[-_STACKED_ROWS:] if sum(map(bool, row.cells)) > 1]
     for index in range(max(len(headings), *(len(row.cells) for row in body))):
         column = [cells[index] if index < len(cells) else "" for _, cells in body]
         heading = headings[index] if index < len(headings) else ""
         if heading or any(column):
             table.headings.append(heading or f"column {index + 1}")
             table.columns.append(column)
+            table.numbers.append(index + 1)
+            if len(stack) > 1:
+                table.stacked.append(" ".join(filter(None, (_cell(row, index) for row in stack))))
 
 
 def _refuse_stray_cells(table: Table, body: Sequence[Row], headings: Sequence[str]) -> None:

@@ -56,7 +56,7 @@ def read_numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
             written[row] = parts[0]
             if parts[1]:
                 units.setdefault(parts[1], row)
-    mark = options.decimal or _decimal_mark(table, written, options)
+    mark = options.decimal or _decimal_mark(table, column, written, options)
     to_python = str.maketrans(mark, ".", "' " + ("," if mark == "." else "."))
     for row, digits in written.items():
         if not _WRITTEN_WITH[mark].fullmatch(digits):
@@ -94,16 +94,20 @@ def _undressed(cell: str) -> tuple[str, str] | None:
     return signs.strip("+") + found["digits"], unit
 
 
-def _decimal_mark(table: Table, written: dict[int, str], options: ReadOptions) -> str:
+def _decimal_mark(table: Table, column: int, written: dict[int, str], options: ReadOptions) -> str:
     """The mark of the first number that can be read in only one way."""
     doubtful = None
     for row, digits in written.items():
         if "." in digits or "," in digits:
-            marks = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)]
+            marks = _possible_marks(digits)
             if len(marks) == 1:
                 return marks[0]
             if marks and doubtful is None and table.usual_decimal not in set(digits):
                 doubtful = row
+    if table.whole:  # The rows that were not asked for are written the same way.
+        for parts in map(_undressed, (c for c in table.whole.columns[column] if not isinstance(c, Exact))):
+            if parts and len(marks := _possible_marks(parts[0])) == 1:
+                return marks[0]
     if doubtful is not None:
         raise table.fault(
             f"{quoted(written[doubtful])} may have a decimal mark or a thousands mark. "
@@ -111,3 +115,7 @@ def _decimal_mark(table: Table, written: dict[int, str], options: ReadOptions) -
             doubtful,
         )
     return "."
+
+
+def _possible_marks(digits: str) -> list[str]:
+    return [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)]

@@ -10,13 +10,18 @@ class ReadOptions:
     zone: ZoneInfo | None = None
     """The zone of times that have no offset, unless the file names one."""
     column: str | None = None
-    """The heading of the values, or of the battery type in a swap log. A unique part of it is enough."""
+    """The heading of the values, or of the battery type in a swap log. A part of it, or its number."""
     unit: str | None = None
-    """`per_kwh`, `cents_per_kwh` or `per_mwh` for prices; `W` or `kW` for solar."""
+    """`per_kwh`, `cents_per_kwh` or `per_mwh` for prices; `W`, `kW`, `kWh` and the like for power."""
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its period a row's one time is."""
+    time_column: str | None = None
+    where: tuple[str, ...] = ()
+    """Conditions `COLUMN=VALUE` on the rows to read."""
     prefix: str = "--"
-    """How messages spell these options: `--`, the start of a site key, or nothing for keys in a payload."""
+    """How messages spell these options: the start of a flag or of a site key, or nothing in a payload."""
 
     @property
     def for_payload(self) -> bool:
@@ -25,9 +30,9 @@ class ReadOptions:
 
     def spell(self, name: str, *choices: str) -> str:
         """An option as the caller would write it, with the values that it may take."""
-        if self.prefix == "--":
-            option, lead = "--" + name.replace("_", "-"), " "
-            choices = tuple(f"'{choice}'" if choice in ".," else choice for choice in choices)
+        if self.prefix.startswith("--"):
+            option, lead = self.prefix + name.replace("_", "-"), " "
+            choices = tuple(c if c.replace("/", "").isidentifier() else repr(c) for c in choices)
         else:
             option, lead = (f'"{name}"', ": ") if self.for_payload else (self.prefix + name, " = ")
             choices = tuple(f'"{choice}"' for choice in choices)

@@ -1,10 +1,10 @@
-"""The one reader of prices, solar series and swap logs, from files and from MQTT payloads.
+"""The one reader of prices, solar series and swap logs, from files, downloads and MQTT payloads.
 
 Whatever it cannot be sure of is a `BadInput` that names the place, the cause and the option that settles it.
 Whatever it leaves out or assumes is a warning.
 """
 
-from pathlib import Path
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from controller.errors import BadInput
 from controller.files import units, values
 from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
-from controller.files.sources import open_table
+from controller.files.sources import Download, Source, open_table
 from controller.files.spans import to_series, utc_text
 from controller.files.swaps import swaps_in
 from controller.files.table import Table, quoted
@@ -23,7 +23,18 @@ from controller.timeline.history import Swap
 from controller.timeline.series import Floats, Series
 from drivers.units import HOUR
 
-__all__ = ["Parsed", "ReadOptions", "Swap", "SwapLog", "read_load", "read_prices", "read_solar", "read_swaps"]
+__all__ = [
+    "Download",
+    "Parsed",
+    "ReadOptions",
+    "Source",
+    "Swap",
+    "SwapLog",
+    "read_load",
+    "read_prices",
+    "read_solar",
+    "read_swaps",
+]
 
 _STANDBY_KW = 0.1
 
@@ -40,23 +51,23 @@ class SwapLog(NamedTuple):
     warnings: list[str]
 
 
-def read_prices(source: Path | bytes, options: ReadOptions) -> Parsed:
+def read_prices(source: Source, options: ReadOptions) -> Parsed:
     """Prices per kWh."""
     table, series, _, currency = _read_series(source, values.PRICE, options)
     return Parsed(series, table.warnings.messages(), currency)
 
 
-def read_solar(source: Path | bytes, options: ReadOptions) -> Parsed:
+def read_solar(source: Source, options: ReadOptions) -> Parsed:
     """Solar power in kW, never below zero."""
     return _read_power(source, values.POWER, options)
 
 
-def read_load(source: Path | bytes, options: ReadOptions) -> Parsed:
+def read_load(source: Source, options: ReadOptions) -> Parsed:
     """What a building draws, in kW. Unlike solar, it may be headed `load` or `consumption`."""
     return _read_power(source, values.LOAD, options)
 
 
-def _read_power(source: Path | bytes, quantity: values.Quantity, options: ReadOptions) -> Parsed:
+def _read_power(source: Source, quantity: values.Quantity, options: ReadOptions) -> Parsed:
     table, series, unit, _ = _read_series(source, quantity, options)
     power_kw = _mean_power(table, series) if unit in units.ENERGY_UNITS else series.values
     # An inverter draws a little at night. More than that is a reversed sign or a code for "no reading".
@@ -68,29 +79,36 @@ def _read_power(source: Path | bytes, quantity: values.Quantity, options: ReadOp
     return Parsed(Series(series.starts, series.ends, np.maximum(power_kw, 0)), table.warnings.messages())
 
 
-def read_swaps(source: Path | bytes, options: ReadOptions) -> SwapLog:
+def read_swaps(source: Source, options: ReadOptions) -> SwapLog:
     """Swaps, sorted by time."""
+    for name in ("unit", "stamps"):
+        if getattr(options, name) is not None:
+            raise BadInput(
+                f"{options.spell(name)} is for prices and power; a swap log has no periods or units."
+            )
     table, options = open_table(source, options)
     return SwapLog(swaps_in(table, options), table.warnings.messages())
 
 
 def _read_series(
-    source: Path | bytes, quantity: values.Quantity, options: ReadOptions
+    source: Source, quantity: values.Quantity, options: ReadOptions
 ) -> tuple[Table, Series, str, str | None]:
     if options.unit not in (None, *quantity.unit_options):
         choices = options.spell("unit", *quantity.unit_options)
         raise BadInput(f"{quoted(str(options.unit))} is not a unit of {quantity.noun}. Use {choices}.")
     table, options = open_table(source, options)
-    time_columns = find_time_columns(table)
+    time_columns = find_time_columns(table, options, is_series=True)
     column = values.value_column(table, time_columns, quantity, options)
     numbers = read_numbers(table, column, options)
     if np.isnan(numbers.values).all():
         raise table.fault(f"column {quoted(table.headings[column])} has no values")
     unit = values.unit_of(table, column, numbers, time_columns, quantity, options)
     currency = values.currency_of(table, column, numbers) if quantity is values.PRICE else None
-    times = read_times(table, time_columns, options, is_series=True)
     known = units.convention(table.headings[column])
-    series = to_series(table, times, numbers.values, since_previous=bool(known and known.since_previous))
+    if since_previous := bool(known and known.since_previous):
+        options = replace(options, stamps="end")
+    times = read_times(table, time_columns, options, is_series=True)
+    series = to_series(table, times, column, numbers.values, since_previous, options)
     # Rounding sheds the binary noise of scaling, and adding zero turns -0.0 into 0.0.
     scaled = np.round(series.values * units.SCALE[unit], 10) + 0.0
     return table, Series(series.starts, series.ends, scaled), unit, currency

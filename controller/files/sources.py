@@ -1,32 +1,45 @@
-"""From a file or an MQTT payload to the one table in it. The content shows the format, not the name."""
+"""From a file, a download or an MQTT payload to the one table in it. The content shows the format."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.errors import BadInput
 from controller.files import units, words
+from controller.files.asked import asked_rows, columns_called, matching
 from controller.files.from_csv import csv_table
 from controller.files.from_json import json_tables, looks_like_json
 from controller.files.from_xlsx import xlsx_tables
 from controller.files.options import ReadOptions
-from controller.files.table import Table, listed, matching, quoted
+from controller.files.table import Table, listed, quoted
 from controller.files.text import check_size, decode, read_bytes
 from controller.files.time_columns import column_kinds
 
 MAX_FILE_BYTES = 50_000_000
 MAX_PAYLOAD_BYTES = 1_000_000
-_CHOICES = {"date_order": ("dmy", "mdy"), "decimal": (".", ",")}
+_CHOICES = {"date_order": ("dmy", "mdy"), "decimal": (".", ","), "stamps": ("start", "end")}
 
 
-def open_table(source: Path | bytes, options: ReadOptions) -> tuple[Table, ReadOptions]:
+class Download(NamedTuple):
+    name: str
+    """What messages call it."""
+    data: bytes
+
+
+Source = Path | Download | bytes
+"""Bare bytes are an MQTT payload."""
+
+
+def open_table(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """The table, and the options with those that a JSON document sets for itself."""
     notices: list[str] = []
     if isinstance(source, bytes):
         name, options = "payload", replace(options, prefix="")
         check_size(len(source), MAX_PAYLOAD_BYTES, name)
         tables = json_tables(decode(source, name), name)
+    elif isinstance(source, Download):
+        name, tables = source.name, _file_tables(source.data, source.name, notices)
     else:
         name = str(source)
         tables = _file_tables(read_bytes(source, MAX_FILE_BYTES), name, notices)
@@ -40,7 +53,7 @@ def open_table(source: Path | bytes, options: ReadOptions) -> tuple[Table, ReadO
         and not matching(options.column, table.headings)
     ):
         options = replace(options, column=None)
-    return table, options
+    return asked_rows(table, options), options
 
 
 def _file_tables(data: bytes, name: str, notices: list[str]) -> list[Table]:
@@ -53,7 +66,10 @@ def _file_tables(data: bytes, name: str, notices: list[str]) -> list[Table]:
 
 
 def _with_own_options(table: Table, options: ReadOptions) -> ReadOptions:
-    own: dict[str, Any] = {key: table.stated[key] for key in ("column", *_CHOICES) if key in table.stated}
+    keys = ("column", "time_column", *_CHOICES)
+    own: dict[str, Any] = {key: table.stated[key] for key in keys if key in table.stated}
+    if "=" in table.stated.get("where", ""):  # Any other "where" is a place.
+        own["where"] = (table.stated["where"],)
     for key, choices in _CHOICES.items():
         if own.get(key, choices[0]) not in choices:
             raise table.fault(f'"{key}" is {quoted(own[key])}, but must be one of {listed(choices)}')
@@ -64,7 +80,9 @@ def _choose(tables: list[Table], source: str, options: ReadOptions) -> Table:
     """Of several sheets or lists, the one that is asked for, or else the only one that is no summary."""
     if options.column is not None:
         by_name = [tables[index] for index in matching(options.column, [table.name for table in tables])]
-        tables = by_name or [table for table in tables if matching(options.column, table.headings)] or tables
+        tables = by_name or tables
+    for asked in (options.column, options.time_column, *(text.partition("=")[0] for text in options.where)):
+        tables = [table for table in tables if asked and columns_called(table, asked)] or tables
     for is_likely in (_has_times_of_day, _is_no_summary, _has_customary_column):
         if len(tables) > 1:
             tables = [table for table in tables if is_likely(table)] or tables

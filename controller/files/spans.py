@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.files import words
-from controller.files.table import Table, quoted
+from controller.files.options import ReadOptions
+from controller.files.table import Table, is_missing, quoted
 from controller.files.times import Times
 from controller.timeline.series import Floats, Series
 from drivers.units import HOUR
 
-_DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?")
+_DURATION = re.compile(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?|(\d{1,4}) ?min\w*", re.IGNORECASE)
 Rows = NDArray[np.intp]
 
 
@@ -20,12 +21,17 @@ def utc_text(moment: float) -> str:
     return datetime.fromtimestamp(moment, UTC).isoformat().replace("+00:00", "Z")
 
 
-def to_series(table: Table, times: Times, values: Floats, since_previous: bool) -> Series:
+def to_series(
+    table: Table, times: Times, column: int, values: Floats, since_previous: bool, options: ReadOptions
+) -> Series:
     """With `since_previous`, each row's time is its end, and it began at the time of the row before."""
-    by_end = since_previous or bool(np.isnan(times.starts).all())
+    by_end = bool(np.isnan(times.starts).all())
     stamps = np.where(np.isnan(times.starts), times.ends, times.starts)
-    lengths = np.where(np.isnan(times.ends - times.starts), _stated_lengths(table), times.ends - times.starts)
-    rows = _in_order(table, stamps, lengths, values)
+    stated = _stated_lengths(table, column)
+    if not np.isnan(stated).all():  # Rows with neither length nor value are there for a finer column.
+        stamps = np.where(np.isnan(stated) & np.isnan(values), np.nan, stamps)
+    lengths = np.where(np.isnan(times.ends - times.starts), stated, times.ends - times.starts)
+    rows = _in_order(table, stamps, lengths, values, options)
     stamps, lengths, values = stamps[rows], lengths[rows], values[rows]
     if np.isnan(values).all():
         raise table.fault("no row has a value")
@@ -49,20 +55,26 @@ def to_series(table: Table, times: Times, values: Floats, since_previous: bool) 
     return Series(starts[known], ends[known], values[known])
 
 
-def _stated_lengths(table: Table) -> Floats:
-    for heading, cells in zip(table.headings, table.columns, strict=True):
-        if words.says(heading, "period|resolution|duration") and _DURATION.fullmatch(cells[0]):
-            seconds = dict.fromkeys(cells, 0)
-            for cell in seconds:
-                if found := _DURATION.fullmatch(cell):
-                    seconds[cell] = int(found[1] or 0) * HOUR + int(found[2] or 0) * 60
-                if not seconds[cell]:
-                    raise table.fault(f"{quoted(cell)} is not a length such as PT30M", cells.index(cell))
-            return np.array([seconds[cell] for cell in cells], dtype=np.float64)
+def _stated_lengths(table: Table, values: int) -> Floats:
+    columns = [
+        column
+        for column, heading in enumerate(table.headings)
+        if words.says(heading, "period|resolution|duration|interval")
+        and any(map(_DURATION.fullmatch, table.sample(column)[:1]))
+    ]
+    for column in table.of_group(values, columns)[:1]:
+        cells = table.columns[column]
+        seconds = dict.fromkeys(cells, np.nan)
+        for cell in seconds:
+            if found := _DURATION.fullmatch(cell):
+                seconds[cell] = int(found[1] or 0) * HOUR + int(found[2] or found[3] or 0) * 60
+            if not seconds[cell] > 0 and not is_missing(cell):
+                raise table.fault(f"{quoted(cell)} is not a length such as PT30M", cells.index(cell))
+        return np.array([seconds[cell] for cell in cells], dtype=np.float64)
     return np.full(len(table.lines), np.nan)
 
 
-def _in_order(table: Table, stamps: Floats, lengths: Floats, values: Floats) -> Rows:
+def _in_order(table: Table, stamps: Floats, lengths: Floats, values: Floats, options: ReadOptions) -> Rows:
     """The rows by time, with one for each: a row that has a value rather than one that has none."""
     stamps = np.round(stamps, 2)
     rows = np.lexsort((np.isnan(values), stamps))
@@ -75,13 +87,23 @@ def _in_order(table: Table, stamps: Floats, lengths: Floats, values: Floats) -> 
             raise table.fault(
                 f"{utc_text(stamps[row])} has {values[row]:g} here, but {values[earlier]:g} at "
                 f"{table.line_word} {table.lines[earlier]}. "
-                "Keep one row for each time: one area or plant, at one resolution.",
+                f"Keep one row for each time, with {_one_of_two(table, earlier, row, options)}.",
                 row,
             )
     if len(again):
         row = rows[again[0]]
         table.warn("again", row, f"{utc_text(stamps[row])} is repeated, and counts once", len(again))
     return np.delete(rows, again)
+
+
+def _one_of_two(table: Table, kept: int, other: int, options: ReadOptions) -> str:
+    """The option that would keep one row and not the other, by a name in which they differ."""
+    conditions = [
+        f"{heading}={cells[kept]}"
+        for heading, cells in zip(table.headings, table.columns, strict=True)
+        if cells[kept] != cells[other] and cells[kept][:1].isalpha()
+    ]
+    return options.spell("where", next((c for c in conditions if quoted(c) == f"'{c}'"), "COLUMN=VALUE"))
 
 
 def _usual_lengths(table: Table, starts: Floats) -> Floats:

@@ -7,6 +7,7 @@ from math import isnan
 import numpy as np
 
 from controller.files import words
+from controller.files.asked import asked_values
 from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
 from controller.files.table import Table, quoted
@@ -19,17 +20,19 @@ FORMULA_SIGNS = ("=", "+", "-", "@")
 
 _ID = r"(?: ?(?:id|no|nr|number|nummer|name))?"
 _BATTERY = r"battery|batterie|bateria|batteria|batterij|akku"
+_SOC = r"(?:battery )?(?:so ?c|state of charge|ladezustand|ladestand)"
 _HEADINGS = {
     "type": rf"(?:(?:{_BATTERY}) ?)?(?:type|typ|tipo){_ID}|(?:type|tipo) (?:of |de |di )?(?:{_BATTERY})",
     "truck": rf"(?:truck|forklift|vehicle|stapler|fahrzeug|chariot|carretilla|carrello|heftruck){_ID}",
     "battery": rf"(?:(?:empty|returned) )?(?:{_BATTERY}){_ID}",
-    "soc": r"(?:battery )?(?:so ?c|state of charge|ladezustand|ladestand)(?: (?:in )?(?:percent|pct))?",
+    "soc": rf"{_SOC}(?: (?:in )?(?:percent|pct))?",
+    "soc on arrival": rf"{_SOC} (?:at |on )?(?:arrival|start)|(?:arrival|start) {_SOC}",
 }
 
 
 def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
-    time_columns = find_time_columns(table)
-    type_column = table.asked_column(options)
+    time_columns = find_time_columns(table, options, is_series=False)
+    type_column = asked_values(table, options)
     type_column = _column(table, "type") if type_column is None else type_column
     if type_column is None:
         raise table.fault(
@@ -37,11 +40,13 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
             f"Name the column of battery types with {options.spell('column')}."
         )
     columns = {name: _column(table, name) for name in ("truck", "battery", "soc")}
+    if columns["soc"] is None:
+        columns["soc"] = _column(table, "soc on arrival")
     used = {type_column, *columns.values(), *time_columns.used}
     if unused := [c for c, heading in enumerate(table.headings) if c not in used and heading != "id"]:
         table.warnings.add(f"{table.source}: columns that are not used: {table.names(unused)}")
     times = read_times(table, time_columns, options, is_series=False)
-    moments = np.where(np.isnan(times.starts), times.ends, times.starts).tolist()
+    moments = times.starts.tolist()
     types, trucks, batteries = (_names(table, c) for c in (type_column, columns["truck"], columns["battery"]))
     socs = _states_of_charge(table, columns["soc"], options)
     swaps: list[Swap] = []

@@ -1,13 +1,10 @@
 """Headings and columns of text: the one shape to which CSV, JSON and xlsx are brought."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from controller.errors import BadInput
-from controller.files.options import ReadOptions
-from controller.files.words import plain
 
 MAX_ROWS = 1_100_000
 MAX_CELLS = 8_000_000
@@ -31,7 +28,10 @@ def quoted(text: str) -> str:
 
 
 def listed(texts: Iterable[str]) -> str:
-    names = [quoted(text) for text in texts]
+    return _joined([quoted(text) for text in texts])
+
+
+def _joined(names: list[str]) -> str:
     return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
 
 
@@ -70,6 +70,12 @@ class Table:
     """The sheet or JSON key that holds the table."""
     titles: list[str] = field(default_factory=list)
     """The text above the headings."""
+    stacked: list[str] = field(default_factory=list)
+    """Each heading after the cells above it, where several rows head the table."""
+    numbers: list[int] = field(default_factory=list)
+    """Where each column stands in the file, from 1, if blank ones may have been left out."""
+    whole: "Table | None" = None
+    """The table of which these are some rows."""
     stated: dict[str, str] = field(default_factory=dict)
     """What a JSON document says beside its rows: `unit`, `currency`, `timezone`."""
     usual_decimal: str | None = None
@@ -91,30 +97,23 @@ class Table:
         spread = [cell for cell in (*cells[:10], *cells[10 :: len(cells) // 50 + 1]) if not is_missing(cell)]
         return spread or [cell for cell in dict.fromkeys(cells) if not is_missing(cell)][:50]
 
+    def number(self, column: int) -> int:
+        return self.numbers[column] if self.numbers else column + 1
+
     def names(self, columns: Iterable[int] | None = None) -> str:
-        return listed(self.headings if columns is None else (self.headings[index] for index in columns))
+        """For a message. Headings that repeat come with what tells them apart."""
+        repeats = len(set(self.headings)) < len(self.headings)
+        names = self.stacked if repeats and self.stacked else self.headings
+        return _joined(
+            [
+                quoted(names[c]) + f" (#{self.number(c)})" * (names.count(names[c]) > 1)
+                for c in (range(len(names)) if columns is None else columns)
+            ]
+        )
 
-    def asked_column(self, options: ReadOptions) -> int | None:
-        if options.column is None:
-            return None
-        found = matching(options.column, self.headings)
-        if len(found) != 1:
-            raise self.fault(
-                f"{options.spell('column')} {quoted(options.column)} fits "
-                + (f"several columns: {self.names(found)}" if found else f"none of these: {self.names()}")
-            )
-        return found[0]
-
-
-def matching(asked: str, names: Sequence[str]) -> list[int]:
-    """The names that fit best: whole, then but for case and signs, then up to a bracket, then in part."""
-    wanted = plain(asked)
-    for fits in (
-        [name == asked for name in names],
-        [plain(name) == wanted for name in names],
-        [plain(re.split(r"[\[(]", name)[0]) == wanted for name in names],
-        [f" {wanted} " in f" {plain(name)} " for name in names],
-    ):
-        if any(fits):
-            return [index for index, fit in enumerate(fits) if fit]
-    return []
+    def of_group(self, values: int, columns: list[int]) -> list[int]:
+        """Of `columns`, those that speak of these values. In `Usage,Unit,Usage,Unit` that is the next one."""
+        repeats = len({self.headings[c] for c in columns}) < len(columns)
+        if repeats and self.headings[values] in self.headings[: columns[0]]:
+            return [c for c in columns if c > values][:1]
+        return columns

@@ -2,11 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from controller.files import words
+from controller.files.asked import asked_column
 from controller.files.grid import is_numeric_time
+from controller.files.numbered import Numbered, numbered_periods
+from controller.files.options import ReadOptions
 from controller.files.spelling import halves, kind_of, numeric_moment
 from controller.files.table import Table, quoted
 from controller.files.zones import zone_named_in
@@ -23,8 +27,8 @@ class TimeColumns(NamedTuple):
     end: Written | None
     used: set[int]
     """Every column that holds times, so that none is taken for values."""
-    hour_numbers: list[int] | None = None
-    """Where rows have a date and the number of the hour in that day, from 1."""
+    numbered: Numbered | None = None
+    """Where rows have a date and the number of their period in that day."""
 
 
 def column_kinds(table: Table) -> dict[int, str]:
@@ -48,16 +52,23 @@ def _numeric_kind(cell: str, heading: str) -> str | None:
     return moment and ("date" if moment[1] is None and moment[0] % DAY == 0 and len(cell) < 10 else "moment")
 
 
-def find_time_columns(table: Table) -> TimeColumns:
-    kinds = column_kinds(table)
+def find_time_columns(table: Table, options: ReadOptions, is_series: bool) -> TimeColumns:
+    kinds, asked = column_kinds(table), None
     used = set(kinds)
-    own = {
-        c: kind for c, kind in kinds.items() if not words.says(table.headings[c], words.NOT_THE_ROWS_TIME)
-    } or kinds
-    ending = {c: kind for c, kind in own.items() if _is_end(table.headings[c])}
+    if options.time_column is not None:
+        asked = asked_column(table, options.time_column, options.spell("time_column"))
+        own = _going_with(table, kinds, asked)
+    else:
+        # When a row was created says nothing of a price's period, but in a log it may be the very event.
+        aside = words.NOT_THE_ROWS_TIME + "|created" * is_series
+        own = {c: kind for c, kind in kinds.items() if not words.says(table.headings[c], aside)} or kinds
+    one = partial(_one, table, options, is_series)
+    ending = {c: kind for c, kind in own.items() if words.heads_ends(table.headings[c])}
     starting = {c: kind for c, kind in own.items() if c not in ending}
-    start = _written(table, starting, None)
-    end = _written(table, ending, None if start else _one(table, starting, "date"))
+    start = _written(table, one, starting, None)
+    end = None
+    if is_series or not start:
+        end = _written(table, one, ending, None if start else one(starting, "date"))
     if start and any(halves(cell)[1] for cell in start.cells[:20]):
         firsts, seconds = [], []
         for first, second in map(halves, start.cells):
@@ -66,28 +77,53 @@ def find_time_columns(table: Table) -> TimeColumns:
         start, end = Written(start.heading, firsts), Written(start.heading, seconds)
     if start or (end and "clock" not in map(kind_of, end.cells[:1])):
         return TimeColumns(start, end, used)
-    dates = _one(table, own, "date")
+    dates = one(own, "date")
     if dates is None:
         raise table.fault(f"no column holds dates. The columns are {table.names()}.")
-    return _numbered_hours(table, dates, used)
+    free = [column for column in range(len(table.headings)) if column not in used]
+    numbered = numbered_periods(table, dates, free, asked if asked in free else None, options)
+    days, used = Written(table.headings[dates], table.columns[dates]), used | numbered.columns
+    if not numbered.by_clock:
+        return TimeColumns(days, None, used, numbered)
+    cells = [f"{day} {hour}:00" for day, hour in zip(days.cells, numbered.numbers, strict=True)]
+    return TimeColumns(Written(f"{days.heading} start", cells), None, used)
 
 
-def _is_end(heading: str) -> bool:
-    return words.says(heading, words.END) and not words.says(heading, words.START)
+def _going_with(table: Table, kinds: dict[int, str], asked: int) -> dict[int, str]:
+    """The column that was asked for, with the date or clock time that it lacks, and the end of a start."""
+    heading = table.headings[asked]
+    if asked not in kinds:
+        if "date" not in kinds.values() or not table.columns[asked][0].isdecimal():
+            raise table.fault(f"column {quoted(heading)} holds no dates or times")
+        return {column: kind for column, kind in kinds.items() if kind == "date"}
+    lacking = {"date": "clock", "clock": "date"}.get(kinds[asked])
+    ends = [c for c in kinds if words.heads_ends(table.headings[c])]
+    if words.heads_ends(heading):
+        others = [c for c in ends if kinds[c] == lacking] or [c for c in kinds if kinds[c] == lacking]
+    else:
+        others = [c for c in kinds if kinds[c] == lacking and c not in ends]
+        if words.says(heading, words.START) and len({kinds[c] for c in ends}) == len(ends):
+            others += ends
+    return {column: kinds[column] for column in (asked, *others)}
 
 
-def _written(table: Table, kinds: dict[int, str], other_dates: int | None) -> Written | None:
-    if (whole := _one(table, kinds, "moment")) is not None:
+def _written(
+    table: Table,
+    one: Callable[[dict[int, str], str], int | None],
+    kinds: dict[int, str],
+    other_dates: int | None,
+) -> Written | None:
+    if (whole := one(kinds, "moment")) is not None:
         return Written(table.headings[whole], table.columns[whole])
-    clocks = _one(table, kinds, "clock")
+    clocks = one(kinds, "clock")
     if clocks is None:
         return None
-    dates = _one(table, kinds, "date")
+    dates = one(kinds, "date")
     dates = other_dates if dates is None else dates
     if dates is None:
         return (
             Written(table.headings[clocks], table.columns[clocks])
-            if _is_end(table.headings[clocks])
+            if words.heads_ends(table.headings[clocks])
             else None
         )
     cells = []
@@ -98,49 +134,37 @@ def _written(table: Table, kinds: dict[int, str], other_dates: int | None) -> Wr
     return Written(f"{table.headings[dates]} {table.headings[clocks]}", cells)
 
 
-def _one(table: Table, kinds: dict[int, str], kind: str) -> int | None:
+def _one(table: Table, options: ReadOptions, is_series: bool, kinds: dict[int, str], kind: str) -> int | None:
     """Of several columns for the same time, such as UTC and local, the one that leaves the least doubt."""
     columns = [column for column in kinds if kinds[column] == kind]
+
+    def prefer(is_better: Callable[[int], object]) -> None:
+        columns[:] = list(filter(is_better, columns)) or columns
+
     if len(columns) > 1:
-        columns = [c for c in columns if words.heads_times(table.headings[c])] or columns
-        columns = [c for c in columns if words.says(table.headings[c], words.START)] or columns
-        in_utc = [c for c in columns if str(zone_named_in(table.headings[c])) == "UTC"]
-        columns = in_utc or [c for c in columns if _has_offset(table.sample(c)[0])] or columns
-        columns = [c for c in columns if words.is_just(table.headings[c], "time|start")] or columns
+        # The wrong column of a series shows in its repeats and overlaps. In a log nothing would show.
+        if is_series:
+            prefer(lambda c: words.heads_times(table.headings[c]))
+        prefer(lambda c: words.says(table.headings[c], words.START))
+        if not is_series:
+            prefer(lambda c: not _subject(table.headings[c]))
+        if is_series or len({_subject(table.headings[c]) for c in columns}) == 1:
+            prefer(lambda c: str(zone_named_in(table.headings[c])) == "UTC")
+            prefer(lambda c: _has_offset(table.sample(c)[0]))
+        prefer(lambda c: words.is_just(table.headings[c], "time|start"))
     if any(table.columns[column] != table.columns[columns[0]] for column in columns[1:]):
         raise table.fault(
             f"several columns could be the time of a row: {table.names(columns)}. "
-            "Head the right one 'start', and the end of its period 'end'."
+            f"Name one with {options.spell('time_column')}."
         )
     return columns[0] if columns else None
 
 
+def _subject(heading: str) -> str:
+    """What a heading says besides that it holds times, and in which zone."""
+    general = r"(?:date ?)?time(?:stamp)?|date|datum|(?:uhr)?zeit|epoch|unix|swap|local|utc|gmt|ces?t|at"
+    return " ".join(word for word in words.plain(heading).split() if not re.fullmatch(general, word))
+
+
 def _has_offset(cell: str) -> bool:
     return re.search(r":\d\d(?:\.\d+)?(?:Z|[-+]\d\d:?\d\d)$|^\d{10}(?:\d{3})?$", cell) is not None
-
-
-def _numbered_hours(table: Table, dates: int, used: set[int]) -> TimeColumns:
-    days = Written(table.headings[dates], table.columns[dates])
-    hours = next(
-        (c for c, name in enumerate(table.headings) if c not in used and words.says(name, words.HOUR_WORDS)),
-        None,
-    )
-    if hours is None:
-        raise table.fault(
-            f"{quoted(days.cells[0])} is a date with no time of day, and no column gives one. "
-            "Each row must be one period or one swap.",
-            0,
-        )
-    for row, cell in enumerate(table.columns[hours]):
-        if not re.fullmatch(r"[0-9]{1,2}", cell):
-            raise table.fault(f"{quoted(cell)} is not the number of an hour", row)
-    numbers = [int(cell) for cell in table.columns[hours]]
-    if min(numbers) == 0:
-        cells = [f"{day} {hour}:00" for day, hour in zip(days.cells, numbers, strict=True)]
-        return TimeColumns(Written(days.heading, cells), None, used | {hours})
-    if max(numbers) < 24 and not _is_end(table.headings[hours]):
-        raise table.fault(
-            f"column {quoted(table.headings[hours])} has neither hour 0 nor hour 24, so hour 1 may begin at "
-            "00:00 or at 01:00. Give whole days, or times such as 01:00."
-        )
-    return TimeColumns(days, None, used | {hours}, numbers)

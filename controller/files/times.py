@@ -3,13 +3,15 @@
 import re
 from datetime import UTC, tzinfo
 from functools import cache, partial
+from itertools import chain
 from math import nan
 from sys import intern
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.files import spelling, words, zones
+from controller.files import spelling, stamps, words, zones
+from controller.files.numbered import Numbered
 from controller.files.options import ReadOptions, find_zone
 from controller.files.table import Table, is_missing, quoted
 from controller.files.time_columns import TimeColumns, Written
@@ -38,20 +40,28 @@ def is_pvgis(columns: TimeColumns) -> bool:
 def read_times(table: Table, columns: TimeColumns, options: ReadOptions, is_series: bool) -> Times:
     lead = columns.start or columns.end
     assert lead is not None
-    reader = _Reader(table, options, UTC if is_pvgis(columns) else _zone(table, lead.heading, options))
-    walls = reader.walls(lead)
+    end = columns.end if is_series and columns.start else None
+    zone = UTC if is_pvgis(columns) else _zone(table, lead.heading, options)
+    reader = _Reader(table, options, zone, [lead, end] if end else [lead])
+    walls, unknown = reader.walls(lead), np.full(len(lead.cells), nan)
     if is_pvgis(columns):
         starts = walls.seconds // HOUR * HOUR
         return Times(starts, starts + HOUR)
-    if columns.hour_numbers:
-        return reader.numbered_hours(walls, lead, columns.hour_numbers)
-    moments, unknown = reader.moments(walls, lead, is_series), np.full(len(lead.cells), nan)
-    if columns.start is None:
-        return Times(unknown, moments)
-    if columns.end is None or not is_series:
-        return Times(moments, unknown)
-    end_zone = zones.zone_named_in(columns.end.heading) or reader.zone
-    return Times(moments, _Reader(table, options, end_zone).ends(columns.end, walls, moments))
+    if columns.numbered:
+        return reader.numbered(walls, lead, columns.numbered)
+    if not is_series:
+        return Times(reader.moments(walls, lead, is_series), unknown)
+    if end:
+        starts = reader.moments(walls, lead, is_series)
+        reader.zone = zones.zone_named_in(end.heading) or zone
+        return Times(starts, reader.ends(end, walls, starts))
+    if options.stamps:
+        are_ends = options.stamps == "end"
+    else:
+        are_ends = columns.start is None or stamps.are_ends(table, lead, *walls, options)
+    if are_ends:
+        return Times(unknown, reader.lone_ends(walls, lead))
+    return Times(reader.moments(walls, lead, is_series), unknown)
 
 
 def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
@@ -88,8 +98,10 @@ def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
 
 
 class _Reader:
-    def __init__(self, table: Table, options: ReadOptions, zone: tzinfo | None) -> None:
-        self.table, self.options, self.zone = table, options, zone
+    def __init__(
+        self, table: Table, options: ReadOptions, zone: tzinfo | None, columns: list[Written]
+    ) -> None:
+        self.table, self.options, self.zone, self._columns = table, options, zone, columns
 
     def walls(self, written: Written, starts: _Walls | None = None) -> _Walls:
         """Times as the clock showed them. Ends come with their `starts`, and may lack a date or be empty."""
@@ -124,7 +136,7 @@ class _Reader:
         if not clock.zone_name:
             return wall_s, clock.offset_s
         for moment in (zones.on_clock(wall_s, self.zone or UTC, fold) for fold in (0, 1)):
-            if moment.tzname() == clock.zone_name:
+            if moment.tzname() == clock.zone_name or (clock.zone_name == "DST" and moment.dst()):
                 return wall_s, wall_s - moment.timestamp()
         raise ValueError(
             f"{clock.zone_name} needs {self.options.spell('timezone')} set to a zone that uses it then"
@@ -159,7 +171,10 @@ class _Reader:
             self.table.warn("mixed dates", row, f"{quoted(example)} is spelt unlike other dates; {doubt}")
         if self.options.date_order:
             return self.options.date_order
-        for first, second in (undecided[text] for text in sorted(undecided, key=first_rows.__getitem__)):
+        # One day's file may show its order only in the end of its last row.
+        others = (spelling.date_and_clock(cell) for written in self._columns for cell in written.cells)
+        for text in chain(undecided, (found[0] for found in others if found)):
+            first, second = spelling.undecided_parts(text) or (0, 0)
             if (first > 12) != (second > 12):
                 return "dmy" if first > 12 else "mdy"
         # No country writes the month first with dots.
@@ -194,6 +209,8 @@ class _Reader:
         if repeated.any():
             order = zones.direction(walls.seconds[~repeated])
             later = zones.second_pass(walls.seconds, repeated, order, is_series)
+            if is_series:  # The first pass may be marked, as with DST, and the second not.
+                later += np.flatnonzero(repeated & np.isin(before, before[before == after])).tolist()
             moments[later] = after[later]
             if order != 1 or not later:
                 row = int(repeated.argmax())
@@ -202,6 +219,18 @@ class _Reader:
                     "repeated", row, f"{quoted(written.cells[row])} comes twice in {self.zone}; {how}"
                 )
         return moments
+
+    def lone_ends(self, walls: _Walls, written: Written) -> Floats:
+        """At a clock change, some write a period's end by the clock that ran during it, some by the next."""
+        seconds = stamps.with_midnight_last(walls.seconds)
+
+        def misfits(earlier_s: int) -> int:
+            before, after = self._readings(_Walls(seconds - earlier_s, walls.offsets_s), written)
+            once = before[before == after]
+            return int((before > after).sum()) + len(once) - len(np.unique(once))
+
+        earlier_s = min((0, 1), key=misfits)
+        return self.moments(_Walls(seconds - earlier_s, walls.offsets_s), written, is_series=True) + earlier_s
 
     def ends(self, written: Written, start_walls: _Walls, starts: Floats) -> Floats:
         walls = self.walls(written, start_walls)
@@ -221,13 +250,12 @@ class _Reader:
             )
         return np.where(ends > starts, ends, nan)
 
-    def numbered_hours(self, days: _Walls, written: Written, numbers: list[int]) -> Times:
-        """Markets count the hours that pass from midnight, so a day has 23, 24 or 25."""
+    def numbered(self, days: _Walls, written: Written, periods: Numbered) -> Times:
+        """Markets count the periods that pass from midnight, so a day has 23, 24 or 25 hours of them."""
         midnights = self._readings(days, written)[0]
         next_midnights = self._readings(_Walls(days.seconds + DAY, days.offsets_s), written)[0]
-        ends = midnights + np.array(numbers) * HOUR
+        ends = midnights + np.array(periods.numbers) * periods.length_s
         for row in np.flatnonzero(ends > next_midnights)[:1].tolist():
-            raise self.table.fault(
-                f"{quoted(written.cells[row])} has no hour {numbers[row]} in {self.zone}", row
-            )
-        return Times(ends - HOUR, ends)
+            period = f"{'hour' if periods.length_s == HOUR else 'period'} {periods.numbers[row]}"
+            raise self.table.fault(f"{quoted(written.cells[row])} has no {period} in {self.zone}", row)
+        return Times(ends - periods.length_s, ends)

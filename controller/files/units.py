@@ -7,8 +7,8 @@ from typing import NamedTuple
 from controller.files import words
 
 PRICE_UNITS = ("per_kwh", "cents_per_kwh", "per_mwh")
-POWER_UNITS = ("W", "kW")
 ENERGY_UNITS = ("Wh", "kWh", "MWh")
+POWER_UNITS = ("W", "kW", "MW", *ENERGY_UNITS)
 SCALE = {
     "per_kwh": 1.0, "cents_per_kwh": 0.01, "per_mwh": 0.001,
     "W": 0.001, "kW": 1.0, "MW": 1000.0, "Wh": 0.001, "kWh": 1.0, "MWh": 1000.0,
@@ -33,7 +33,7 @@ _SIGNS = str.maketrans(
 )
 _MONEY = rf"{_CODES}|euros?|dollars?|kr|zl|kc|ft|fr"
 _CENTS = r"c|cts?|(?:euro?)?cents?|eurct|centimes?|centimos?|centavos?|snt|p|pence|gbx|ore|rp|rappen|gr"
-_SOLAR = {"watt": "W", "watts": "W"} | {unit.lower(): unit for unit in (*POWER_UNITS, "MW", *ENERGY_UNITS)}
+_SOLAR = {"watt": "W", "watts": "W"} | {unit.lower(): unit for unit in POWER_UNITS}
 
 
 class Convention(NamedTuple):
@@ -79,9 +79,12 @@ def price_unit(text: str) -> str | None:
 
 
 def solar_unit(text: str) -> str | None:
-    # In "60 kW roof" the unit belongs to the size of the plant.
+    # In "60 kW roof" the unit belongs to the size of the plant. But no plant is sized in kWh, and in
+    # "PV1 kW" the digit is part of a name.
     spelt = _spelt_out(re.sub(r"(?i)\d ?[km]?wh?\b", "", text[:300]))
     found = {_SOLAR[word] for word in spelt.split() if word in _SOLAR}
+    if not found and (last := re.search(r"(?i)(?:\d ?([km]?wh)|[a-z#]\d+ ([km]?w))\W*$", text[:300])):
+        found = {_SOLAR[(last[1] or last[2]).lower()]}
     return found.pop() if len(found) == 1 and not re.search(r"\b(?:per|m2)\b", spelt) else None
 
 

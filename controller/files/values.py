@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.files import units, words
+from controller.files.asked import asked_values
 from controller.files.numbers import Numbers, looks_numeric
 from controller.files.options import ReadOptions
-from controller.files.table import Table, listed, quoted
+from controller.files.table import Table, is_missing, listed, quoted
 from controller.files.time_columns import TimeColumns
 from controller.files.times import is_pvgis
 
@@ -44,8 +45,10 @@ LOAD = POWER._replace(
 
 
 def value_column(table: Table, times: TimeColumns, quantity: Quantity, options: ReadOptions) -> int:
-    asked = table.asked_column(options)
+    asked = asked_values(table, options)
     if asked is not None:
+        if asked in times.used and not any(map(looks_numeric, table.sample(asked))):
+            raise table.fault(f"column {table.names([asked])} holds the times, not the {quantity.noun}")
         return asked
     others = [column for column in range(len(table.headings)) if column not in times.used]
     numeric = [column for column in others if any(map(looks_numeric, table.sample(column)))]
@@ -53,6 +56,17 @@ def value_column(table: Table, times: TimeColumns, quantity: Quantity, options: 
     ranks = {column: _rank(table, column, times, quantity, column in numeric) for column in others}
     best = max(ranks.values(), default=0)
     found = [column for column in others if ranks[column] == best]
+    if (
+        len(found) > 1
+        and len(filled := [column for column in found if table.sample(column)]) == 1
+        and best > 1
+    ):
+        empty = table.names(column for column in found if column not in filled)
+        table.warnings.add(f"{table.source}: {empty} is empty, so {table.names(filled)} is read")
+        found = filled
+    # Where rows are picked by what they measure, the values have a heading such as "Volume".
+    if options.where and quantity is not PRICE and len(numeric) == 1 and best == 0:
+        return numeric[0]
     if len(found) == 1 and (best > 1 or (best and len(numeric) == 1)):
         return found[0]
     if best > 1:
@@ -89,7 +103,7 @@ def unit_of(
     table: Table, column: int, numbers: Numbers, times: TimeColumns, quantity: Quantity, options: ReadOptions
 ) -> str:
     heading = table.headings[column]
-    declared = _beside(table, "unit", words.UNIT)
+    declared = _beside(table, column, "unit", words.UNIT)
     overruled = options.unit is not None and not options.for_payload
     for text in [*declared, *numbers.units]:
         is_money = quantity is PRICE and units.is_only_money(text)
@@ -139,12 +153,12 @@ def _implied_unit(table: Table, quantity: Quantity, options: ReadOptions) -> str
 
 
 def currency_of(table: Table, column: int, numbers: Numbers) -> str | None:
-    declared = _beside(table, "currency", words.CURRENCY)
+    declared = _beside(table, column, "currency", words.CURRENCY)
     if strays := [text for text in declared if looks_numeric(text)]:
         raise table.fault(
             f"{quoted(strays[0])} is not a currency. Does a decimal comma split the prices in two?"
         )
-    texts = [table.headings[column], *declared, *_beside(table, "unit", words.UNIT), *numbers.units]
+    texts = [table.headings[column], *declared, *_beside(table, column, "unit", words.UNIT), *numbers.units]
     found = {currency for text in texts if (currency := units.currency_in(text))}
     found |= {text for text in declared if re.fullmatch("[A-Z]{3}", text)}
     if len(found) > 1:
@@ -152,10 +166,11 @@ def currency_of(table: Table, column: int, numbers: Numbers) -> str | None:
     return found.pop() if found else None
 
 
-def _beside(table: Table, topic: str, heading_words: str) -> list[str]:
-    """What the document, or a column for the purpose, says of all values."""
+def _beside(table: Table, column: int, topic: str, heading_words: str) -> list[str]:
+    """What the document, or a column for the purpose, says of the values in a column."""
     texts = [table.stated[topic]] if topic in table.stated else []
-    for heading, cells in zip(table.headings, table.columns, strict=True):
-        if words.is_just(heading, rf"(?:(?:price|power|value) )?(?:{heading_words})"):
-            texts += list(dict.fromkeys(filter(None, cells)))[:100]
+    heading_words = rf"(?:(?:price|power|value) )?(?:{heading_words})"
+    headed = [c for c, heading in enumerate(table.headings) if words.is_just(heading, heading_words)]
+    for other in table.of_group(column, headed):
+        texts += [cell for cell in dict.fromkeys(table.columns[other]) if not is_missing(cell)][:100]
     return texts

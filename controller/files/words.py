@@ -5,13 +5,15 @@ import unicodedata
 from functools import lru_cache
 
 START = r"start\w*|from|begin\w*|von|anfang|van|debut|desde|inicio|inizio|fra|fran"
-END = r"end|ends|ending|end(?:time|date|e|zeit)|to|until|till|bis|tot|einde?|fin|hasta|fim|fine|til|slut"
+END = (
+    r"end|ends|ended|ending|end(?:time|date|e|zeit)|to|until|till|bis|tot|einde?|fin|hasta|fim|fine|til|slut"
+)
 HOUR_WORDS = r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|godzina"
 TIME = (
     r"time|times|timestamp|date|datetime|day|ts|dt|epoch|unix|utc|when|period|mtu|\w*zeit|zeit\w+"
     rf"|datum|tag|fecha|data|dato|tijd|tid|horodat\w+|measured on|{HOUR_WORDS}|{START}|{END}"
 )
-NOT_THE_ROWS_TIME = r"updated?|created|published|issued|modified|exported|fetched|retrieved"
+NOT_THE_ROWS_TIME = r"updated?|published|issued|modified|exported|fetched|retrieved"
 TOTAL = r"(?:sub)?totals?|sum|summe|gesamt\w*|somme|totaal|totale|suma|average|avg|mean|mittelwert|min|max"
 PRICE = (
     r"\w*(?:price|prices|preis|preise|prijs|pris)|prix|precio|prezzo|preco|cena|hinta|rate|tariff?|lmp|rrp"
@@ -47,6 +49,10 @@ def says(text: str, words: str) -> bool:
 def heads_times(heading: str) -> bool:
     """Not so `Day-ahead price` or `Power to grid`, whose numbers could pass for a spreadsheet's dates."""
     return says(heading, TIME) and not says(heading, f"{PRICE}|{POWER}|{ZONE}|[km]?wh?")
+
+
+def heads_ends(heading: str) -> bool:
+    return says(heading, END) and not says(heading, START)
 
 
 def is_just(text: str, words: str) -> bool:

@@ -1,0 +1,88 @@
+"""The columns and rows that a caller asks for, by name, by number or by what they hold."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from controller.files.options import ReadOptions
+from controller.files.table import Table, listed, quoted
+from controller.files.words import plain
+
+
+def matching(asked: str, names: Sequence[str]) -> list[int]:
+    """The names that fit best: whole, then but for case and signs, then up to a bracket, then in part."""
+    wanted = plain(asked)
+    for fits in (
+        [name == asked for name in names],
+        [plain(name) == wanted for name in names],
+        [plain(re.split(r"[\[(]", name)[0]) == wanted for name in names],
+        [f" {wanted} " in f" {plain(name)} " for name in names],
+    ):
+        if any(fits):
+            return [index for index, fit in enumerate(fits) if fit]
+    return []
+
+
+def columns_called(table: Table, asked: str) -> list[int]:
+    """By number, else by heading, else with the help of the heading rows further up."""
+    if asked not in table.headings and re.fullmatch(r"#?[0-9]{1,4}", asked):
+        return [c for c in range(len(table.headings)) if table.number(c) == int(asked.lstrip("#"))]
+    found = matching(asked, table.headings)
+    return found if len(found) == 1 else matching(asked, table.stacked) or found
+
+
+def asked_column(table: Table, asked: str, option: str) -> int:
+    found = columns_called(table, asked)
+    if len(found) != 1:
+        raise table.fault(
+            f"{option} {quoted(asked)} fits "
+            + (f"several columns: {table.names(found)}" if found else f"none of these: {table.names()}")
+        )
+    return found[0]
+
+
+def asked_values(table: Table, options: ReadOptions) -> int | None:
+    """The column that the option `column` means. There, `2` is the column `Inverter 2` if there is one."""
+    asked, option = options.column, options.spell("column")
+    if asked is None:
+        return None
+    if not re.fullmatch(r"[0-9]+", asked) or len(named := matching(asked, table.headings)) != 1:
+        return asked_column(table, asked, option)
+    if columns_called(table, asked) not in ([], named):
+        table.warnings.add(
+            f"{table.source}: {option} {asked} is taken as {table.names(named)}. "
+            f"For the column of that number, write '#{asked}'."
+        )
+    return named[0]
+
+
+def asked_rows(table: Table, options: ReadOptions) -> Table:
+    """A row must have one of the values asked for in each column that is named."""
+    option = options.spell("where")
+    wanted: dict[int, set[str]] = {}
+    for condition in options.where:
+        name, sign, value = map(str.strip, condition.partition("="))
+        if not name or not sign:
+            raise table.fault(f"{option} {quoted(condition)} is not COLUMN=VALUE")
+        column = asked_column(table, name, option)
+        wanted.setdefault(column, set()).update(_cells_like(table, column, value))
+    if not wanted:
+        return table
+    rows = [r for r in range(len(table.lines)) if all(table.columns[c][r] in wanted[c] for c in wanted)]
+    if not rows:
+        raise table.fault(f"no row meets all of {option} {listed(options.where)}")
+    columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in table.columns]
+    return replace(table, columns=columns, lines=[table.lines[row] for row in rows], whole=table)
+
+
+def _cells_like(table: Table, column: int, value: str) -> list[str]:
+    held, heading = list(dict.fromkeys(table.columns[column])), quoted(table.headings[column])
+    found = [cell for cell in held if cell.casefold() == value.casefold()]
+    # By its words alone, 1 would fit -1 and 1.5.
+    if not found and any(map(str.isalpha, value)):
+        found = [cell for cell in held if f" {plain(value)} " in f" {plain(cell)} "]
+        if len(found) > 1:
+            table.warnings.add(f"{table.source}: {quoted(value)} in {heading} stands for {listed(found)}")
+    if not found:
+        raise table.fault(f"no row has {quoted(value)} in column {heading}, which holds {listed(held)}")
+    return found

@@ -1,0 +1,78 @@
+"""Rows that have a date and the number of their hour, half hour or quarter hour in that day."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.files import words
+from controller.files.options import ReadOptions
+from controller.files.table import Table, quoted
+from drivers.units import HOUR
+
+_PERIOD = r"period[eo]?|interval|quarter|viertelstunde"
+_PER_HOUR = (1, 2, 4, 12)
+
+
+class Numbered(NamedTuple):
+    columns: set[int]
+    numbers: list[int]
+    length_s: float
+    by_clock: bool = False
+    """The numbers are hours on the clock. Otherwise they count the periods since midnight, from 1."""
+
+
+def numbered_periods(
+    table: Table, dates: int, free: Sequence[int], asked: int | None, options: ReadOptions
+) -> Numbered:
+    """`free` are the columns that hold no dates, and `asked` is the one of them that the caller names."""
+    days = table.columns[dates]
+    hour = next((c for c in free if words.says(table.headings[c], words.HOUR_WORDS)), None)
+    period = next(
+        (c for c in free if words.says(table.headings[c], _PERIOD) and table.columns[c][0].isdecimal()), None
+    )
+    if asked is not None:
+        hour, period = (asked, None) if words.says(table.headings[asked], words.HOUR_WORDS) else (hour, asked)
+    hours = [] if hour is None else _numbers(table, hour)
+    used = {column for column in (hour, period) if column is not None}
+    if period is not None and len(set(zip(days, hours, strict=False))) < len(days):
+        numbers = _numbers(table, period)
+        if per_hour := _per_hour(numbers, hours):
+            if not hours:
+                length = f"goes up to {max(numbers)}, so each lasts {60 // per_hour} minutes"
+                table.warnings.add(f"{table.source}: {table.names([period])} {length}")
+            return Numbered(used, numbers, HOUR / per_hour)
+        if not hours:
+            raise table.fault(
+                f"{table.names([period])} does not number whole days from 1, to show how long a period is"
+            )
+    if hour is None:
+        raise table.fault(
+            f"{quoted(days[0])} is a date with no time of day, and no column gives one. "
+            "Each row must be one period or one swap.",
+            0,
+        )
+    if min(hours) == 0 or options.stamps == "start":
+        return Numbered(used, hours, HOUR, by_clock=True)
+    if max(hours) < 24 and not options.stamps and not words.heads_ends(table.headings[hour]):
+        raise table.fault(
+            f"column {quoted(table.headings[hour])} has neither hour 0 nor hour 24, so hour 1 may start or "
+            f"end at 01:00. Say which with {options.spell('stamps', 'start', 'end')}."
+        )
+    return Numbered(used, hours, HOUR)
+
+
+def _numbers(table: Table, column: int) -> list[int]:
+    for row, cell in enumerate(table.columns[column]):
+        if not re.fullmatch(r"[0-9]{1,3}", cell):
+            raise table.fault(f"{quoted(cell)} is not the number of an hour or a period", row)
+    return [int(cell) for cell in table.columns[column]]
+
+
+def _per_hour(numbers: list[int], hours: list[int]) -> int | None:
+    """From the hours beside the periods, or else from how many there are in a day of 23 to 25 hours."""
+    if hours:
+        pairs, first = set(zip(numbers, hours, strict=True)), min(min(hours), 1)
+        fitting = [count for count in _PER_HOUR if all((n - 1) // count == h - first for n, h in pairs)]
+    else:
+        fitting = [count for count in _PER_HOUR if max(numbers) / count in (23, 24, 25)]
+    return fitting[0] if len(fitting) == 1 and min(numbers) > 0 else None

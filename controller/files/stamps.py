@@ -1,0 +1,53 @@
+"""Where a row has one time: whether that is the start of its period or the end."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+
+from controller.files import words, zones
+from controller.files.options import ReadOptions
+from controller.files.table import Table, quoted
+from controller.files.time_columns import Written
+from controller.timeline.series import Floats
+from drivers.units import DAY, HOUR
+
+
+def with_midnight_last(walls: Floats) -> Floats:
+    """Some exports write the end of a day's last period as 00:00 under that same day's date."""
+    if zones.direction(walls) != 1:
+        return walls
+    back_s = -np.diff(walls, prepend=walls[0])
+    return np.where((walls % DAY == 0) & (back_s >= DAY - HOUR) & (back_s < DAY), walls + DAY, walls)
+
+
+def are_ends(table: Table, written: Written, walls: Floats, offsets_s: Floats, options: ReadOptions) -> bool:
+    """For times that neither their heading nor an option explains. They are starts, unless they show not."""
+    if words.says(written.heading, words.START):
+        return False
+    walls = with_midnight_last(walls)
+    first, last = int(walls.argmin()), int(walls.argmax())
+    steps = np.diff(np.unique(walls - np.nan_to_num(offsets_s)))
+    step_s = steps[0] if len(steps) else DAY
+    if walls[first] % DAY and re.search(r"[ T]24[:.h]?00", written.cells[last]):
+        table.warn("ends", last, "no period starts at 24:00, so each time is read as the end of its period")
+        return True
+    edges, has_offset = walls[[first, last]], not np.isnan(offsets_s[[first, last]]).any()
+    clocks = [edges % DAY]
+    if has_offset and options.zone:  # A local day may be written in UTC.
+        local = [datetime.fromtimestamp(at, options.zone) for at in edges - offsets_s[[first, last]]]
+        clocks.append(np.array([at.hour * HOUR + at.minute * 60 + at.second for at in local]))
+    late_days = [closing for opening, closing in clocks if opening == step_s <= HOUR]
+    if not late_days:
+        return False
+    doubt = f"the rows begin one step after midnight, at {quoted(written.cells[first])}"
+    # A central European market's day does start at 01:00 in Finland, and a sender's window at any time.
+    if 0 in late_days and not options.for_payload and (step_s < HOUR or not has_offset):
+        raise table.fault(
+            f"{doubt}, and stop at midnight, so each time may be the end of its period. "
+            f"Say which with {options.spell('stamps', 'start', 'end')}.",
+            first,
+        )
+    remedy = f"If they are ends, set {options.spell('stamps', 'end')}."
+    table.warn("ends", first, f"{doubt}. Times are read as the starts of their periods. {remedy}")
+    return False
