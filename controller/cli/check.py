@@ -1,5 +1,6 @@
 import asyncio
 import sys
+import time
 from typing import Annotated
 
 import typer
@@ -9,16 +10,19 @@ from rich.text import Text
 
 from controller.cli.options import SiteFile
 from controller.errors import BadInput, CannotDo
+from controller.files.read import Parsed
+from controller.service.fetching import fetch_series
 from controller.service.probe import probe_site
 from controller.site.load import load_site
 from controller.site.model import Site
-from controller.site.series import series_sources, warnings_of
+from controller.site.series import Feed, SeriesSource, series_sources, warnings_of
+from drivers.chargers.probe import Finding
 
 
 def command(
     site_file: SiteFile,
     probe: Annotated[
-        bool, typer.Option("--probe", help="Also read every device and the broker. Nothing is written.")
+        bool, typer.Option("--probe", help="Also read every device, feed and the broker. Nothing is written.")
     ] = False,
 ) -> None:
     """Check a site file and the files that it names."""
@@ -38,7 +42,9 @@ def _count(things: tuple[object, ...], noun: str) -> str:
 
 def _read_series(site: Site) -> list[str]:
     spans, mistakes = [], []
-    for source in series_sources(site).values():
+    for kind, source in series_sources(site).items():
+        if source.feed:
+            spans.append(f"The {_feed_name(kind)} is at {source.feed.address}, which only --probe calls.")
         if source.path is None:
             continue
         try:
@@ -46,19 +52,34 @@ def _read_series(site: Site) -> list[str]:
         except BadInput as error:
             mistakes.append(str(error))
             continue
-        for warning in warnings_of(site, parsed):
-            print(f"warning: {warning}", file=sys.stderr)
-        first, last = (
-            site.local(float(moment)) for moment in (parsed.series.starts[0], parsed.series.ends[-1])
-        )
-        spans.append(f"{source.path} runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}.")
+        spans.append(f"{source.path} runs {_span(site, parsed)}.")
     if mistakes:
         raise BadInput("\n".join(mistakes))
     return spans
 
 
+def _span(site: Site, parsed: Parsed) -> str:
+    """What a series covers. Its warnings are printed on the way."""
+    for warning in warnings_of(site, parsed):
+        print(f"warning: {warning}", file=sys.stderr)
+    first, last = (site.local(float(moment)) for moment in (parsed.series.starts[0], parsed.series.ends[-1]))
+    return f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
+
+
+def _feed_name(kind: str) -> str:
+    return f"{kind.replace('_', ' ')} feed"
+
+
+def _probe_feed(site: Site, kind: str, source: SeriesSource, feed: Feed) -> Finding:
+    parsed, fault, _ = fetch_series(source, feed, time.time())
+    read = f"{len(parsed.series):,} periods {_span(site, parsed)}" if parsed else "no values"
+    return Finding(_feed_name(kind), fault is None, read, fault)
+
+
 def _probe(site: Site) -> None:
-    findings = asyncio.run(probe_site(site))
+    sources = series_sources(site).items()
+    feeds = [_probe_feed(site, kind, source, source.feed) for kind, source in sources if source.feed]
+    findings = asyncio.run(probe_site(site)) + feeds
     table = Table(box=None, pad_edge=False)
     for heading in ("Device", "Result", "Read", "Likely cause"):
         table.add_column(heading, overflow="fold")

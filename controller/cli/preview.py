@@ -1,18 +1,25 @@
-"""`chargeroom preview`: a file as it is understood."""
+"""`chargeroom preview`: a file or feed as it is understood."""
 
 import csv
 import io
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from controller.cli.file_options import with_read_options
-from controller.files.read import ReadOptions, Swap, read_load, read_prices, read_solar, read_swaps
+from controller.errors import BadInput, CannotDo
+from controller.files.read import ReadOptions, Source, Swap, read_load, read_prices, read_solar, read_swaps
 from controller.files.spans import utc_text
 from controller.files.swaps import FORMULA_SIGNS
+from controller.service.fetching import Read, fetch, joined
+from controller.site.series import Feed
+from drivers.web.address import Address, is_address
+from drivers.web.failure import DownloadFailed
 
 _READERS = {"prices": read_prices, "solar": read_solar, "load": read_load}
 
@@ -20,18 +27,26 @@ _READERS = {"prices": read_prices, "solar": read_solar, "load": read_load}
 @with_read_options("")
 def command(
     kind: Annotated[Literal["prices", "solar", "load", "swaps"], typer.Argument(help="What the file holds.")],
-    file: Annotated[Path, typer.Argument(help="A CSV, JSON or xlsx file.")],
+    file: Annotated[str, typer.Argument(help="A CSV, JSON or xlsx file, or its web address.")],
+    key_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Holds what stands for {key} in the address.")
+    ] = None,
+    ca_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The authority that signed the server's certificate.")
+    ] = None,
     *,
     reading: dict[str, ReadOptions],
 ) -> None:
     """Show prices, solar power, a building's load or a swap log as it is understood, as CSV in UTC."""
     options = reading[""]
+    source = _feed(file, options, key_file, ca_file) if is_address(file) else Path(file)
     if kind == "swaps":
-        swaps, warnings = read_swaps(file, options)
+        logs = _read(source, read_swaps, options)
+        swaps, warnings = [s for log in logs for s in log.swaps], [w for log in logs for w in log.warnings]
         _write(("time", "type", "truck", "battery", "soc"), map(_swap_row, swaps))
         summary = f"{len(swaps):,} swaps from {utc_text(swaps[0].time)} to {utc_text(swaps[-1].time)}"
     else:
-        series, warnings, currency = _READERS[kind](file, options)
+        series, warnings, currency = joined(_read(source, _READERS[kind], options))
         rows = ((utc_text(start), utc_text(end), _number(value)) for start, end, value in series.rows())
         _write(("start", "end", "value"), rows)
         summary = (
@@ -42,6 +57,27 @@ def command(
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(summary, file=sys.stderr)
+
+
+def _feed(written: str, options: ReadOptions, key_file: Path | None, ca_file: Path | None) -> Feed:
+    try:
+        address = Address(written.strip())
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+    if address.has("key") != (key_file is not None):
+        raise BadInput("--key-file and {key} in the address go together; add the other")
+    return Feed(address, options.zone or UTC, key_file, ca_file)
+
+
+def _read(
+    source: Path | Feed, reader: Callable[[Source, ReadOptions], Read], options: ReadOptions
+) -> list[Read]:
+    if isinstance(source, Path):
+        return [reader(source, options)]
+    try:
+        return list(fetch(source, reader, options, time.time()))
+    except DownloadFailed as failure:
+        raise CannotDo(str(failure)) from None
 
 
 def _write(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -61,7 +61,7 @@ def _file_tables(data: bytes, name: str, notices: list[str]) -> list[Table]:
         return xlsx_tables(data, name)
     text = decode(data, name, notices.append)
     if re.match(r"\s*<[?!a-zA-Z]", text) and not re.match(r"\s*<\w+>[,;\t]", text):
-        raise BadInput(f"{name}: this is XML or a web page. Export the data as CSV, JSON or xlsx.")
+        raise BadInput(f"{name}: this is XML or a web page. The data must be CSV, JSON or xlsx.")
     return json_tables(text, name) if looks_like_json(text) else [csv_table(text, name)]
 
 

@@ -1,20 +1,21 @@
-"""Prices and solar forecasts, from files and from MQTT. A bad one never replaces the last good one."""
+"""Prices and solar forecasts, from files, the web and MQTT. A bad one never replaces the last good one."""
 
 import asyncio
 import json
 from collections.abc import Iterator
-from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 import structlog
 
 from controller.errors import BadInput
-from controller.files.read import Parsed
+from controller.files.read import Parsed, ReadOptions
 from controller.forecast.memory import RECALL_S
 from controller.protocol.events import echo_id
 from controller.protocol.payloads import AlarmCode, Reply
+from controller.service.feed_caller import FeedCaller
 from controller.service.persistence import Persistence
-from controller.site.series import SeriesSource, series_sources, warnings_of
+from controller.site.series import Feed, SeriesSource, series_sources, warnings_of
 from controller.timeline.series import Series
 from controller.views.alarms import Trouble
 from drivers.units import DAY, HOUR
@@ -34,6 +35,14 @@ class Feeds:
         self._persistence = persistence
         self._read_as: dict[str, object] = {}
         self._faults: dict[tuple[str, str], tuple[str, float]] = {}
+        folder, clock = persistence.store.state_dir, persistence.clock
+        self._callers = {kind: FeedCaller(folder / f"{kind}-feed.json", clock) for kind in KINDS}
+
+    async def run(self) -> None:
+        """Keep calling the addresses that the site file names. A slow one does not hold up the other."""
+        async with asyncio.TaskGroup() as group:
+            for kind in KINDS:
+                group.create_task(self._keep_fetching(kind))
 
     async def refresh_files(self) -> None:
         """Read each file that has changed."""
@@ -42,6 +51,9 @@ class Feeds:
             if version == self._read_as.get(kind):
                 continue
             self._read_as[kind] = version
+            if self._feed_of(source):
+                self._faults.pop((kind, "file"), None)
+                continue
             try:
                 series = self._kept(await self._read_file(source))
             except BadInput as error:
@@ -54,8 +66,11 @@ class Feeds:
         """A series from MQTT, laid over those that came before."""
         site, name = self._persistence.engine.site, f"{kind} mqtt"
         source = series_sources(site)[kind]
+        # The site's other options describe the layout of its file or feed, which a message does not share.
+        given = source.options
+        options = ReadOptions(given.zone, None, given.unit, given.date_order, given.decimal)
         try:
-            parsed = source.reader(payload, replace(source.options, prefix="", column=None))
+            parsed = source.reader(payload, options)
         except BadInput as error:
             self._fail(kind, "mqtt", error)
             return Reply(id=_id_in(payload), ok=False, error=str(error))
@@ -70,11 +85,47 @@ class Feeds:
             if source == "file" or self._persistence.clock.steady() - since < DAY:
                 yield Trouble(_ALARMS[kind], source, f"{fault} The last good values stay in use.")
         engine = self._persistence.engine
-        end = engine.memory.prices.end
-        relied_on = engine.site.tariff.prices is not None or (end is not None and end > now - 7 * DAY)
+        sources = series_sources(engine.site)
+        for kind, caller in self._callers.items():
+            if caller.fault and self._feed_of(sources[kind]):
+                text = f"{caller.fault.rstrip('.')}. The last good values stay in use, and it is tried again."
+                yield Trouble(_ALARMS[kind], "feed", text)
+        end, prices = engine.memory.prices.end, sources["prices"]
+        is_fetched = self._feed_of(prices) is not None and self._callers["prices"].has_tried
+        relied_on = prices.path is not None or is_fetched or (end is not None and end > now - 7 * DAY)
         if relied_on and (end is None or end < now + RUNNING_OUT_S):
             when = "have run out" if end is None or end <= now else f"end at {engine.site.local(end):%H:%M}"
             yield Trouble("prices_run_out", None, f"The prices {when}. Supply new ones.")
+
+    def _feed_of(self, source: SeriesSource) -> Feed | None:
+        """The demo's fast clock would call a real source hundreds of times too often, so it calls none."""
+        feed = source.feed
+        return (
+            feed if feed and (self._persistence.clock.speed == 1 or feed.address.is_on_this_machine) else None
+        )
+
+    async def _keep_fetching(self, kind: str) -> None:
+        persistence, caller = self._persistence, self._callers[kind]
+        warned: list[str] = []
+        while True:
+            source = series_sources(persistence.engine.site)[kind]
+            if (feed := self._feed_of(source)) and caller.is_due(source, feed):
+                fetched, is_new = await caller.call(source, feed)
+                site = persistence.engine.site
+                if fetched.parsed and series_sources(site)[kind] == source:
+                    self._add_fetched(kind, fetched.parsed.series, is_new)
+                    before, warned = warned, warnings_of(site, fetched.parsed)
+                    for warning in warned if warned != before else []:
+                        log.warning("a feed was read with a warning", warning=warning)
+            await asyncio.sleep(max(0.02, 1 / persistence.clock.speed))
+
+    def _add_fetched(self, kind: str, series: Series, is_new: bool) -> None:
+        """A reply holds a day or two, so it is laid over earlier ones. It takes the place of a file."""
+        name = f"{kind} file"
+        known = self._persistence.series.get(name, Series.empty())
+        if is_new:  # What another source said of the days ahead would otherwise outlast it.
+            known = known.between(-inf, self._persistence.now())
+        self._persistence.set_series(name, self._kept(known.overlaid(series)))
 
     async def _read_file(self, source: SeriesSource) -> Series:
         if source.path is None:

@@ -1,16 +1,17 @@
 """Make a scenario of a site file and the files of a period, and say what they do not cover."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from controller.errors import BadInput
-from controller.files.read import Parsed, ReadOptions, read_load, read_solar, read_swaps
+from controller.files.read import ReadOptions, read_load, read_prices, read_solar, read_swaps
 from controller.forecast.wall import midnight
 from controller.protocol.events import MAX_ID_LENGTH
+from controller.simulation.coverage import span, uncovered
 from controller.simulation.scenario import Scenario
 from controller.site.fields import did_you_mean
 from controller.site.model import Site
@@ -30,9 +31,22 @@ def read_scenario(
     warn: Warn,
     solar: Path | None = None,
     building: Path | None = None,
+    prices: Path | None = None,
+    reading: Mapping[str, ReadOptions] | None = None,
 ) -> Scenario:
-    """With no `first_day`, the period ends with the day of the last swap."""
-    log = _swaps(site, swaps, warn)
+    """With no `first_day`, the period ends with the day of the last swap.
+
+    `prices` takes the place of the site's own. `reading` has options for the files, by their names here.
+    """
+
+    def options(file: str) -> ReadOptions:
+        given = (reading or {}).get(file) or ReadOptions(prefix=f"--{file}-")
+        return replace(given, zone=given.zone or site.zone)
+
+    for file, path in {"solar": solar, "building": building, "prices": prices}.items():
+        if path is None and reading and reading.get(file) not in (None, ReadOptions(prefix=f"--{file}-")):
+            raise BadInput(f"the options that begin with --{file}- need --{file} FILE")
+    log = _swaps(site, swaps, options("swaps"), warn)
     first_day = first_day or site.local(log[-1].time).date() - dt.timedelta(days - 1)
     if not 1971 <= first_day.year <= 2200:
         raise BadInput(f"--start {first_day} is not between the years 1971 and 2200")
@@ -54,11 +68,13 @@ def read_scenario(
             warn(f"{source.path} lacks {missing_s / HOUR:.0f} hours of the period; for those, {otherwise}")
         return parsed.series
 
-    def power(path: Path | None, reader: Callable[[Path | bytes, ReadOptions], Parsed]) -> Series:
-        with _settled_by_preview("solar"):
-            return read(SeriesSource(path, ReadOptions(site.zone), reader), "it counts as 0 kW")
-
     sources = series_sources(site)
+    if prices:
+        sources["prices"] = SeriesSource(prices, options("prices"), read_prices)
+    if sources["prices"].feed:
+        warn("the site's prices are a feed, which is not called: without --prices FILE its tariff holds")
+    if sources["solar_forecast"].feed:
+        warn("the site's solar forecast is a feed, which is not called: recent days stand in")
     if site.solar and not solar:
         warn("the site has solar, but without --solar none is simulated")
     if site.meter and not building:
@@ -68,29 +84,22 @@ def read_scenario(
         log,
         start,
         end,
-        sun=power(solar, read_solar),
+        sun=read(SeriesSource(solar, options("solar"), read_solar), "it counts as 0 kW"),
         prices=read(sources["prices"], "the site's tariff holds"),
         solar_forecast=read(sources["solar_forecast"], "recent days stand in"),
-        building=power(building, read_load),
+        building=read(SeriesSource(building, options("building"), read_load), "it counts as 0 kW"),
     )
 
 
-@contextmanager
-def _settled_by_preview(kind: str) -> Iterator[None]:
-    """The reader's messages name options that only `preview` has."""
-    try:
-        yield
-    except BadInput as error:
-        if " --" not in str(error):
-            raise
-        raise BadInput(
-            f"{error}\nGive that option to `chargeroom preview {kind}`, and use the file that it prints."
-        ) from None
+def period_of(scenario: Scenario) -> str:
+    first, after = (scenario.site.local(moment).date() for moment in (scenario.start, scenario.end))
+    count, swaps = (after - first).days, len(scenario.swaps_between(scenario.start, scenario.end))
+    days = span([first + dt.timedelta(n) for n in range(count)])
+    return f"Period: {days} ({count} day{'s' * (count != 1)}, {swaps:,} swap{'s' * (swaps != 1)})"
 
 
-def _swaps(site: Site, path: Path, warn: Warn) -> list[Swap]:
-    with _settled_by_preview("swaps"):
-        rows, warnings = read_swaps(path, ReadOptions(site.zone))
+def _swaps(site: Site, path: Path, options: ReadOptions, warn: Warn) -> list[Swap]:
+    rows, warnings = read_swaps(path, options)
     for warning in warnings:
         warn(warning)
     names = {name: kind.name for kind in site.battery_types for name in (kind.was, kind.name) if name}
@@ -115,7 +124,9 @@ def _check_period(
         raise BadInput(
             f"{path} has no swaps in the period; its swaps run from {first} to {last}. Change --start."
         )
-    if swaps[-1].time < end - 3 * DAY:
-        warn(f"{path} ends on {last}, so the rest of the period has no swaps")
-    if swaps[0].time > start - 6 * DAY:
+    first_day = site.local(start).date()
+    period = [first_day + dt.timedelta(n) for n in range((site.local(end).date() - first_day).days)]
+    for gap in uncovered(site, {site.local(swap.time).date() for swap in swaps}, period):
+        warn(f"{path} {gap}")
+    if first <= first_day and swaps[0].time > start - 6 * DAY:
         warn(f"{path} starts on {first}, less than a week before --start, so plans begin cautious")

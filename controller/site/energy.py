@@ -5,8 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from controller.site.fields import WEEKDAYS, DateOrder, Day, DecimalMark, MinuteOfDay, ZoneName
+from controller.site.series_fields import (
+    Column,
+    Conditions,
+    FileOrAddress,
+    RefreshMinutes,
+    Stamps,
+    check_key_file,
+)
 from drivers.power.source import PowerSource
-from drivers.settings import RelativePath, Settings
+from drivers.secrets import SecretFile
+from drivers.settings import Settings
 
 Price = Annotated[float, Field(ge=-1e6, le=1e6)]
 
@@ -35,11 +44,11 @@ class Tariff(Settings):
     """What a kWh of the site's own solar costs, such as the feed-in payment that it would have earned."""
     periods: tuple[Period, ...] = ()
     """Times with another price."""
-    prices: RelativePath | None = None
-    """A file of prices, which overrides the periods for the times that it covers."""
+    prices: FileOrAddress | None = None
+    """A file or web address of prices, which overrides the periods for the times that it covers."""
     prices_unit: Literal["per_kwh", "cents_per_kwh", "per_mwh"] | None = None
     """The unit of the prices, where they do not state it."""
-    prices_column: str | None = None
+    prices_column: Column | None = None
     """The column of prices, where there are several."""
     prices_date_order: DateOrder | None = None
     """Day or month first, where the dates leave it open."""
@@ -47,10 +56,27 @@ class Tariff(Settings):
     """The decimal mark, where the numbers leave it open."""
     prices_timezone: ZoneName | None = None
     """The zone of times without an offset, where it is not the site's."""
+    prices_time_column: Column | None = None
+    """The column of times, where there are several."""
+    prices_stamps: Stamps | None = None
+    """Which end of its period a row's one time is."""
+    prices_where: Conditions = ()
+    """Read only the rows that have `COLUMN=VALUE`."""
+    prices_refresh_minutes: RefreshMinutes = 60
+    """How often an address is called."""
+    prices_key_file: SecretFile | None = None
+    """A file with what stands for `{key}` in the address."""
+    prices_ca_file: SecretFile | None = None
+    """The authority that signed the server's certificate, where the system does not know it."""
     surcharge_per_kwh: Price = 0.0
     """Fees and taxes, added to each price from the file or from `in/prices`."""
     demand_charge_per_kw: float = Field(default=0.0, ge=0, le=1e6)
     """What each kW of the month's highest grid load costs."""
+
+    @model_validator(mode="after")
+    def _key_has_its_place(self) -> Self:
+        check_key_file("prices", self.prices, self.prices_key_file)
+        return self
 
 
 class Solar(Settings):
@@ -60,11 +86,11 @@ class Solar(Settings):
     """Readings, which are added up."""
     peak_kw: float | None = Field(default=None, gt=0, le=1e6)
     """The plant's rating. Readings far above it are not believed."""
-    forecast: RelativePath | None = None
-    """A file with a solar forecast."""
-    forecast_unit: Literal["W", "kW"] | None = None
+    forecast: FileOrAddress | None = None
+    """A file or web address with a solar forecast."""
+    forecast_unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
     """The unit of the forecast, where it does not state it."""
-    forecast_column: str | None = None
+    forecast_column: Column | None = None
     """The column of power, where there are several."""
     forecast_date_order: DateOrder | None = None
     """Day or month first, where the dates leave it open."""
@@ -72,6 +98,23 @@ class Solar(Settings):
     """The decimal mark, where the numbers leave it open."""
     forecast_timezone: ZoneName | None = None
     """The zone of times without an offset, where it is not the site's."""
+    forecast_time_column: Column | None = None
+    """The column of times, where there are several."""
+    forecast_stamps: Stamps | None = None
+    """Which end of its period a row's one time is."""
+    forecast_where: Conditions = ()
+    """Read only the rows that have `COLUMN=VALUE`."""
+    forecast_refresh_minutes: RefreshMinutes = 60
+    """How often an address is called."""
+    forecast_key_file: SecretFile | None = None
+    """A file with what stands for `{key}` in the address."""
+    forecast_ca_file: SecretFile | None = None
+    """The authority that signed the server's certificate, where the system does not know it."""
+
+    @model_validator(mode="after")
+    def _key_has_its_place(self) -> Self:
+        check_key_file("forecast", self.forecast, self.forecast_key_file)
+        return self
 
     @model_validator(mode="before")
     @classmethod

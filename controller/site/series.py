@@ -1,18 +1,33 @@
-"""The price and forecast files that a site file names, and the options that it gives for reading them."""
+"""The price and forecast files or feeds that a site file names, and its options for reading them."""
 
 from collections.abc import Callable
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from controller.files.read import Parsed, ReadOptions, read_prices, read_solar
+from controller.files.read import Parsed, ReadOptions, Source, read_prices, read_solar
 from controller.site.model import Site
+from drivers.units import HOUR, MINUTE
+from drivers.web.address import Address
+
+
+class Feed(NamedTuple):
+    address: Address
+    zone: tzinfo
+    """In which the dates in the address are counted."""
+    key_file: Path | None = None
+    ca_file: Path | None = None
+    refresh_s: float = HOUR
 
 
 class SeriesSource(NamedTuple):
+    """It has a path, a feed or neither."""
+
     path: Path | None
     options: ReadOptions
-    reader: Callable[[Path | bytes, ReadOptions], Parsed]
+    reader: Callable[[Source, ReadOptions], Parsed]
+    feed: Feed | None = None
 
 
 def series_sources(site: Site) -> dict[str, SeriesSource]:
@@ -29,10 +44,19 @@ def _source(site: Site, table: Any, heading: str, key: str, reader: Any) -> Seri
 
     options = ReadOptions(
         zone=ZoneInfo(option("timezone")) if option("timezone") else site.zone,
+        where=option("where") or (),
         prefix=f"{heading}.{key}_",
-        **{name: option(name) for name in ("column", "unit", "date_order", "decimal")},
+        **{
+            name: option(name)
+            for name in ("column", "time_column", "stamps", "unit", "date_order", "decimal")
+        },
     )
-    return SeriesSource(getattr(table, key, None), options, reader)
+    place = getattr(table, key, None)
+    if not isinstance(place, Address):
+        return SeriesSource(place, options, reader)
+    refresh_s = option("refresh_minutes") * MINUTE
+    feed = Feed(place, options.zone or site.zone, option("key_file"), option("ca_file"), refresh_s)
+    return SeriesSource(None, options, reader, feed)
 
 
 def warnings_of(site: Site, parsed: Parsed) -> list[str]:

@@ -1,0 +1,120 @@
+"""Keep one feed fresh: call it when it is due, in a thread, and remember the calls over a restart."""
+
+import asyncio
+import contextlib
+import hashlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from math import inf
+from pathlib import Path
+
+import structlog
+from pydantic import TypeAdapter
+
+from controller.service.feed_pace import Pace, pause_s
+from controller.service.fetching import TIMEOUT_S, Fetched, fetch_series
+from controller.site.series import Feed, SeriesSource
+from drivers.clock import Clock
+
+_SHORTEST_TIMEOUT_S = 2.0
+"""In real seconds. A fast clock does not make the network faster."""
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Notes:
+    host: str = ""
+    pace: Pace = field(default_factory=Pace)
+    fault: str | None = None
+    values_from: str = ""
+    """A digest of the address that last gave values."""
+    written_at: float = 0.0
+
+
+_NOTES = TypeAdapter(_Notes)
+
+
+class FeedCaller:
+    def __init__(self, notes_file: Path, clock: Clock) -> None:
+        self._file, self._clock = notes_file, clock
+        self._notes = self._load()
+        self._source: SeriesSource | None = None
+        self._failures, self._due = 0, -inf
+        self.has_tried = False
+
+    @property
+    def fault(self) -> str | None:
+        return self._notes.fault
+
+    def is_due(self, source: SeriesSource, feed: Feed) -> bool:
+        if source != self._source:
+            self._source, self._failures, self._due = source, 0, -inf
+            if str(feed.address) != self._notes.host:
+                self._notes = _Notes(str(feed.address), values_from=self._notes.values_from)
+        return self._clock.steady() >= max(self._due, self._notes.pace.earliest())
+
+    async def call(self, source: SeriesSource, feed: Feed) -> tuple[Fetched, bool]:
+        """The outcome, and whether the values before it came from somewhere else."""
+        clock = self._clock
+        # Noted first, so that a daemon which keeps dying in the call still keeps to the rate.
+        await self._note(replace(self._notes, pace=self._notes.pace.tried(clock.steady())))
+        now, timeout_s = clock.now(), max(_SHORTEST_TIMEOUT_S, TIMEOUT_S / clock.speed)
+        try:
+            fetched = await _in_own_thread(lambda: fetch_series(source, feed, now, timeout_s))
+        except Exception as error:
+            # No reply may end the daemon. The error's own text could hold the address.
+            fetched = Fetched(None, f"{feed.address}: the call failed with {type(error).__name__}")
+        self._failures = self._failures + 1 if fetched.fault else 0
+        self._due = clock.steady() + pause_s(self._failures, feed.refresh_s)
+        before = self._notes
+        pace = before.pace.told_to_wait(clock.steady(), fetched.retry_after_s)
+        if fetched.fault:
+            wait_s = round(max(self._due, pace.earliest()) - clock.steady())
+            log.warning("a feed failed", error=fetched.fault, next_try_in_s=wait_s)
+        elif before.fault or not self.has_tried:
+            log.info("a feed was read", feed=str(feed.address))
+        digest = hashlib.sha256(feed.address.template.encode()).hexdigest()[:8]
+        values_from = digest if fetched.parsed else before.values_from
+        await self._note(replace(before, pace=pace, fault=fetched.fault, values_from=values_from))
+        self.has_tried = True
+        return fetched, values_from != before.values_from
+
+    async def _note(self, notes: _Notes) -> None:
+        """In the file, moments count from its writing, since the steady clock starts afresh with a boot."""
+        relative = replace(
+            notes, pace=notes.pace.shifted(-self._clock.steady()), written_at=self._clock.now()
+        )
+        await asyncio.to_thread(self._write, _NOTES.dump_json(relative))
+        self._notes = notes
+
+    def _write(self, text: bytes) -> None:
+        # A full disk has its own alarm, and is no reason to go without prices.
+        with contextlib.suppress(OSError):
+            (draft := self._file.with_suffix(".new")).write_bytes(text)
+            draft.replace(self._file)
+
+    def _load(self) -> _Notes:
+        try:
+            notes = _NOTES.validate_json(self._file.read_bytes())
+        except (OSError, ValueError):
+            return _Notes()
+        age_s = max(0.0, self._clock.now() - notes.written_at)
+        return replace(notes, pace=notes.pace.shifted(self._clock.steady() - age_s))
+
+
+async def _in_own_thread(work: Callable[[], Fetched]) -> Fetched:
+    """Not `asyncio.to_thread`, whose threads are awaited at exit: a slow server would hold up a stop."""
+    result: Future[Fetched] = Future()
+    result.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, name="feed", daemon=True).start()
+    return await asyncio.wrap_future(result)

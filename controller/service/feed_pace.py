@@ -1,0 +1,42 @@
+"""When a feed may be called next. Moments are on any one clock that does not step."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+from drivers.units import HOUR, MINUTE
+
+FIRST_RETRY_S = 30.0
+LONGEST_RETRY_S = 15 * MINUTE
+TRIES_PER_HOUR = 12
+"""What Forecast.Solar allows, which is the strictest source that we know."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What the server is owed, whatever becomes of the daemon or its site file."""
+
+    tries: tuple[float, ...] = ()
+    """When the latest ones began."""
+    not_before: float | None = None
+    """From `Retry-After`."""
+
+    def earliest(self) -> float:
+        within_rate = self.tries[-TRIES_PER_HOUR] + HOUR if len(self.tries) >= TRIES_PER_HOUR else -inf
+        return within_rate if self.not_before is None else max(within_rate, self.not_before)
+
+    def tried(self, now: float) -> "Pace":
+        return Pace((*self.tries, now)[-TRIES_PER_HOUR:])
+
+    def told_to_wait(self, now: float, wait_s: float) -> "Pace":
+        return replace(self, not_before=now + wait_s) if wait_s else self
+
+    def shifted(self, by_s: float) -> "Pace":
+        not_before = None if self.not_before is None else self.not_before + by_s
+        return Pace(tuple(moment + by_s for moment in self.tries), not_before)
+
+
+def pause_s(failures: int, refresh_s: float) -> float:
+    """After a try, given how many have now failed in a row."""
+    if not failures:
+        return refresh_s
+    return min(FIRST_RETRY_S * 2.0 ** min(failures - 1, 10), LONGEST_RETRY_S, refresh_s)

@@ -1,0 +1,92 @@
+"""Call a feed once and read its reply. No message that leaves here holds a key."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from controller.errors import BadInput
+from controller.files.read import Download, Parsed, ReadOptions, Source, SwapLog
+from controller.files.spans import utc_text
+from controller.site.series import Feed, SeriesSource
+from drivers.secrets import SecretError, read_secret
+from drivers.web.failure import DownloadFailed
+
+TIMEOUT_S = 30.0
+Read = TypeVar("Read", Parsed, SwapLog)
+
+
+class Fetched(NamedTuple):
+    """It has both values and a fault where today's call went well and tomorrow's did not."""
+
+    parsed: Parsed | None
+    fault: str | None = None
+    retry_after_s: float = 0.0
+
+
+def fetch_series(source: SeriesSource, feed: Feed, now: float, timeout_s: float = TIMEOUT_S) -> Fetched:
+    """Blocks. A reply with nothing for the time ahead is a fault."""
+    parts: list[Parsed] = []
+    try:
+        for part in fetch(feed, source.reader, source.options, now, timeout_s):
+            parts.append(part)
+    except (BadInput, DownloadFailed) as error:
+        wait_s = error.retry_after_s if isinstance(error, DownloadFailed) else 0.0
+        return Fetched(joined(parts) if parts else None, str(error), wait_s)
+    parsed = joined(parts)
+    if (end := parsed.series.ends[-1]) <= now:
+        return Fetched(None, f"{feed.address}: the reply is out of date: it ends at {utc_text(end)}")
+    return Fetched(parsed)
+
+
+def joined(days: list[Parsed]) -> Parsed:
+    first, last = days[0], days[-1]
+    if first is last:
+        return first
+    warnings = list(dict.fromkeys(first.warnings + last.warnings))
+    return Parsed(first.series.overlaid(last.series), warnings, first.currency)
+
+
+def fetch(
+    feed: Feed,
+    reader: Callable[[Source, ReadOptions], Read],
+    options: ReadOptions,
+    now: float,
+    timeout_s: float = TIMEOUT_S,
+) -> Iterator[Read]:
+    """The one reply, or for an address with `{day}`, today's and tomorrow's if that is out.
+
+    Raises `DownloadFailed`, or `BadInput` for a reply that cannot be read.
+    """
+    from drivers.web.download import download  # Costs time and memory, and most sites have no feed.
+
+    address, today = feed.address, dt.datetime.fromtimestamp(now, feed.zone).date()
+    try:
+        key = read_secret(feed.key_file) if feed.key_file else ""
+    except SecretError as error:
+        raise BadInput(f"{address}: no key: {error}") from None
+    for day in [today, today + dt.timedelta(1)] if address.has("day") else [today]:
+        name = f"{address}, for {day}" if address.has("day") else str(address)
+        try:
+            data = download(address.filled(today, day, key), timeout_s, feed.ca_file)
+        except DownloadFailed as failure:
+            if day != today and failure.status == 404:
+                return
+            raise DownloadFailed(f"{name}: {failure}", failure.status, failure.retry_after_s) from None
+        try:
+            if not data.strip():
+                raise BadInput(f"{name}: the reply is empty")
+            read = reader(Download(name, data), options)
+        except BadInput as error:
+            if day != today and _has_no_rows(data):
+                return
+            raise BadInput(address.without_keys(str(error), key)) from None
+        yield read._replace(warnings=[address.without_keys(warning, key) for warning in read.warnings])
+
+
+def _has_no_rows(data: bytes) -> bool:
+    """Nothing, a line of headings, or JSON with an empty list. An error page is none of these."""
+    text = data.strip()
+    if text.startswith((b"{", b"[")):
+        return re.search(rb"\[\s*\]", text) is not None
+    return not text or (b"\n" not in text and not text.startswith(b"<") and bool(re.search(rb"[,;\t]", text)))

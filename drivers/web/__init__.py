@@ -1,0 +1,1 @@
+"""Fetching from the web. Only `download` imports the HTTP client, which is slow to load."""

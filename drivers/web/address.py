@@ -1,0 +1,84 @@
+"""A web address that may hold a key, and therefore shows only its host."""
+
+import datetime as dt
+import ipaddress
+import re
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote, unquote_plus, urlsplit
+
+_PLACEHOLDERS = ("today", "tomorrow", "day", "key")
+# Other braces are the address's own, as in a filter written in JSON.
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
+_SHORTEST_KEY = 6
+
+
+def is_address(text: str) -> bool:
+    """Mistyped ones too: taken for a file's name, they would be shown whole, with their key."""
+    return (
+        re.search(r"(?i)^\s*(?:https?:|\w+://|api\.[\w.-]+\.\w+/|\w[\w-]*\.[\w.:-]+/.*\?\w+=)", text)
+        is not None
+    )
+
+
+@dataclass(frozen=True)
+class Address:
+    """Raises ValueError, which never quotes the address."""
+
+    template: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if not re.match(r"(?i)https?://", self.template):
+            raise ValueError("begin the address with https://, or with http:// on a network that you trust")
+        try:
+            parts = urlsplit(self.template)
+            is_sound = parts.port != 0 and re.fullmatch(r"[\w.:-]+", parts.hostname or "")
+        except ValueError:
+            is_sound = None
+        if not is_sound or not self.template.isprintable():
+            raise ValueError("the address needs a host, a port from 1 to 65535 if any, and no line break")
+        if not set(_PLACEHOLDER.findall(self.template)) <= set(_PLACEHOLDERS):
+            raise ValueError(
+                "the only words in braces that are filled in are {today}, {tomorrow}, {day} and {key}"
+            )
+
+    def __str__(self) -> str:
+        parts = urlsplit(self.template)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+    @property
+    def is_on_this_machine(self) -> bool:
+        host = urlsplit(self.template).hostname or ""
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return host == "localhost"
+
+    def has(self, placeholder: str) -> bool:
+        return f"{{{placeholder}}}" in self.template
+
+    def filled(self, today: dt.date, day: dt.date, key: str) -> str:
+        values = {"today": today, "tomorrow": today + dt.timedelta(1), "day": day, "key": quote(key, safe="")}
+        parts = urlsplit(_PLACEHOLDER.sub(lambda found: str(values[found[1]]), self.template))
+        path, query = (quote(text, safe="%/:?=&@+,;$!*'()") for text in (parts.path, parts.query))
+        return parts._replace(path=path, query=query).geturl()
+
+    def without_keys(self, message: str, key: str) -> str:
+        """A message that quotes from a reply, which may repeat the request. Any longer part may be a key."""
+        parts = urlsplit(self.template)
+        secrets = {key, parts.username or "", parts.password or ""}
+        secrets |= {text for text in re.split(r"[/.;=]", parts.path) if len(text) >= _SHORTEST_KEY}
+        for name, _, value in (pair.partition("=") for pair in re.split("[&;]", parts.query)):
+            if len(value or name) >= _SHORTEST_KEY or re.search("(?i)key|token|secret|pass|auth", name):
+                secrets.add(value or name)
+        plain = {decode(text) for text in secrets for decode in (str, unquote, unquote_plus)}
+        # A reader splits a reply at separators, so a key that holds one may be quoted in pieces.
+        pieces = {piece for text in plain for piece in re.findall(r"[\w-]{12,}", text)}
+        forms = (plain | pieces | {quote(text, safe="") for text in plain}) - {""}
+        whole = "|".join(map(re.escape, sorted(forms, key=len, reverse=True))) or "(?!)"
+
+        def hidden(found: re.Match[str]) -> str:
+            # Where a quotation is cut short, its last word may be the start of a key.
+            return re.sub(r"[\w%+=~/-]+(?=\.\.\..$)", "", re.sub(whole, "***", found[0], flags=re.IGNORECASE))
+
+        return _QUOTED.sub(hidden, re.sub(rf" near (?:{_QUOTED.pattern})", "", message))
