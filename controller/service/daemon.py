@@ -101,7 +101,7 @@ class Daemon:
         gc.freeze()
         async with asyncio.TaskGroup() as group:
             jobs = self._drive(), self._control(), self._show(), self._chores(), self._planner.run()
-            tasks = [group.create_task(job) for job in jobs]
+            tasks = [group.create_task(job) for job in (*jobs, self._feeds.run())]
             site = self.persistence.engine.site
             log.info("running", site=site.site.name, chargers=len(site.chargers), observe=self._observe)
             systemd.notify("READY=1")
