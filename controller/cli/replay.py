@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +15,9 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from controller.cli.file_options import with_read_options
 from controller.errors import BadInput
+from controller.files.options import ReadOptions
 from controller.simulation.inputs import read_scenario
 from controller.simulation.outcome import Outcome
 from controller.simulation.policies import Policy
@@ -38,6 +40,10 @@ Solar = Annotated[Path | None, typer.Option(metavar="FILE", help="The plant's me
 Building = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The building's load without the chargers.")
 ]
+Prices = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Prices, in place of the site's file or feed.")
+]
+with_file_options = with_read_options("swaps", "solar", "building", "prices")
 Late = Annotated[
     float, typer.Option(metavar="M", help="Operators connect each battery this many minutes late.")
 ]
@@ -54,11 +60,21 @@ def load_scenario(
     building: Path | None,
     late_minutes: float,
     ignore_percent: float,
+    prices: Path | None,
+    reading: Mapping[str, ReadOptions],
 ) -> Scenario:
     check_range("--late-minutes", late_minutes, 24 * 60)
     check_range("--ignore-percent", ignore_percent, 100)
     scenario = read_scenario(
-        load_site(site_file), swaps, start.date() if start else None, days, _warn, solar, building
+        load_site(site_file),
+        swaps,
+        start.date() if start else None,
+        days,
+        _warn,
+        solar,
+        building,
+        prices,
+        reading,
     )
     return replace(scenario, mishaps=Mishaps(late_minutes * MINUTE, ignore_percent / 100))
 

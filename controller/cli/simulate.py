@@ -11,14 +11,17 @@ import typer
 from controller.cli import replay
 from controller.cli.options import SiteFile
 from controller.errors import BadInput
+from controller.files.options import ReadOptions
 from controller.plots import check_plot_path
 from controller.plots.policies import plot_policies
+from controller.simulation.inputs import period_of
 from controller.simulation.outcome import Outcome
 from controller.simulation.policies import POLICIES, Policy
 from controller.simulation.scenario import TIME_LIMIT_S, Scenario
 from controller.site.fields import did_you_mean
 
 
+@replay.with_file_options
 def command(
     site_file: SiteFile,
     swaps: replay.Swaps,
@@ -26,6 +29,7 @@ def command(
     days: replay.Days = 14,
     solar: replay.Solar = None,
     building: replay.Building = None,
+    prices: replay.Prices = None,
     policy: Annotated[
         str, typer.Option(metavar="P,...", help="Any of arrival, greedy, optimal and oracle.")
     ] = ",".join(POLICIES),
@@ -41,12 +45,14 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Draw the comparison, as .png or .svg.")
     ] = None,
     as_json: replay.AsJson = False,
+    *,
+    reading: dict[str, ReadOptions],
 ) -> None:
     """Replay a period in virtual time, and compare the cost and waiting of policies."""
     policies = _policies(policy)
     replay.check_range("--time-limit", time_limit, 240)
     scenario = replay.load_scenario(
-        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent
+        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent, prices, reading
     )
     scenario = replace(scenario, time_limit_s=time_limit)
     if fail is not None:
@@ -59,6 +65,7 @@ def command(
     if as_json:
         print(json.dumps(_document(scenario, outcomes), indent=2))
     else:
+        print(period_of(scenario))
         replay.print_table(["", *outcomes], _rows(scenario, outcomes))
     if plot:
         plot_policies(scenario, outcomes, plot)

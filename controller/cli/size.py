@@ -11,6 +11,8 @@ import typer
 from controller.cli import replay
 from controller.cli.options import SiteFile
 from controller.errors import BadInput, CannotDo
+from controller.files.options import ReadOptions
+from controller.simulation.inputs import period_of
 from controller.simulation.sizing import Trial, resized, smallest, spares_of
 from controller.site.fleet import MAX_CHARGERS, MAX_SPARES
 
@@ -19,6 +21,7 @@ _COUNTS_HELP = "Counts to try, as 20,24,30 or as 20-40:5. By default 60%, 80%, 1
 Counts = Annotated[str | None, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)]
 
 
+@replay.with_file_options
 def command(
     site_file: SiteFile,
     swaps: replay.Swaps,
@@ -26,6 +29,7 @@ def command(
     days: replay.Days = 7,
     solar: replay.Solar = None,
     building: replay.Building = None,
+    prices: replay.Prices = None,
     chargers: Counts = None,
     spares: Counts = None,
     target: Annotated[
@@ -37,11 +41,13 @@ def command(
     late_minutes: replay.Late = 0,
     ignore_percent: replay.Ignore = 0,
     as_json: replay.AsJson = False,
+    *,
+    reading: dict[str, ReadOptions],
 ) -> None:
     """Replay a period with more or fewer chargers and spares, and name the smallest room that will do."""
     replay.check_range("--target", target, 100)
     scenario = replay.load_scenario(
-        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent
+        site_file, swaps, start, days, solar, building, late_minutes, ignore_percent, prices, reading
     )
     site = scenario.site
     sizes = product(
@@ -56,6 +62,7 @@ def command(
         rooms = {"rooms": [_figures(trial) for trial in trials], "smallest": best and _figures(best)}
         print(json.dumps({"currency": site.site.currency, "target_percent": target, **rooms}, indent=2))
     else:
+        print(period_of(scenario))
         _print(trials, best, target)
     if best is None:
         raise CannotDo(

@@ -141,7 +141,7 @@ def test_charging_on_arrival_at_spot_prices_costs_what_an_independent_model_foun
     assert json.loads(result.out)["policies"]["arrival"]["cost_per_kwh"] == pytest.approx(0.1106, rel=0.01)
 
 
-def test_a_buildings_load_is_read_and_an_open_unit_is_sent_to_preview(files, tmp_path):
+def test_a_buildings_load_is_read_and_an_open_unit_names_its_option(files, tmp_path):
     (tmp_path / "site.toml").write_text(SITE + '[meter]\ntopic = "meter"\n')
     rows = "".join(f"2024-06-10T{hour:02}:00+02:00,100\n" for hour in range(24))
     arguments = "simulate", *files, "--policy", "arrival", "--json", "--building", tmp_path / "load.csv"
@@ -149,4 +149,4 @@ def test_a_buildings_load_is_read_and_an_open_unit_is_sent_to_preview(files, tmp
     assert json.loads(chargeroom(*arguments).out)["policies"]["arrival"]["peak_grid_kw"] == 110
     (tmp_path / "load.csv").write_text("time,power\n" + rows)
     result = chargeroom(*arguments)
-    assert (result.code, "--unit" in result.err, "chargeroom preview solar" in result.err) == (2, True, True)
+    assert (result.code, "--building-unit W or kW" in result.err) == (2, True)
