@@ -1,6 +1,7 @@
 """The columns and rows that a caller asks for, by name, by number or by what they hold."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -75,14 +76,20 @@ def asked_rows(table: Table, options: ReadOptions) -> Table:
     return replace(table, columns=columns, lines=[table.lines[row] for row in rows], whole=table)
 
 
+def _as_typed(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+
+
 def _cells_like(table: Table, column: int, value: str) -> list[str]:
     held, heading = list(dict.fromkeys(table.columns[column])), quoted(table.headings[column])
-    found = [cell for cell in held if cell.casefold() == value.casefold()]
+    found = [cell for cell in held if _as_typed(cell) == _as_typed(value)]
     # By its words alone, 1 would fit -1 and 1.5.
-    if not found and any(map(str.isalpha, value)):
-        found = [cell for cell in held if f" {plain(value)} " in f" {plain(cell)} "]
-        if len(found) > 1:
-            table.warnings.add(f"{table.source}: {quoted(value)} in {heading} stands for {listed(found)}")
+    near = [c for c in held if f" {plain(value)} " in f" {plain(c)} "] if any(map(str.isalpha, value)) else []
+    if found and (others := [cell for cell in near if cell not in found]):
+        table.warnings.add(f"{table.source}: {quoted(value)} in {heading} leaves out {listed(others)}")
+    elif not found and len(near) > 1:
+        table.warnings.add(f"{table.source}: {quoted(value)} in {heading} stands for {listed(near)}")
+    found = found or near
     if not found:
         raise table.fault(f"no row has {quoted(value)} in column {heading}, which holds {listed(held)}")
     return found

@@ -159,7 +159,12 @@ def _headings(above: Sequence[Row], usual: str, anchor: int) -> tuple[list[str],
         rows.pop() if rows and (sum(map(bool, rows[-1])) > 1 or _heads_lone_column(rows[-1], usual)) else []
     )
     headings = [" ".join(f"{name} {unit}".split()) for name, unit in zip_longest(names, units, fillvalue="")]
-    while headings and not headings[-1]:
+    # The time may be headed only in the upper of two rows.
+    while (
+        headings
+        and not headings[-1]
+        and not (len(headings) == anchor + 1 and rows and any(rows[-1][anchor:]))
+    ):
         headings.pop()
     return headings, [" ".join(filter(None, row)) for row in rows]
 

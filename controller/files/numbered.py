@@ -1,10 +1,12 @@
 """Rows that have a date and the number of their hour, half hour or quarter hour in that day."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.files import words
+from controller.files.numbers import looks_numeric, read_numbers
 from controller.files.options import ReadOptions
 from controller.files.table import Table, quoted
 from drivers.units import HOUR
@@ -28,14 +30,15 @@ def numbered_periods(
     days = table.columns[dates]
     hour = next((c for c in free if words.says(table.headings[c], words.HOUR_WORDS)), None)
     period = next(
-        (c for c in free if words.says(table.headings[c], _PERIOD) and table.columns[c][0].isdecimal()), None
+        (c for c in free if words.says(table.headings[c], _PERIOD) and looks_numeric(table.columns[c][0])),
+        None,
     )
     if asked is not None:
         hour, period = (asked, None) if words.says(table.headings[asked], words.HOUR_WORDS) else (hour, asked)
-    hours = [] if hour is None else _numbers(table, hour)
+    hours = [] if hour is None else _numbers(table, hour, options)
     used = {column for column in (hour, period) if column is not None}
     if period is not None and len(set(zip(days, hours, strict=False))) < len(days):
-        numbers = _numbers(table, period)
+        numbers = _numbers(table, period, options)
         if per_hour := _per_hour(numbers, hours):
             if not hours:
                 length = f"goes up to {max(numbers)}, so each lasts {60 // per_hour} minutes"
@@ -61,11 +64,13 @@ def numbered_periods(
     return Numbered(used, hours, HOUR)
 
 
-def _numbers(table: Table, column: int) -> list[int]:
-    for row, cell in enumerate(table.columns[column]):
-        if not re.fullmatch(r"[0-9]{1,3}", cell):
-            raise table.fault(f"{quoted(cell)} is not the number of an hour or a period", row)
-    return [int(cell) for cell in table.columns[column]]
+def _numbers(table: Table, column: int, options: ReadOptions) -> list[int]:
+    values = read_numbers(table, column, options).values
+    for row in np.flatnonzero(~np.isin(values, np.arange(1000)))[:1].tolist():
+        raise table.fault(
+            f"{quoted(table.columns[column][row])} is not the number of an hour or a period", row
+        )
+    return [int(value) for value in values]
 
 
 def _per_hour(numbers: list[int], hours: list[int]) -> int | None:

@@ -18,7 +18,8 @@ def with_midnight_last(walls: Floats) -> Floats:
     if zones.direction(walls) != 1:
         return walls
     back_s = -np.diff(walls, prepend=walls[0])
-    return np.where((walls % DAY == 0) & (back_s >= DAY - HOUR) & (back_s < DAY), walls + DAY, walls)
+    closes_day = (back_s >= DAY - HOUR) & (back_s < DAY) & (np.diff(walls, append=np.inf) > DAY)
+    return np.where((walls % DAY == 0) & closes_day, walls + DAY, walls)
 
 
 def are_ends(table: Table, written: Written, walls: Floats, offsets_s: Floats, options: ReadOptions) -> bool:
@@ -29,13 +30,16 @@ def are_ends(table: Table, written: Written, walls: Floats, offsets_s: Floats, o
     first, last = int(walls.argmin()), int(walls.argmax())
     steps = np.diff(np.unique(walls - np.nan_to_num(offsets_s)))
     step_s = steps[0] if len(steps) else DAY
-    if walls[first] % DAY and re.search(r"[ T]24[:.h]?00", written.cells[last]):
-        table.warn("ends", last, "no period starts at 24:00, so each time is read as the end of its period")
+    midnights = np.flatnonzero(walls % DAY == 0).tolist()
+    if midnights and all(re.search(r"[ T]24[:.h]?00", written.cells[row]) for row in midnights):
+        table.warn(
+            "ends", midnights[0], "no period starts at 24:00, so each time is read as the end of its period"
+        )
         return True
     edges, has_offset = walls[[first, last]], not np.isnan(offsets_s[[first, last]]).any()
     clocks = [edges % DAY]
-    if has_offset and options.zone:  # A local day may be written in UTC.
-        local = [datetime.fromtimestamp(at, options.zone) for at in edges - offsets_s[[first, last]]]
+    if (offsets_s[[first, last]] == 0).all() and options.zone:  # A local day may be written in UTC.
+        local = [datetime.fromtimestamp(at, options.zone) for at in edges]
         clocks.append(np.array([at.hour * HOUR + at.minute * 60 + at.second for at in local]))
     late_days = [closing for opening, closing in clocks if opening == step_s <= HOUR]
     if not late_days:

@@ -45,6 +45,11 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
     used = {type_column, *columns.values(), *time_columns.used}
     if unused := [c for c, heading in enumerate(table.headings) if c not in used and heading != "id"]:
         table.warnings.add(f"{table.source}: columns that are not used: {table.names(unused)}")
+    if time_columns.end and not time_columns.start and not options.time_column:
+        table.warnings.add(
+            f"{table.source}: swaps are timed by {quoted(time_columns.end.heading)}, which is an end. "
+            f"If trucks came earlier, name that column with {options.spell('time_column')}."
+        )
     times = read_times(table, time_columns, options, is_series=False)
     moments = times.starts.tolist()
     types, trucks, batteries = (_names(table, c) for c in (type_column, columns["truck"], columns["battery"]))

@@ -112,8 +112,6 @@ class Table:
         )
 
     def of_group(self, values: int, columns: list[int]) -> list[int]:
-        """Of `columns`, those that speak of these values. In `Usage,Unit,Usage,Unit` that is the next one."""
-        repeats = len({self.headings[c] for c in columns}) < len(columns)
-        if repeats and self.headings[values] in self.headings[: columns[0]]:
-            return [c for c in columns if c > values][:1]
-        return columns
+        """Of `columns`, those that speak of these values. In `Usage,Unit,Usage,Unit` each has its own."""
+        twins = [column for column, heading in enumerate(self.headings) if heading == self.headings[values]]
+        return [columns[twins.index(values)]] if len(twins) == len(columns) else columns

@@ -57,6 +57,10 @@ def find_time_columns(table: Table, options: ReadOptions, is_series: bool) -> Ti
     used = set(kinds)
     if options.time_column is not None:
         asked = asked_column(table, options.time_column, options.spell("time_column"))
+        # Under a heading that says nothing of time, day counts were taken for plain numbers.
+        if asked not in kinds and (sample := table.sample(asked)) and all(map(numeric_moment, sample)):
+            kinds[asked] = "moment" if any(_numeric_kind(c, "time") == "moment" for c in sample) else "date"
+            used.add(asked)
         own = _going_with(table, kinds, asked)
     else:
         # When a row was created says nothing of a price's period, but in a log it may be the very event.

@@ -11,7 +11,8 @@ END = (
 HOUR_WORDS = r"hours?|hr|he|stunde|heure|hora|ora|uur|timme|godzina"
 TIME = (
     r"time|times|timestamp|date|datetime|day|ts|dt|epoch|unix|utc|when|period|mtu|\w*zeit|zeit\w+"
-    rf"|datum|tag|fecha|data|dato|tijd|tid|horodat\w+|measured on|{HOUR_WORDS}|{START}|{END}"
+    rf"|datum|tag|fecha|data|dato|tijd|tid|horodat\w+|measured on|created|arrival|departure"
+    rf"|{HOUR_WORDS}|{START}|{END}"
 )
 NOT_THE_ROWS_TIME = r"updated?|published|issued|modified|exported|fetched|retrieved"
 TOTAL = r"(?:sub)?totals?|sum|summe|gesamt\w*|somme|totaal|totale|suma|average|avg|mean|mittelwert|min|max"

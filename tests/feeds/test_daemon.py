@@ -19,9 +19,9 @@ KEY = "Zq7wXk2pLm9vRt4s"
 
 
 async def test_the_room_keeps_its_prices_raises_the_alarm_and_recovers(server, tmp_path):
-    server.answer = reply(hourly(at(0), 0.2, 96))
+    server.answer = reply(hourly(at(0), 0.2, 240))
     tariff = f'prices = "{server.url}/p?key={KEY}&to={{tomorrow}}"\nprices_refresh_minutes = 5'
-    async with running(tmp_path, speed=1200, tariff=tariff) as room:
+    async with running(tmp_path, speed=2400, tariff=tariff) as room:
 
         def shows(price, cause=None):
             def is_shown():
@@ -51,7 +51,7 @@ async def test_the_room_keeps_its_prices_raises_the_alarm_and_recovers(server, t
         room.daemon.kill()
         await room.restart()
         await shows(0.2, "no whole reply")
-        server.answer = reply(hourly(at(0), 0.3, 96))
+        server.answer = reply(hourly(at(0), 0.3, 240))
         await shows(0.3)
         assert await room.daemon.stop() == 0
     published = json.dumps([str(heard.payload) for heard in room.listener.messages])

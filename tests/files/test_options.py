@@ -1,7 +1,7 @@
 """Which end of its period a time marks, which column holds it, and which rows and column are meant."""
 
 import json
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -203,3 +203,50 @@ def test_many_columns_are_not_hours_across(read):
     assert len(read(f"date;hour;{numbers.replace(';', 'a;')}a", lines).series) == 2
     with pytest.raises(BadInput, match="hours across"):
         read(f"date;{numbers}", [f"2025-01-1{day};{numbers}" for day in (4, 5)])
+
+
+def test_24_00_anywhere_shows_end_stamps(read):
+    parsed = read("time", ["2025-01-14 23:00", "2025-01-14 24:00", "2025-01-15 01:00"])
+    assert (parsed.series.starts[0], "24:00" in parsed.warnings[0]) == (moment("2025-01-14T21:00Z"), True)
+
+
+@pytest.mark.parametrize(("heading", "asked"), [("created", None), ("opened", "opened")])
+def test_day_counts_do_not_hand_a_log_to_its_end_column(heading, asked, saved):
+    path = saved(f"{heading},ended,type\n45671.25,45671.5,A\n")
+    assert read_swaps(path, ReadOptions(BERLIN, time_column=asked)).swaps[0].time == moment(
+        "2025-01-14T05:00Z"
+    )
+    assert ("--time-column" in str(read_swaps(path, ReadOptions(BERLIN)).warnings)) == bool(asked)
+
+
+def test_where_forgives_typing_and_names_near_misses(read):
+    areas = ["North.", "\uff2e\uff4f\uff52\uff54\uff48", "North", "North 2"]
+    parsed = read(
+        "time;area", [f"2025-01-14 1{n}:00;{a}" for n, a in enumerate(areas)], where=("area=North",)
+    )
+    assert (len(parsed.series), "'North 2'" in parsed.warnings[0]) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("Unit,PV,Unit,PV,time\nW,9,kW,5,{}\n", "4"),
+        ("Roof,Yard,Date\nPower (kW),Power (kW),\n5,9,{}\n", "Roof"),
+    ],
+)
+def test_groups_of_columns_before_the_time(text, column, saved):
+    path = saved(text.format("2025-01-14 10:00 - 11:00"))
+    assert read_solar(path, ReadOptions(BERLIN, column=column)).series.values.tolist() == [5]
+
+
+def test_a_day_of_ends_that_is_given_twice_gains_no_row(read):
+    hours = [f"2025-01-14 {hour:02}:00" for hour in range(24)]
+    with pytest.raises(BadInput, match="2025-01-13T23:00:00Z has 24 here"):
+        read("time", hours * 2, stamps="end")
+
+
+def test_a_local_day_of_ends_is_noticed_in_utc_but_another_zones_midnight_is_not(read):
+    quarters = [datetime.fromisoformat(text).astimezone(UTC) for text in day_of_ends("%F %R%z", 15)]
+    with pytest.raises(BadInput, match="--stamps"):
+        read("time", quarters)
+    assert read("time", [f"2025-06-14 0{hour}:00+01:00" for hour in range(3)]).warnings == []

@@ -68,7 +68,7 @@ def test_the_period_is_stated_and_a_feed_is_left_alone(command, arguments):
     [
         ([], 7, "", None),
         ([9], 7, "", "has a hole, so 1 day is simulated with no swaps: 2024-06-12."),
-        (range(7, 21), 7, "", "10 days are simulated with no swaps: 2024-06-10 to 2024-06-21."),
+        (range(7, 20), 8, "", "9 days are simulated with no swaps: 2024-06-11 to 2024-06-21."),
         ([9], 7, "[[calendar]]\ndate = 2024-06-12\nclosed = true", None),
         ([], -1, "", "starts on 2024-06-03, so 1 day is simulated with no swaps: 2024-06-02"),
         ([], 14, "", "ends on 2024-06-28, so 2 days are simulated with no swaps: 2024-06-29 to 2024-06-30"),
