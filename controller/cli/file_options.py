@@ -26,7 +26,7 @@ Command = Callable[..., None]
 def with_read_options(*files: str) -> Callable[[Command], Command]:
     """Give a command these options for each of its `files`, or bare for the file named "".
 
-    The command gets them in its keyword `reading`, as `ReadOptions` by file. Help shows only the bare ones.
+    The command gets them in its keyword `reading`, as `ReadOptions` by file. Help lists only the bare ones.
     """
 
     def decorate(command: Command) -> Command:
@@ -40,6 +40,9 @@ def with_read_options(*files: str) -> Callable[[Command], Command]:
         # Typer makes a command's options from these two.
         vars(collect)["__signature__"] = inspect.Signature(parameters)
         collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        if flags := ", ".join(f"--{file}-" for file in files if file):
+            note = f"Each file takes the options of `preview` after {flags}, as in --{files[0]}-column."
+            collect.__doc__ = f"{command.__doc__}\n\n{note}"
         return collect
 
     return decorate

@@ -77,6 +77,8 @@ def day_across(rows: Sequence[Row]) -> Row | None:
     """The first row that holds a whole day's values, if the table is laid out so."""
     wide = []
     for row, shape in zip(rows, shapes(rows), strict=False):
+        if "N" in shape and "T" in shape and kind_of(row.cells[shape.index("T")]) == "moment":
+            return None
         if run := re.search("N{23,}", shape):
             lead = [cell for cell in row.cells[: run.start() + 2] if _has_time(cell)]
             is_daily = all(kind_of(cell) == "date" or re.fullmatch(r"\d{8}", cell) for cell in lead)

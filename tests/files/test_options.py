@@ -250,3 +250,8 @@ def test_a_local_day_of_ends_is_noticed_in_utc_but_another_zones_midnight_is_not
     with pytest.raises(BadInput, match="--stamps"):
         read("time", quarters)
     assert read("time", [f"2025-06-14 0{hour}:00+01:00" for hour in range(3)]).warnings == []
+
+
+def test_a_full_row_of_totals_under_sparse_rows_is_not_hours_across(saved):
+    text = "time" + ",PV (kW)" * 30 + "\n2025-01-14 10:00 - 11:00,5\nTotal" + ",5" * 30
+    assert read_solar(saved(text), ReadOptions(BERLIN, column="2")).series.values.tolist() == [5]
