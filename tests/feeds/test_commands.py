@@ -1,7 +1,5 @@
 """`preview`, `check` and the site file, with addresses."""
 
-import subprocess
-import sys
 import time
 from types import SimpleNamespace
 
@@ -109,8 +107,3 @@ def test_check_calls_a_feed_only_to_probe(server, site_with, monkeypatch):
     assert " ok " in prices and "48 periods" in prices
     assert "FAILED" in forecast and "out of date" in forecast
     assert (result.code, KEY in result.out + repr(load_site(site_file))) == (1, False)
-
-
-def test_the_client_is_not_loaded_before_it_is_needed():
-    code = "import sys, controller.cli.run, controller.cli.check; sys.exit('httpx' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

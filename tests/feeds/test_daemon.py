@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import os
 import time
 from types import SimpleNamespace
 
@@ -132,10 +133,13 @@ async def test_a_fast_clock_calls_no_other_machine(tmp_path, monkeypatch):
         assert (calls, alarms()) == ([], set())
 
 
-async def test_a_slow_server_holds_up_neither_an_answer_nor_a_stop(server, tmp_path):
+async def test_the_client_loads_with_the_first_feed_and_a_slow_one_holds_nothing_up(server, tmp_path):
     server.answer = endless(b"1", 0.05)
-    async with running(tmp_path, speed=None, tariff=f'prices = "{server.url}"') as room:
+    async with running(tmp_path, speed=None, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}) as room:
+        assert "httpx" not in room.daemon.log_file.read_text()
+        room.edit("[tariff]", f'[tariff]\nprices = "{server.url}"')
         await eventually(lambda: server.requests)
+        assert "httpx" in room.daemon.log_file.read_text()
         assert (await room.swap())["ok"]
         assert await room.daemon.stop() == 0
         assert time.monotonic() - server.requests[0].at < 20
