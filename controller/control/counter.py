@@ -26,8 +26,7 @@ class Counter:
         """How far it has risen, whether or not that can be true."""
         if kwh is None or self.kwh is None:
             return 0.0
-        back = self.fell_from is not None and kwh >= self.fell_from
-        return kwh - (self.fell_from if back and self.fell_from is not None else self.kwh)
+        return kwh - (self.fell_from if self.fell_from is not None and kwh >= self.fell_from else self.kwh)
 
     def take(self, kwh: float | None, most_kw: float, now: float) -> float | None:
         """The energy that it shows and that is not booked yet, or None where it tells nothing new."""
@@ -39,6 +38,8 @@ class Counter:
         if before is not None and risen_kwh < 0:
             self.fell_from = max(before, self.fell_from or 0.0)
             return None
+        if self.fell_from is not None and kwh < self.fell_from:
+            booked_kwh = 0.0  # It began anew, and never counted that.
         self.moved_at, self.fell_from, self.booked_kwh = now, None, 0.0
         if before is None or not possible or booked_kwh - risen_kwh > STUCK_KWH:
             return None

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from controller.control.building import Building
 from controller.control.ledger import Ledger
 from controller.control.load import Load
 from controller.control.metering import Span
@@ -22,9 +23,12 @@ from controller.room.state import Battery, Room, Stage, Tally
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, ChargeRun, Record, WrongPick
 from drivers.chargers.reading import Reading, State, Want
+from drivers.units import MINUTE
 
 _ROUTINE = {(Stage.ON_CHARGER, Stage.CHARGING), (Stage.CHARGING, Stage.RESTING), (Stage.RESTING, Stage.READY)}
 _TRIAL_TURN_S = 30.0
+FIRST_METER_READING_S = 2 * MINUTE
+"""How long starts wait for a grid meter that has not been heard yet."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Edges:
     poll_s: float = 0.0
     """From one reading of a charger to the next, by the engine's clock."""
     can_switch: bool = True
+    meter_lag_s: float = 0.0
+    """How late a reading of the grid meter may be."""
 
     @property
     def lag_s(self) -> float:
@@ -59,16 +65,17 @@ class Engine:
         self.switches = Switches()
         self.readings: dict[str, Reading] = {}
         self.solar_kw: float | None = None
-        self.building_kw: float | None = None
         self.wrong_picks: deque[WrongPick] = deque(maxlen=20)
         self.needs_replan = True
         self._edges = edges or Edges()
-        self._meter_kw: float | None = None
-        self._watched_until = now
+        self.building = Building(self._edges.meter_lag_s)
+        self._watched_until = self._started_at = now
         self._records: list[Record] = []
         self.load_site(site, now)
 
     def load_site(self, site: Site, now: float) -> None:
+        if site.meter != self.site.meter:
+            self.building = Building(self._edges.meter_lag_s)
         self.site, self.needs_replan = site, True
         self.readings, self.switches = {}, Switches()
         self._observer = Observer(max(STEADY_S, 1.5 * self._edges.poll_s))
@@ -118,16 +125,26 @@ class Engine:
         lasted = (surprise.since + self._observer.steady_s for surprise in self._observer.surprises.values())
         return min((at for at in (*lasted, now + _TRIAL_TURN_S * on_trial) if at > now), default=math.inf)
 
-    def hear_power(self, now: float, solar_kw: float | None, meter_kw: float | None) -> None:
+    def hear_power(
+        self, now: float, solar_kw: float | None, meter_kw: float | None, *, is_new: bool = True
+    ) -> None:
         """The plant's output and the grid meter's import, each None where there is no fresh reading."""
         self._watch(now)
         self.solar_kw = solar_kw
+        if meter_kw is not None or self.site.meter:
+            self.building.note_chargers(now, self.load(now).total_kw())
         if meter_kw is None:
-            self.building_kw = None
-        elif meter_kw != self._meter_kw or self.building_kw is None:
-            # Only a new reading is set against the chargers: an old one would hide a start made since.
-            self.building_kw = max(meter_kw + (solar_kw or 0.0) - self.load(now).total_kw(), 0.0)
-        self._meter_kw = meter_kw
+            self.building.lose()
+        elif is_new:
+            self.building.hear(now, meter_kw, solar_kw or 0.0, self.site.site.grid_limit_kw)
+
+    @property
+    def building_kw(self) -> float | None:
+        return self.building.load_kw
+
+    @property
+    def limit_kw(self) -> float | None:
+        return self.room.limit_under(self.site.site.grid_limit_kw)
 
     def tick(self, now: float) -> None:
         self._watch(now)
@@ -139,7 +156,9 @@ class Engine:
         self.room = shifted(self.room, seconds)
         self.ledger.shift(seconds)
         self._observer.shift(seconds)
+        self.building.shift(seconds)
         self._watched_until += seconds
+        self._started_at += seconds
         self.wrong_picks.clear()
         # The old plan's moments mean nothing now; hold what is held until the new one comes.
         self.schedule = replace(self.schedule, made=now, charges=(), bands=())
@@ -147,7 +166,7 @@ class Engine:
 
     def situation(self, now: float) -> Situation:
         self.needs_replan = False
-        reserved_kw = self.load(now).reserved_kw() if self.site.site.grid_limit_kw else 0.0
+        reserved_kw = self.load(now).reserved_kw() if self.limit_kw is not None else 0.0
         known = self.site, self.room, self.memory.copy(), now, self.schedule
         return Situation(*known, self.solar_kw, self.building_kw, reserved_kw)
 
@@ -157,15 +176,14 @@ class Engine:
 
     def wants(self, now: float) -> dict[str, Want]:
         """For each charger that has been read: nothing is written to one before that."""
-        building_kw = self.building_kw
-        if building_kw is None:
-            building_kw = self.memory.building_kw(self.site, now) if self.site.site.grid_limit_kw else 0.0
+        building_kw = 0.0 if self.limit_kw is None else self._building_at_most_kw(now)
         self.switches = decide(self.load(now), self.schedule, self.switches, building_kw)
         return {name: want for name, want in self.switches.wants.items() if name in self.readings}
 
     @property
     def charges_unaided(self) -> bool:
-        return self.site.charges_unaided and not self.room.inhibited
+        limited = self.room.limit is not None and self.site.site.fallback is None
+        return self.site.charges_unaided and not (self.room.inhibited or limited)
 
     def load(self, now: float) -> Load:
         return Load(self.site, self.room, self.readings, self.memory.profile_kwh, now)
@@ -173,6 +191,19 @@ class Engine:
     def take_records(self) -> list[Record]:
         records, self._records = self._records, []
         return records
+
+    def _building_at_most_kw(self, now: float) -> float:
+        highest_kw, patience_s = self.building.highest_kw, FIRST_METER_READING_S + self._edges.meter_lag_s
+        if highest_kw is not None and self.building_kw is not None:
+            return highest_kw
+        if (
+            highest_kw is None
+            and self.site.meter
+            and self._edges.meter_lag_s
+            and now - self._started_at < patience_s
+        ):
+            return math.inf
+        return max(highest_kw or self.building_kw or 0.0, self.memory.building_kw(self.site, now))
 
     def _observe(self, name: str, now: float) -> None:
         def is_due() -> bool:
@@ -223,6 +254,8 @@ def _matters_to_plan(before: Room, after: Room, event: Event) -> bool:
         not isinstance(event, Observation | Tick | Metered)
         or after.batteries.keys() != before.batteries.keys()
     ):
+        return True
+    if after.limit != before.limit:
         return True
     if after.chargers is not before.chargers and any(
         (charger.usable, charger.unknown_since) != (old.usable, old.unknown_since)

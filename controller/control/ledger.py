@@ -10,7 +10,7 @@ from controller.site.model import Site
 from controller.timeline.history import SLOT_S, Record, Slot, Usage
 from controller.timeline.series import Series
 from drivers.chargers.reading import State
-from drivers.units import HOUR
+from drivers.units import DAY, HOUR
 
 _LONGEST_RUN_HOURS = 96
 
@@ -41,6 +41,8 @@ class Ledger:
     marks: dict[str, Mark] = field(default_factory=dict)
     """By the charger's address, since a counter belongs to the device and not to its name."""
     slots: dict[int, OpenSlot] = field(default_factory=dict)
+    spare_sun_kwh: dict[int, float] = field(default_factory=dict)
+    """What was left over in the last day's slots, for a charger whose energy becomes known only later."""
 
     def read(self, site: Site, address: str, span: Span) -> None:
         """Book what a charger drew since its last reading."""
@@ -92,7 +94,16 @@ class Ledger:
         """Close the slots that ended by then."""
         records: list[Record] = []
         for number in sorted(number for number in self.slots if (number + 1) * SLOT_S <= until):
-            records += _priced(site, prices, number * SLOT_S, self.slots.pop(number))
+            slot = self.slots.pop(number)
+            net_sun_kwh = (slot.solar_kws - slot.building_kws) / HOUR + self.spare_sun_kwh.pop(number, 0.0)
+            records += _priced(site, prices, number * SLOT_S, slot, net_sun_kwh)
+            if (left_kwh := net_sun_kwh - sum(d.energy_kwh for d in slot.draws.values() if d.solar)) > 0:
+                self.spare_sun_kwh[number] = left_kwh
+        if records:
+            oldest = (until - DAY) // SLOT_S
+            self.spare_sun_kwh = {
+                number: kwh for number, kwh in self.spare_sun_kwh.items() if number >= oldest
+            }
         return records
 
     def shift(self, seconds: float) -> None:
@@ -101,6 +112,7 @@ class Ledger:
             mark.time += seconds
             mark.counter.moved_at += seconds
             mark.booked_for = mark.booked_for and mark.booked_for + seconds
+        self.spare_sun_kwh = {}
         self.slots = {number + round(seconds / SLOT_S): slot for number, slot in self.slots.items()}
 
     def _slot(self, number: int) -> OpenSlot:
@@ -125,14 +137,13 @@ def _shares(start: float, end: float, step: float) -> Iterator[tuple[int, float]
         yield number, (min(end, (number + 1) * step) - max(start, number * step)) / (end - start)
 
 
-def _priced(site: Site, prices: Series, start: float, slot: OpenSlot) -> Iterator[Record]:
+def _priced(site: Site, prices: Series, start: float, slot: OpenSlot, net_sun_kwh: float) -> Iterator[Record]:
     """The building takes the sun first, and the solar chargers share the rest in proportion."""
     grid_price = float(grid_prices(site, prices, [start, start + SLOT_S])[0])
     solar_price = site.tariff.solar_price_per_kwh
-    sun_kwh, building_kwh = slot.solar_kws / HOUR, slot.building_kws / HOUR
     sunny_kwh = sum(draw.energy_kwh for draw in slot.draws.values() if draw.solar)
-    solar_share = min(max(sun_kwh - building_kwh, 0) / sunny_kwh, 1.0) if sunny_kwh else 0.0
-    all_grid_kwh = max(building_kwh - sun_kwh, 0.0)
+    solar_share = min(max(net_sun_kwh, 0) / sunny_kwh, 1.0) if sunny_kwh else 0.0
+    all_grid_kwh = max(-net_sun_kwh, 0.0)
     for draw in slot.draws.values():
         solar_kwh = draw.energy_kwh * solar_share * draw.solar
         grid_kwh = draw.energy_kwh - solar_kwh

@@ -101,7 +101,7 @@ def drawn(site: Site, mark: Mark, span: Span) -> list[Piece]:
         ahead_kwh = energy_until(profile, mark.booked_s + flowing_s) - energy_until(profile, mark.booked_s)
         piece = Piece(start, now, ahead_kwh, False)
     mark.booked_s += flowing_s
-    if counted_kwh is None and (flowing_s or reading.energy_kwh is None):
+    if mark.counter.moved_at != now and (flowing_s or reading.energy_kwh is None):
         mark.counter.booked_kwh += piece.energy_kwh
     if before.power_kw is not None and flowing_s:
         mark.unmeasured_kwh = 0.0 if piece.metered else mark.unmeasured_kwh + piece.energy_kwh

@@ -63,7 +63,7 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
             elif charger.trouble != "offline" and not charger.wavering and due <= now:
                 pressing = battery.order == "now" or battery.doubt or battery.type in needed_types
                 starts.append(_Start(not pressing, due, name))
-        elif charger.usable and _may_hold_an_empty(site, charger, battery, loose, now):
+        elif charger.usable and _may_hold_an_empty(site, room, charger, battery, loose, now):
             starts.append(_Start(True, -inf if was_on else now, name))
 
     admitted = _within_limit(load, sorted(starts), starting, building_kw)
@@ -102,7 +102,7 @@ def _due(site: Site, room: Room, schedule: Schedule, battery: Battery, needed_ty
 
 
 def _may_hold_an_empty(
-    site: Site, charger: ChargerState, battery: Battery | None, loose: list[Battery], now: float
+    site: Site, room: Room, charger: ChargerState, battery: Battery | None, loose: list[Battery], now: float
 ) -> bool:
     """Whether to switch on a charger that has no empty battery on the books. `loose` ones are due."""
     if battery:
@@ -114,14 +114,14 @@ def _may_hold_an_empty(
     if not loose or charger.state is not State.IDLE:
         return False
     # Only current can show that a battery is on a metered charger, so it has to be on to find out.
-    if site.site.grid_limit_kw is None:
+    if room.limit_under(site.site.grid_limit_kw) is None:
         return any(battery.type in site.charger_named[charger.name].types for battery in loose)
     return any(battery.sent_to == charger.name for battery in loose)
 
 
 def _within_limit(load: Load, starts: list[_Start], starting: list[str], building_kw: float) -> list[str]:
     """No sun is counted: a charge cannot be cut when a cloud comes."""
-    limit_kw, room = load.site.site.grid_limit_kw, load.room
+    limit_kw, room = load.room.limit_under(load.site.site.grid_limit_kw), load.room
     if limit_kw is None or not starts:
         return [start.charger for start in starts]
     if len(load.readings) < len(room.chargers):

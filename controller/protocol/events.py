@@ -108,12 +108,14 @@ CommandName = Literal[
     "inspected",
     "count",
     "not_full",
+    "set_limit",
 ]
 Mode = Literal["planned", "arrival"]
 
 # For each command: the keys of which it needs exactly one, those it needs besides, and those it may have.
 _COMMAND_KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
     "set_state": ({"battery"}, {"state"}, {"type", "charger"}),
+    "set_limit": ({"kw"}, set(), {"until"}),
     "count": ({"type"}, {"ready", "empty"}, set()),
     "set_mode": ({"mode"}, set(), set()),
     "cancel_wait": ({"type", "truck"}, set(), set()),
@@ -141,11 +143,17 @@ class Command(Message):
     """For `count`: the charged batteries in the rack, rested or not."""
     empty: Count | None = None
     """For `count`: the others in the rack."""
+    kw: Annotated[float, Field(ge=0, le=1e7), BeforeValidator(_not_a_flag)] | None = None
+    """For `set_limit`: a lower grid limit. `null` lifts it."""
+    until: AwareDatetime | None = None
+    """For `set_limit`: when it lifts by itself."""
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
         one_of, needed, allowed = _COMMAND_KEYS.get(self.command, _BATTERY_OR_CHARGER)
         given = {key for key, value in self if value is not None} - {"id", "command"}
+        if self.command == "set_limit":
+            given |= self.model_fields_set & {"kw"}
         if self.command == "set_state" and self.charger and not self.battery:
             one_of = {"charger"}
         if len(given & one_of) != 1:

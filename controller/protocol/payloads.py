@@ -223,6 +223,9 @@ class SiteView(Topic):
     currency: str
     language: Literal["en", "es"]
     grid_limit_kw: float | None
+    """The site file's, or a lower one from `set_limit`."""
+    limit_until: AwareDatetime | None = None
+    """When the one from `set_limit` lifts by itself."""
     observing: bool
     """The daemon plans and advises, but switches nothing."""
     types: list[str]

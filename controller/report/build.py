@@ -7,7 +7,7 @@ from itertools import starmap
 
 from controller.forecast.wall import midnight
 from controller.report.saving import LONGEST_EMPTY_S, compare
-from controller.report.tally import Tally
+from controller.report.totals import Totals
 from controller.site.model import Site
 from controller.store.history import TABLES, read
 from controller.timeline.history import ChargeRun, Slot, Swap, Usage, Wait, WrongPick
@@ -23,14 +23,14 @@ NEIGHBOURS_S = 72 * HOUR
 def build_report(connection: sqlite3.Connection, site: Site, first: dt.date, last: dt.date) -> Report:
     """From the start of `first` to the end of `last`, in the site's zone."""
     check_period(first, last)
-    tally = Tally(site)
+    totals = Totals(site)
     day, end = first, midnight(site.zone, last + ONE_DAY)
     while (moment := _first_record(connection, midnight(site.zone, day), end)) is not None:
         day = max(day, site.local(moment).date())
         days = [day + step * ONE_DAY for step in range(min(DAYS_AT_A_TIME, max((last - day).days, 0) + 1))]
-        _add_days(tally, connection, site, days)
+        _add_days(totals, connection, site, days)
         day = days[-1] + ONE_DAY
-    return tally.report(first, last)
+    return totals.report(first, last)
 
 
 def _first_record(connection: sqlite3.Connection, start: float, end: float) -> float | None:
@@ -51,25 +51,25 @@ def _usage_of(connection: sqlite3.Connection, site: Site, day: dt.date) -> Itera
     return starmap(Usage, rows.fetchall())
 
 
-def _add_days(tally: Tally, connection: sqlite3.Connection, site: Site, days: list[dt.date]) -> None:
+def _add_days(totals: Totals, connection: sqlite3.Connection, site: Site, days: list[dt.date]) -> None:
     start, end = midnight(site.zone, days[0]), midnight(site.zone, days[-1] + ONE_DAY)
     used_solar = set()
     for day in days:
         for usage in _usage_of(connection, site, day):
-            tally.add_usage(day, usage)
+            totals.add_usage(day, usage)
             if usage.solar_kwh:
                 used_solar.add(usage.charger)
     for swap in read(connection, Swap, start, end):
-        tally.add_swap(swap)
+        totals.add_swap(swap)
     for wait in read(connection, Wait, start, end):
-        tally.add_wait(wait)
+        totals.add_wait(wait)
     for pick in read(connection, WrongPick, start, end):
-        tally.add_wrong_pick(pick)
+        totals.add_wrong_pick(pick)
     runs = list(read(connection, ChargeRun, start - NEIGHBOURS_S, end + NEIGHBOURS_S))
     for run in runs:
         if start <= run.time < end:
-            tally.add_run(run)
+            totals.add_run(run)
     since = max(min([start, *(run.emptied for run in runs)]), start - NEIGHBOURS_S - LONGEST_EMPTY_S)
     slots = list(read(connection, Slot, since - HOUR, end + NEIGHBOURS_S))
-    tally.add_slots(slot for slot in slots if start <= slot.time < end)
-    tally.comparisons.append(compare(site, runs, slots, used_solar, start, end))
+    totals.add_slots(slot for slot in slots if start <= slot.time < end)
+    totals.comparisons.append(compare(site, runs, slots, used_solar, start, end))

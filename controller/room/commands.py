@@ -6,7 +6,7 @@ from controller.protocol.events import Command
 from controller.room.corrections import count, not_full, set_state
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
-from controller.room.state import UNCHARGED, Battery, Stage, Trend
+from controller.room.state import UNCHARGED, Battery, Limit, Stage, Trend
 from controller.room.transitions import Step
 
 
@@ -17,13 +17,15 @@ def obey(draft: Draft, event: Command) -> Answer:
         case "out_of_service" | "in_service":
             _set_service(draft, event)
         case "set_state":
-            set_state(draft, event)
+            return set_state(draft, event)
         case "count":
             count(draft, event)
         case "not_full":
             return not_full(draft, event)
         case "set_mode" if event.mode:
             draft.room = replace(draft.room, mode=event.mode, books_lost_at=None)
+        case "set_limit":
+            return _set_limit(draft, event)
         case "cancel_wait":
             _cancel_wait(draft, event)
         case "watered":
@@ -72,6 +74,15 @@ def _set_service(draft: Draft, event: Command) -> None:
         draft.put_charger(replace(charger, out_of_service=out, trouble=trouble))
     else:
         draft.put(replace(_target(draft, event), out_of_service=out))
+
+
+def _set_limit(draft: Draft, event: Command) -> Answer:
+    until, own_kw = event.until.timestamp() if event.until else None, draft.site.site.grid_limit_kw
+    if until is not None and until <= draft.now:
+        raise Refusal(f'"until" has passed: it is {draft.site.local(draft.now):%Y-%m-%d %H:%M} here')
+    draft.room = replace(draft.room, limit=None if event.kw is None else Limit(event.kw, until))
+    higher = event.kw is not None and own_kw is not None and event.kw > own_kw
+    return Answer(warning=f"the site's own limit of {own_kw:g} kW is lower, and holds" if higher else None)
 
 
 def _cancel_wait(draft: Draft, event: Command) -> None:

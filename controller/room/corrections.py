@@ -20,35 +20,49 @@ COMPLAINT_S = HOUR
 """How long after the advice a driver may still say that it was wrong."""
 
 
-def set_state(draft: Draft, event: Command) -> None:
+def set_state(draft: Draft, event: Command) -> Answer:
     battery = _meant(draft, event)
+    if battery.type_guessed and battery.charger and event.type not in (None, battery.type):
+        battery = _guess_again(draft, battery, draft.kind(event.type or "").name)
     place, was_there = event.charger or battery.charger, battery.charger in (event.charger, None)
-    if battery.stage is Stage.CHARGING:
-        battery = interrupt(draft, battery)
+    before = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
     if event.state == "gone":
-        draft.remove(battery)
-        return
+        draft.remove(before)
+        return Answer()
 
-    kind, before = draft.kind(event.type or battery.type), battery
-    if before.type_guessed and kind.name != before.type:
-        # The guess was made from the rack's books, so those of both types are wrong now.
-        note_slip(draft, before.type)
-        note_slip(draft, kind.name)
-    battery = mark_empty(draft, replace(battery, type=kind.name), draft.now)
+    kind = draft.kind(event.type or before.type)
+    battery = mark_empty(draft, replace(before, type=kind.name), draft.now)
     if event.state == "on_truck":
         draft.move(battery, Step.TAKEN)
-        return
+        return Answer()
     if place:
         draft.charger(place, fitting=kind.name)
         if before.stage in UNCHARGED and was_there and before.doubt is None:
-            battery = draft.put(
-                replace(battery, evidence=out_of_sight(before.evidence), guessed=before.guessed)
-            )
+            evidence = out_of_sight(before.evidence)
+            battery = draft.put(replace(battery, evidence=evidence, guessed=before.guessed))
         put_on(draft, battery, place)
         battery = draft.room.batteries[battery.id]
-    if event.state != "waiting":
-        rest_s = kind.rest_hours * HOUR if event.state == "resting" else 0.0
-        vouch(draft, bank(draft, battery) if place else battery, draft.now + rest_s)
+    if event.state == "waiting":
+        return Answer()
+    rest_s = kind.rest_hours * HOUR if event.state == "resting" else 0.0
+    vouch(draft, bank(draft, battery) if place else battery, draft.now + rest_s)
+    charging = place is not None and draft.room.chargers[place].state is State.CHARGING
+    return Answer(
+        warning=f"{place} is still charging: make sure that this battery is full" if charging else None
+    )
+
+
+def _guess_again(draft: Draft, guess: Battery, kind: str) -> Battery:
+    """The battery on its charger is of another type, so the one that we took it for is still in the rack."""
+    name = draft.charger(guess.charger or "", fitting=kind).name
+    guess = interrupt(draft, guess) if guess.stage is Stage.CHARGING else guess
+    draft.put(replace(mark_empty(draft, guess, guess.emptied_at), guessed=guess.guessed))
+    loose = [battery for battery in in_rack(draft.room, kind) if battery.stage is Stage.WAITING]
+    if loose:
+        battery = seat(draft, min(loose, key=lambda battery: battery.emptied_at), name)
+    else:
+        battery = book_swap(draft, name, kind, guess.emptied_at)
+    return draft.put(replace(battery, evidence=guess.evidence))
 
 
 def _meant(draft: Draft, event: Command) -> Battery:
@@ -92,7 +106,9 @@ def count(draft: Draft, event: Command) -> None:
     for battery in full[:ready]:
         if battery.stage is Stage.DOUBTFUL:
             vouch(draft, battery, battery.ready_at)
-    for battery in [*missing, *empties[empty:]]:
+    flat = [battery for battery in missing if battery.doubt == "reported"][: max(empty - len(empties), 0)]
+    empties += [mark_empty(draft, battery, draft.now) for battery in flat]
+    for battery in [*(battery for battery in missing if battery not in flat), *empties[empty:]]:
         if battery.labelled:
             draft.move(mark_empty(draft, battery, draft.now), Step.TAKEN)
         else:

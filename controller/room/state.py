@@ -227,6 +227,14 @@ class Reporting:
     unreported: float = 0.0
 
 
+@dataclass(frozen=True, slots=True)
+class Limit:
+    """A grid limit that was set from outside."""
+
+    kw: float
+    until: float | None = None
+
+
 @dataclass(frozen=True)
 class Room:
     batteries: Mapping[str, Battery] = field(default_factory=dict)
@@ -239,6 +247,7 @@ class Room:
     books_lost_at: float | None = None
     """When the store was found damaged. The room then charges on arrival until its stock has turned over."""
     inhibited: bool = False
+    limit: Limit | None = None
     stocked_types: tuple[str, ...] = ()
     """The types whose spares have been put on the books."""
     last_number: int = 0
@@ -253,6 +262,12 @@ class Room:
     def awaited(self) -> dict[str, Battery]:
         """The battery that has been sent to each charger."""
         return {battery.sent_to: battery for battery in self.batteries.values() if battery.sent_to}
+
+    def limit_under(self, site_limit_kw: float | None) -> float | None:
+        """The grid limit in force."""
+        if self.limit is None:
+            return site_limit_kw
+        return self.limit.kw if site_limit_kw is None else min(self.limit.kw, site_limit_kw)
 
     def in_service(self, kind: str) -> list[Battery]:
         return [b for b in self.batteries.values() if b.type == kind and not b.out_of_service]

@@ -44,6 +44,8 @@ def pass_time(draft: Draft) -> None:
         left_behind = advised.handout and draft.now - advised.since >= LEFT_BEHIND_S
         if left_behind and is_still_on_charger(draft.room, advised):
             _put_back_in_stock(draft, advised)
+    if room.limit and room.limit.until is not None and draft.now >= room.limit.until:
+        draft.room = replace(draft.room, limit=None)
     if room.books_lost_at is not None and draft.now - room.books_lost_at >= DAY:
         draft.room = replace(draft.room, mode="planned", books_lost_at=None)
 

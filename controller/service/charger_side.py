@@ -15,6 +15,8 @@ class ChargerSide:
     ) -> None:
         self._persistence, self._changed = persistence, changed
         self._poll_s, self._observe = poll_s, observe
+        self.may_switch = persistence.engine.site.inhibit is None
+        """False at start, until an inhibit that was raised meanwhile could have been heard."""
         self.follow_site()
 
     def follow_site(self) -> None:
@@ -27,6 +29,8 @@ class ChargerSide:
     def switch(self) -> None:
         now, engine = self._persistence.now(), self._persistence.engine
         self.bank.set_fallback(engine.charges_unaided)
+        if not (self.may_switch or engine.room.inhibited):
+            return
         for name, want in engine.wants(now).items():
             self.bank.want(name, want)
 

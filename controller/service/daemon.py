@@ -32,6 +32,8 @@ from drivers.units import HOUR
 
 STUCK_S = 15.0
 """The control loop counts as dead after this long without a turn."""
+METER_LAG_S = 12.0
+"""How old a grid meter's reading may be when it comes."""
 
 log = structlog.get_logger()
 
@@ -74,7 +76,8 @@ class Daemon:
 
     async def run(self) -> None:
         with claimed(self._state_dir):
-            edges = Edges(self._poll_s * self._clock.speed, can_switch=not self._observe)
+            poll_s = self._poll_s * self._clock.speed
+            edges = Edges(poll_s, can_switch=not self._observe, meter_lag_s=METER_LAG_S + 3 * poll_s)
             self.persistence = persistence = Persistence(
                 self._first_site, self._state_dir, self._clock, edges
             )
@@ -169,6 +172,7 @@ class Daemon:
                 self._mqtt_side.keep_alive()
                 systemd.notify("WATCHDOG=1")
             self._changed.clear()
+            self._chargers.may_switch = self._chargers.may_switch or self._mqtt_side.knows_of_the_inhibit
             self._intake.work_through()
             self._planner.check()
             self._unshown.set()

@@ -21,6 +21,7 @@ class LiveInputs:
         inverters, peak_kw = (site.solar.inverters, site.solar.peak_kw) if site.solar else ((), None)
         self._solar = PowerGauge(inverters, solar=True, peak_kw=peak_kw)
         self._meter = PowerGauge([site.meter] if site.meter else [], solar=False)
+        self._passed_on = 0.0
 
     @property
     def subscriptions(self) -> dict[str, int]:
@@ -41,7 +42,8 @@ class LiveInputs:
 
     def pass_on(self, engine: Engine, now: float) -> None:
         steady = self._clock.steady()
-        engine.hear_power(now, self._solar.power_kw(steady), self._meter.power_kw(steady))
+        is_new, self._passed_on = self._meter.heard_at != self._passed_on, self._meter.heard_at
+        engine.hear_power(now, self._solar.power_kw(steady), self._meter.power_kw(steady), is_new=is_new)
 
     def keepalives(self) -> list[tuple[str, bytes]]:
         steady = self._clock.steady()
@@ -54,5 +56,8 @@ class LiveInputs:
         if (faults := self._solar.faults(steady)) and engine.memory.expects_sun(self._site, now):
             for topic, fault in faults.items():
                 yield Trouble("solar_silent", topic, f"No solar reading on {topic}: {fault}")
-        for topic, fault in self._meter.faults(steady).items():
+        disbelieved = (
+            dict.fromkeys(self._meter.topics[:1], engine.building.fault) if engine.building.fault else {}
+        )
+        for topic, fault in (disbelieved | self._meter.faults(steady)).items():
             yield Trouble("meter_silent", topic, f"No meter reading on {topic}: {fault}")

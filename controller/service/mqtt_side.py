@@ -1,6 +1,7 @@
 """The daemon's side of MQTT: each message to the part that takes it, and each reply back."""
 
 import json
+import time
 from collections.abc import Callable, Iterator
 
 import structlog
@@ -15,6 +16,11 @@ from controller.site.fields import did_you_mean
 from controller.site.model import Site
 from controller.views.alarms import Trouble
 from drivers.mqtt.link import Message, MqttLink
+
+RETAINED_WITHIN_S = 1.0
+"""Real seconds from connecting until the broker has replayed what it retains."""
+BROKER_WITHIN_S = 10.0
+"""Without a broker, the room goes on by what it last knew of the inhibit."""
 
 log = structlog.get_logger()
 
@@ -33,6 +39,7 @@ class MqttSide:
         self._on_connect = on_connect
         self._site = persistence.engine.site
         self._fault: str | None = None
+        self._replayed_at = time.monotonic() + BROKER_WITHIN_S
         self.inputs = LiveInputs(self._site, persistence.clock)
         self.link = self._new_link()
 
@@ -46,6 +53,10 @@ class MqttSide:
         await self.link.stop()
         self.link = self._new_link()
         self.link.start()
+
+    @property
+    def knows_of_the_inhibit(self) -> bool:
+        return time.monotonic() >= self._replayed_at
 
     def keep_alive(self) -> None:
         if self.link.connected:
@@ -68,6 +79,7 @@ class MqttSide:
         self._fault = fault
         if fault is None:
             log.info("connected to the broker", broker=self._site.mqtt.address)
+            self._replayed_at = time.monotonic() + RETAINED_WITHIN_S
             self._on_connect()
 
     def _receive(self, message: Message) -> None:

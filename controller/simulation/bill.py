@@ -34,6 +34,8 @@ class Bill:
     """The highest at any instant, with the building where the site has a meter."""
     load_kw: Series
     """The chargers' mean in each quarter hour."""
+    grid_kw: Series
+    """The site's mean import in each."""
 
 
 def bill_of(scenario: Scenario, stretches: Sequence[Stretch]) -> Bill:
@@ -51,11 +53,13 @@ def bill_of(scenario: Scenario, stretches: Sequence[Stretch]) -> Bill:
     grid_kw, hours = load_kw - solar_kw, np.diff(cuts) / HOUR
     prices = grid_prices(site, scenario.prices, cuts)
     imported_kw = grid_kw + np.maximum(building_kw - sun_kw, 0)
+    slot_kw = Series(cuts[:-1], cuts[1:], imported_kw).mean_over(slots)
     return Bill(
+        grid_kw=Series(slots[:-1], slots[1:], slot_kw),
         energy_kwh=float(load_kw @ hours),
         energy_cost=float((grid_kw * prices + solar_kw * site.tariff.solar_price_per_kwh) @ hours),
         solar_kwh=float(solar_kw @ hours),
-        demand_cost=_demand_cost(scenario, slots, Series(cuts[:-1], cuts[1:], imported_kw).mean_over(slots)),
+        demand_cost=_demand_cost(scenario, slots, slot_kw),
         peak_grid_kw=float(imported_kw.max()),
         load_kw=Series(slots[:-1], slots[1:], Series(cuts[:-1], cuts[1:], load_kw).mean_over(slots)),
     )

@@ -31,6 +31,8 @@ class Outcome:
     seconds: float
     load_kw: Series
     """The chargers' mean in each quarter hour."""
+    grid_kw: Series
+    """The site's mean import in each."""
 
     @property
     def cost_per_kwh(self) -> float | None:
@@ -54,6 +56,6 @@ class Outcome:
         return (other - own) / abs(other) if own is not None and other else None
 
     def figures(self) -> dict[str, float | None]:
-        names = [name for name in vars(self) if name != "load_kw"]
+        names = [name for name, value in vars(self).items() if not isinstance(value, Series)]
         names += ["cost_per_kwh", "solar_share", "served_at_once_percent", "total_cost"]
         return {name: None if (value := getattr(self, name)) is None else round(value, 6) for name in names}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from controller.control.engine import Engine
+from controller.control.engine import Edges, Engine
 from controller.forecast.memory import Memory
 from controller.simulation.virtual_desk import VirtualDesk
 from controller.simulation.virtual_wires import VirtualWire
@@ -21,17 +21,26 @@ from drivers.simulated.charger_physics import SimulatedCharger
 class VirtualRoom:
     """It makes no plan and hears no power: a subclass does, in `_before_people` and `_after_people`."""
 
-    def __init__(self, site: Site, memory: Memory, start: float, mishaps: Mishaps, manner: Manner) -> None:
+    def __init__(
+        self,
+        site: Site,
+        memory: Memory,
+        start: float,
+        mishaps: Mishaps,
+        manner: Manner,
+        edges: Edges | None = None,
+    ) -> None:
         self.clock = HandClock(start)
         self.chargers = {name: SimulatedCharger(self.clock) for name in site.charger_named}
         self.world = World(site, self.chargers, self.clock, mishaps)
         self.wires = {c.name: VirtualWire(c, self.chargers[c.name]) for c in site.chargers}
-        self.engine = Engine(site, memory, start)
+        self.engine = Engine(site, memory, start, edges=edges)
         self.desk = VirtualDesk(lambda: None if self._down_since is not None else self.engine, self.clock)
         self.operators = Operators(self.world, self.desk, manner)
         self.drivers = Drivers(self.operators)
         self.attended = True
         """Whether operators read the tasks."""
+        self._edges = edges
         self._down_since: float | None = None
         self._changes_at = dict.fromkeys(self.chargers, start)
         self._next_slot = self._next_action = start
@@ -73,7 +82,7 @@ class VirtualRoom:
     def restart(self, site: Site, away_s: float) -> None:
         old = self.engine
         self._keep(old.take_records())
-        self.engine = Engine(site, old.memory, self.now, old.room, old.schedule, old.ledger)
+        self.engine = Engine(site, old.memory, self.now, old.room, old.schedule, old.ledger, self._edges)
         self.engine.resume(away_s, self.now)
         self.world.touched.update(site.charger_named.keys() & self.chargers.keys())
 
@@ -102,6 +111,9 @@ class VirtualRoom:
     def _follow_the_power(self) -> None:
         if not self.world.controller_has_power and self._down_since is None:
             self._down_since = self.now
+            for name, wire in self.wires.items() if self.engine.charges_unaided else ():
+                wire.fall_back()
+                self.world.touch(name)
         elif self.world.controller_has_power and self._down_since is not None:
             away_s, self._down_since = self.now - self._down_since, None
             self.restart(self.engine.site, away_s)

@@ -35,6 +35,12 @@ class VirtualWire:
         self._charger.drive(on)
         return True
 
+    def fall_back(self) -> None:
+        """The controller has gone, in a room whose chargers then charge whatever is connected."""
+        if self._wiring.has_watchdog and Fault.OFFLINE not in self._charger.faults:
+            self.enabled = True
+            self._charger.drive(True)
+
     def _reboot(self) -> None:
         self.enabled = self._wiring.inverted
         self._charger.drive(self.enabled, rebooting=True)

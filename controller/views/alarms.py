@@ -38,7 +38,7 @@ def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
     for kind, count in Counter(truck.type for truck in room.queue).items():
         trucks = "A truck is" if count == 1 else f"{count} trucks are"
         yield Trouble("truck_waiting", kind, f"{trucks} waiting for type {kind}.")
-    if (limit_kw := site.site.grid_limit_kw) is not None:
+    if (limit_kw := engine.limit_kw) is not None:
         load_kw = engine.load(now).total_kw() + (engine.building_kw or 0.0) - (engine.solar_kw or 0.0)
         if load_kw > limit_kw * 1.01:
             yield Trouble("grid_limit", None, f"The grid load is above {limit_kw:g} kW. No charge starts.")

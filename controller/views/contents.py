@@ -39,7 +39,9 @@ class Contents:
     def site(self, observing: bool) -> Fields:
         site = self._site
         return {
-            **site.site.model_dump(include={"name", "timezone", "currency", "grid_limit_kw"}),
+            **site.site.model_dump(include={"name", "timezone", "currency"}),
+            "grid_limit_kw": self._engine.limit_kw,
+            "limit_until": self.time(limit.until) if (limit := self._room.limit) else None,
             "language": site.board.language,
             "observing": observing,
             "types": list(site.type_named),

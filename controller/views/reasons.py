@@ -30,11 +30,11 @@ def reason_for(
         return None
     if (planned := schedule.charge_of.get(battery.id)) is None:
         return "not_needed"
-    return _gain_by_waiting(site, schedule, battery, planned, now) if planned.start > now else None
+    return _gain_by_waiting(site, room, schedule, battery, planned, now) if planned.start > now else None
 
 
 def _gain_by_waiting(
-    site: Site, schedule: Schedule, battery: Battery, planned: PlannedCharge, now: float
+    site: Site, room: Room, schedule: Schedule, battery: Battery, planned: PlannedCharge, now: float
 ) -> Reason:
     """A charge draws most in its first half, so that is what is compared."""
     half_s = (planned.end - planned.start) / 2
@@ -49,9 +49,12 @@ def _gain_by_waiting(
         return "cheaper"
     if charger and charger.solar and any(band.load_kw > band.grid_kw + 1e-6 for band in then):
         return "solar"
-    limit_kw, start_kw = site.site.grid_limit_kw, max(site.type_named[battery.type].profile_kwh)
+    limit_kw, start_kw = (
+        room.limit_under(site.site.grid_limit_kw),
+        max(site.type_named[battery.type].profile_kwh),
+    )
     if site.tariff.demand_charge_per_kw or (
-        limit_kw and any(band.load_kw + start_kw > limit_kw for band in soon)
+        limit_kw is not None and any(band.load_kw + start_kw > limit_kw for band in soon)
     ):
         return "grid_limit"
     return "not_needed"

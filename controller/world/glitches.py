@@ -38,6 +38,19 @@ def breaker_trip(world: World, name: str, seconds: float) -> Routine[None]:
     world.touch(name).set_mains(True)
 
 
+def controller_outage(world: World, seconds: float) -> Routine[None]:
+    world.controller_has_power = False
+    yield Pause(seconds)
+    world.controller_has_power = True
+
+
+def out_of_reach(world: World, name: str, seconds: float) -> Routine[None]:
+    """Its cable is out, and it carries on."""
+    world.touch(name).inject(Fault.OFFLINE)
+    yield Pause(seconds)
+    world.touch(name).faults.discard(Fault.OFFLINE)
+
+
 def reboot(world: World, name: str, _chance: random.Random) -> None:
     world.touch(name).inject(Fault.REBOOT)
 

@@ -66,6 +66,11 @@ class PowerGauge:
         fresh = [power_kw for channel in self._channels if (power_kw := channel.fresh_kw(now)) is not None]
         return sum(fresh) if fresh else None
 
+    @property
+    def heard_at(self) -> float:
+        """When the last reading came."""
+        return max((channel.heard_at for channel in self._channels), default=0.0)
+
     def faults(self, now: float) -> dict[str, str]:
         """Why each silent topic has no fresh reading."""
         return {

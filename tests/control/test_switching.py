@@ -1,8 +1,11 @@
+import pytest
+
 from controller.control.engine import Engine
+from controller.errors import BadInput
 from controller.forecast.memory import Memory
 from drivers.chargers.reading import Reading, State, Want
 from drivers.simulated.charger_physics import Fault
-from tests.support.bench import NOON, Bench, kind, make_site
+from tests.support.bench import NOON, Bench, charger, kind, make_site
 
 
 def load_kw(bench):
@@ -97,3 +100,63 @@ def test_an_unreachable_charger_that_may_start_unaided_keeps_that_power_too():
     bench.chargers["C3"].inject(Fault.OFFLINE)
     bench.swap("X")
     assert (load_kw(bench), bench.engine.situation(bench.now).reserved_kw) == (0, 8)
+
+
+def test_an_interrupted_charge_needs_room_only_for_what_is_left_of_it():
+    kinds = [kind(spares=5, profile_kwh=[20, 10, 5]), kind("B", spares=1)]
+    chargers = [charger(1), charger(2, types=["B"])]
+    bench = Bench(kinds, chargers, site={"grid_limit_kw": 25}, meter={"topic": "meter"})
+    bench.swap("X", profile=[20, 10, 5])
+    bench.wait(hours=1, minutes=10)
+    bench.command("hold", battery="X")
+    bench.engine.hear_power(bench.now, None, 10.0)
+    bench.command("release", battery="X")
+    assert load_kw(bench) == 10
+
+
+def test_a_start_that_cannot_fit_holds_up_no_smaller_one():
+    kinds = [kind(spares=0, profile_kwh=[20, 10]), kind("B", spares=1)]
+    chargers = [charger(1), charger(2, types=["B"])]
+    bench = Bench(kinds, chargers, site={"grid_limit_kw": 25}, meter={"topic": "meter"})
+    bench.engine.hear_power(bench.now, None, 10.0)
+    bench.swap("X", profile=[20, 10])
+    bench.swap("Y", type="B")
+    assert load_kw(bench) == 8
+
+
+def test_a_charger_that_draws_for_a_moment_by_itself_is_not_thereby_admitted():
+    bench = limited(10)
+    bench.swap("X")
+    bench.swap("Y")
+    bench.chargers["C2"].blink(State.CHARGING, 3)
+    bench.settle()
+    bench.wait(minutes=1)
+    assert (load_kw(bench), bench.enabled["C2"]) == (8, False)
+
+
+@pytest.mark.parametrize("own_limit_kw", [None, 100])
+def test_a_limit_from_outside_holds_until_its_time_and_over_a_restart(own_limit_kw):
+    bench = limited(own_limit_kw)
+    bench.command("set_limit", kw=10, until="2026-03-10T12:30:00Z")
+    bench.restart()
+    for name in "XYZ":
+        bench.swap(name)
+    assert (load_kw(bench), bench.views.site.grid_limit_kw, bench.engine.charges_unaided) == (8, 10, False)
+    bench.wait(minutes=30)
+    assert (load_kw(bench), bench.views.site.grid_limit_kw) == (24, own_limit_kw)
+
+
+def test_a_limit_from_outside_cuts_nothing_and_never_raises_the_sites_own():
+    bench = limited(16)
+    assert "16 kW is lower" in bench.command("set_limit", kw=50).warning
+    for name in "XYZ":
+        bench.swap(name)
+    bench.command("set_limit", kw=0)
+    bench.wait(hours=1)
+    assert (load_kw(bench), bench.alarms) == (8, {("grid_limit", None)})
+    bench.command("set_limit", kw=None)
+    assert load_kw(bench) == 16
+    with pytest.raises(BadInput, match="has passed"):
+        bench.command("set_limit", kw=5, until="2026-03-10T12:00:00Z")
+    with pytest.raises(BadInput, match='needs "kw"'):
+        bench.command("set_limit")

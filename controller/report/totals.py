@@ -3,6 +3,8 @@
 import datetime as dt
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from controller.report import saving
@@ -20,7 +22,7 @@ def _sums() -> Sums:
     return defaultdict(float)
 
 
-class Tally:
+class Totals:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._whole = _sums()
@@ -66,10 +68,13 @@ class Tally:
             sums["charges"] += run.completed
 
     def add_slots(self, slots: Iterable[Slot]) -> None:
-        for slot in slots:
-            self._whole["watched_hours"] += slot.watched_s / HOUR
-            if self._peak is None or slot.grid_kw > self._peak.grid_kw:
-                self._peak = slot
+        """In order of time. A charger that was out of reach adds to its quarter hours later."""
+        for _, parts in groupby(slots, key=lambda slot: slot.time):
+            first, *later = parts
+            self._whole["watched_hours"] += sum(slot.watched_s for slot in (first, *later)) / HOUR
+            grid_kw = sum(slot.grid_kw for slot in (first, *later))
+            if self._peak is None or grid_kw > self._peak.grid_kw:
+                self._peak = replace(first, grid_kw=grid_kw)
 
     def report(self, first: dt.date, last: dt.date) -> Report:
         site, energy, service = self._site, [*Energy.model_fields], [*Service.model_fields]

@@ -1,0 +1,108 @@
+"""The building's load, as far as a grid meter can be believed.
+
+A reading describes some seconds ago, a lost one is no evidence that the load fell, and none exceeds what
+a site can draw.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from drivers.units import MINUTE
+
+LARGEST_KW = 20_000.0
+"""Without a limit to go by. The "no value" of a 16-bit register is more."""
+REMEMBERED_S = MINUTE
+"""The limit allows for the highest load of this long, which covers noise and readings that are too low."""
+LASTING_S = 5 * MINUTE
+"""How long a wild reading must stand to be believed, and one that ignores the chargers to count as frozen."""
+_NOTICEABLE_KW = 3.0
+
+
+class _Level(NamedTuple):
+    time: float
+    kw: float
+
+
+class Building:
+    """`lag_s` is how late a reading may be. With 0 the meter is exact, as in a simulation."""
+
+    def __init__(self, lag_s: float) -> None:
+        self.load_kw: float | None = None
+        """The best guess, for forecasts and the books. None without a reading that can be believed."""
+        self.fault: str | None = None
+        self._lag_s = lag_s
+        self._chargers: deque[_Level] = deque()
+        self._believed: deque[_Level] = deque()
+        self._at_most_kw = 0.0
+        self._doubted: _Level | None = None
+        self._repeated: tuple[float, _Level] | None = None
+        """The last reading, and the chargers' load when it first came."""
+
+    @property
+    def highest_kw(self) -> float | None:
+        """The most that it may be drawing, by what was last heard. None until the meter has shown itself."""
+        if len(self._believed) < (2 if self._lag_s else 1):
+            return None
+        return max(self._at_most_kw, *(level.kw for level in self._believed))
+
+    def note_chargers(self, now: float, chargers_kw: float) -> None:
+        """Call it every few seconds, and before `hear`."""
+        self._chargers.append(_Level(now, chargers_kw))
+        while len(self._chargers) > 1 and self._chargers[1].time <= now - self._lag_s:
+            self._chargers.popleft()
+
+    def lose(self) -> None:
+        self.load_kw = None
+
+    def hear(self, now: float, meter_kw: float, solar_kw: float, limit_kw: float | None) -> None:
+        if abs(meter_kw) > (LARGEST_KW if limit_kw is None else max(20 * limit_kw, LARGEST_KW / 10)):
+            self.load_kw, self.fault = None, f"{meter_kw:g} kW is impossible here"
+            return
+        if self._lag_s and self._ignores_the_chargers(now, meter_kw):
+            return
+        # The meter saw the chargers at some moment within its lag.
+        drawn = [level.kw for level in self._chargers]
+        least_kw, most_kw = (max(meter_kw + solar_kw - kw, 0.0) for kw in (max(drawn), min(drawn)))
+        before = self._believed[-1].kw if self._believed else most_kw
+        load_kw, self._at_most_kw, self.fault = min(max(before, least_kw), most_kw), most_kw, None
+        if self._lag_s and not self._is_confirmed(now, before, load_kw, is_zero=meter_kw == 0):
+            return
+        self.load_kw = load_kw
+        self._believed.append(_Level(now, load_kw))
+        kept, kept_s = (2, max(REMEMBERED_S, 4 * self._lag_s)) if self._lag_s else (1, -math.inf)
+        while len(self._believed) > kept and now - self._believed[0].time > kept_s:
+            self._believed.popleft()
+
+    def shift(self, seconds: float) -> None:
+        self._chargers, self._believed = (
+            deque(_Level(level.time + seconds, level.kw) for level in levels)
+            for levels in (self._chargers, self._believed)
+        )
+        self._doubted = self._repeated = None
+
+    def _ignores_the_chargers(self, now: float, meter_kw: float) -> bool:
+        """An old value that is sent again would hide every start made since."""
+        chargers_kw = self._chargers[-1].kw
+        if self._repeated is None or self._repeated[0] != meter_kw:
+            self._repeated = meter_kw, _Level(now, chargers_kw)
+        first = self._repeated[1]
+        if abs(chargers_kw - first.kw) <= _NOTICEABLE_KW:
+            self._repeated = meter_kw, _Level(now, first.kw)
+            return False
+        if now - first.time >= max(LASTING_S, 2 * self._lag_s):
+            self.load_kw, self.fault = None, f"it stays at {meter_kw:g} kW whatever the chargers draw"
+        return True
+
+    def _is_confirmed(self, now: float, before_kw: float, load_kw: float, *, is_zero: bool) -> bool:
+        """A jump needs a second reading. A fivefold one, or a fall to exactly nothing, must last."""
+        doubted, self._doubted = self._doubted, None
+        if abs(load_kw - before_kw) <= max(3 * _NOTICEABLE_KW, 0.3 * before_kw):
+            return True
+        if doubted is None or (doubted.kw > before_kw) != (load_kw > before_kw):
+            self._doubted = _Level(now, load_kw)
+            return False
+        if (is_zero or load_kw > 5 * (before_kw + 20)) and now - doubted.time < LASTING_S:
+            self._doubted = doubted
+            return False
+        return True
