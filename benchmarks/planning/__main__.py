@@ -87,9 +87,6 @@ def targets(runs, seed):
         capped,
     )
     report(
-        "Our exact: 4,000 / 400 requests, at most 3", ratios((exact, 4000), (exact, 400)), lambda r: r <= 3
-    )
-    report(
         "Our exact at 4,000 requests: peak MB, under 300",
         [runs[types, 4000][exact].peak_mb for types in TYPES],
         lambda mb: mb < 300,

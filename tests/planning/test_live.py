@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.planning.problems import live_room
 from controller.planning import Charge, Charger, EmptyBattery, evaluate, solve, solver
-from controller.planning.search import Outcome
+from controller.planning.search import SearchResult
 from tests.planning.rooms import room
 
 DEAR_THEN_CHEAP = [0.3, 0.3, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1]
@@ -120,8 +120,8 @@ def crash(*_):
     [
         pytest.param(highspy.Highs, "run", crash, id="crashes"),
         pytest.param(highspy.Highs, "run", lambda _: None, id="does nothing"),
-        pytest.param(solver, "search", lambda *_: Outcome({(0, 0, 1): 99}, 0), id="gives an invalid plan"),
-        pytest.param(solver, "search", lambda *_: Outcome(None, np.inf), id="calls it infeasible"),
+        pytest.param(solver, "search", lambda *_: SearchResult({(0, 0, 1): 99}, 0), id="gives an invalid plan"),
+        pytest.param(solver, "search", lambda *_: SearchResult(None, np.inf), id="calls it infeasible"),
     ],
 )
 def test_a_failing_solver_costs_only_the_improvement(monkeypatch, solver_failures, owner, name, fault):
