@@ -81,7 +81,8 @@ class Memory:
         twin = copy.copy(self)
         twin._numbers, twin._sums = self._numbers.copy(), self._sums.copy()
         twin._swaps = {kind: counts.copy() for kind, counts in self._swaps.items()}
-        twin._charges, twin._profiles = dict(self._charges), dict(self._profiles)
+        # Both keep one table of profiles until either learns of a charge, and then starts its own.
+        twin._charges = dict(self._charges)
         return twin
 
     def past(self, now: float, days: int) -> Past:

@@ -4,12 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 
 from controller.planning.energy import SLACK_KWH, Supply, drawn_kwh
-from controller.planning.lateness import charges_needed, left_empty_cost, profile_of, shortage_costs
-from controller.planning.problem import BatteryType, Charge, Floats, InvalidPlan, Problem
+from controller.planning.lateness import charges_needed, delay_cost, left_empty_cost, profile_of, shortage_costs
+from controller.planning.problem import BatteryType, Charge, Floats, Ints, InvalidPlan, Problem, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,14 @@ class Evaluation:
 
 def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
     """Price the charges, or raise `InvalidPlan` with the rule that they break."""
+    shortage = [shortage_costs(problem, kind) for kind in problem.battery_types]
+    return evaluate_with(problem, Supply(problem), shortage, charges)
+
+
+def evaluate_with(
+    problem: Problem, supply: Supply, shortage: list[Floats], charges: Iterable[Charge]
+) -> Evaluation:
+    """`evaluate`, for a caller that has the problem's supply and each type's shortage costs at hand."""
     of_type: dict[str, list[Charge]] = {kind.name: [] for kind in problem.battery_types}
     for charge in charges:
         if charge.type not in of_type:
@@ -34,20 +43,19 @@ def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
         of_type[charge.type].append(charge)
 
     floor = _Floor(problem)
-    delay_cost = penalty_cost = 0.0
-    for kind in problem.battery_types:
+    waiting_cost = penalty_cost = 0.0
+    for kind, costs in zip(problem.battery_types, shortage, strict=True):
         _check_counts(kind, of_type[kind.name])
-        delay_cost += _delay_cost(problem, kind, floor.place(kind, of_type[kind.name]))
+        waiting_cost += delay_cost(costs, floor.place(kind, of_type[kind.name]))
         penalty_cost += _penalty_cost(problem, kind, of_type[kind.name])
     floor.check_chargers()
 
-    supply = Supply(problem)
     bill = supply.bill(floor.load_kwh.sum(axis=0), floor.load_kwh[1])
     over = bill.grid_kwh > supply.limit_kwh + SLACK_KWH
     if over.any():
         raise InvalidPlan(f"band {over.argmax() + 1} is over the grid limit")
-    cost = bill.cost + delay_cost + penalty_cost
-    return Evaluation(cost, bill.cost, delay_cost, penalty_cost, bill.solar_kwh, bill.grid_kwh)
+    cost = bill.cost + waiting_cost + penalty_cost
+    return Evaluation(cost, bill.cost, waiting_cost, penalty_cost, bill.solar_kwh, bill.grid_kwh)
 
 
 class _Floor:
@@ -62,16 +70,16 @@ class _Floor:
     def place(self, kind: BatteryType, charges: list[Charge]) -> list[int]:
         """Put a type's charges on their chargers. Returns the bands in which they are ready."""
         empties = {battery.id: battery for battery in kind.empties}
-        loads: Counter[tuple[tuple[float, ...], int, bool]] = Counter()
-        ready = []
+        loads: dict[tuple[float, ...], list[int]] = defaultdict(list)
+        ready, bands, shifted = [], self.problem.bands, self.problem.elapsed > 0
         for charge in charges:
             start, charger = charge.start, self.chargers.get(charge.charger)
             battery = None if charge.battery is None else empties.get(charge.battery)
             profile = profile_of(kind, battery)
-            end = start + len(profile) + (start == 1 and self.problem.elapsed > 0)
+            end = start + len(profile) + (start == 1 and shifted)
             if charger is None or kind.name not in charger.types:
                 raise InvalidPlan(f"{charge}: no such charger fits the type")
-            if start < 1 or end > self.problem.bands + 1:
+            if start < 1 or end > bands + 1:
                 raise InvalidPlan(f"{charge}: outside the horizon")
             if start < charger.free_from:
                 raise InvalidPlan(f"{charge}: the charger is busy")
@@ -82,16 +90,23 @@ class _Floor:
             if battery and start < battery.earliest:
                 raise InvalidPlan(f"{charge}: the battery cannot start before band {battery.earliest}")
             self.spans[charger.name].append((start, end, charge.battery))
-            loads[tuple(profile), start, charger.solar] += 1
+            loads[tuple(profile)].append(bands * charger.solar + start - 1)
             ready.append(start + len(profile) + kind.rest_bands)
-        for (profile, start, solar), count in loads.items():
-            kwh = drawn_kwh(profile, start, self.problem.elapsed)
-            self.load_kwh[int(solar), start - 1 : start - 1 + len(kwh)] += count * kwh
+        for profile, places in loads.items():
+            self._add_load(profile, np.bincount(places, minlength=2 * bands).reshape(2, bands))
         return ready
+
+    def _add_load(self, profile_kwh: Series, started: Ints) -> None:
+        for load_kwh, counts in zip(self.load_kwh, started, strict=True):
+            if counts[0]:
+                kwh = drawn_kwh(profile_kwh, 1, self.problem.elapsed)
+                load_kwh[: len(kwh)] += counts[0] * kwh
+            if counts[1:].any():
+                load_kwh[1:] += np.convolve(counts[1:], profile_kwh)[: len(counts) - 1]
 
     def check_chargers(self) -> None:
         for name, spans in self.spans.items():
-            spans.sort(key=lambda span: span[0])
+            spans.sort(key=itemgetter(0))
             for (_, end, _), (start, _, _) in pairwise(spans):
                 if start < end:
                     raise InvalidPlan(f"{name} has two charges in band {start}")
@@ -112,12 +127,6 @@ def _check_counts(kind: BatteryType, charges: list[Charge]) -> None:
     arrivals = sorted(kind.arrivals)
     if len(starts) > len(arrivals) or any(s < arrival for s, arrival in zip(starts, arrivals, strict=False)):
         raise InvalidPlan(f"a charge of {kind.name} starts before its battery arrives")
-
-
-def _delay_cost(problem: Problem, kind: BatteryType, ready: list[int]) -> float:
-    costs = shortage_costs(problem, kind)
-    ready_by = np.searchsorted(np.sort(ready), np.arange(costs.shape[1]), side="right")
-    return float(costs[np.arange(len(costs))[:, None] >= ready_by].sum())
 
 
 def _penalty_cost(problem: Problem, kind: BatteryType, charges: list[Charge]) -> float:

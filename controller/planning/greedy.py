@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller.planning.layout import Counts, Layout, Member
 from controller.planning.problem import Problem
-from controller.planning.quotes import TIE, Quote, Quotes
+from controller.planning.quotes import TIE, Quote, Quotes, Starts
 
 _HURRIES = (0, 0.2, 0.7, 1e3)
 """Prices on putting a start off by the length of a charge, as shares of a charge's energy cost."""
@@ -34,9 +34,10 @@ def greedy_counts(layout: Layout, previous: Counts) -> Iterator[Counts]:
     """
     paper = is_paper_problem(layout.problem)
     queue = _queue(layout, by_type=paper)
+    starts = [Starts(layout, group) for group in layout.groups]
     for hurry in _HURRIES:
         for peak_share in (1, _SHARED_PEAK) if layout.problem.peak_price else (1,):
-            attempt = _Pass(layout, previous, Quotes(layout, hurry, peak_share), by_charger=paper)
+            attempt = _Pass(layout, previous, Quotes(layout, starts, hurry, peak_share), by_charger=paper)
             if complete := attempt.run(queue):
                 yield attempt.counts
         squeezed = attempt.made_late or attempt.left_out > len(queue) / 20

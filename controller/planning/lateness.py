@@ -40,6 +40,23 @@ def shortage_costs(problem: Problem, kind: BatteryType) -> Floats:
     return costs
 
 
+def delay_cost(shortage: Floats, ready: list[int]) -> float:
+    """Of a type with these `shortage_costs`, whose charges are ready in these bands."""
+    ready_by = np.array(sorted(ready)).searchsorted(np.arange(shortage.shape[1]), side="right")
+    return float(shortage[np.arange(len(shortage))[:, None] >= ready_by].sum())
+
+
+def cost_of_no_charges(problem: Problem, kind: BatteryType) -> float:
+    """The penalties of a type whose batteries all stay empty."""
+    full = left_empty_cost(kind, kind.profile_kwh)
+    cost = len(kind.arrivals) * full
+    for battery in kind.empties:
+        cost += full if battery.profile_kwh is None else left_empty_cost(kind, battery.profile_kwh)
+        if battery.latest is not None:
+            cost += problem.overdue_cost * max(0, problem.bands + 1 - battery.latest)
+    return cost
+
+
 def profile_of(kind: BatteryType, battery: EmptyBattery | None) -> Series:
     return kind.profile_kwh if battery is None or battery.profile_kwh is None else battery.profile_kwh
 

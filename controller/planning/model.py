@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.lateness import left_empty_cost, profile_of
+from controller.planning.lateness import cost_of_no_charges
 from controller.planning.layout import Counts, Group, Layout
 from controller.planning.problem import Floats, Ints
 from controller.planning.program import Builder
@@ -43,6 +43,7 @@ class Model:
         self._previous = sorted(previous.items())
         self._cells = cells + [cell for cell, _ in self._previous]
         self.group, self.pool, self.start = np.array(self._cells, dtype=np.int64).reshape(-1, 3).T
+        self._kind = np.array([group.kind for group in layout.groups], dtype=np.int64)[self.group]
         integers = len(self._cells)
         self.preference = 0.5 * (1 - (self.start - 1) / self._bands) + (np.arange(integers) >= len(cells))
         self.grid_cost = np.zeros(integers)
@@ -161,6 +162,8 @@ class Model:
 
     def _add_deadlines(self, group: Group, columns: Ints) -> None:
         latest = np.array([member.latest for member in group.members if member.latest <= self._bands])
+        if not len(latest):
+            return
         costs = self._layout.problem.overdue_cost * (latest[:, None] <= np.arange(self._bands + 1)).astype(
             float
         )
@@ -173,13 +176,9 @@ class Model:
     def _add_type(self, number: int) -> None:
         layout, builder = self._layout, self._builder
         problem, kind = layout.problem, layout.problem.battery_types[number]
-        builder.offset += len(kind.arrivals) * left_empty_cost(kind, kind.profile_kwh)
-        for battery in kind.empties:
-            builder.offset += left_empty_cost(kind, profile_of(kind, battery))
-            if battery.latest is not None:
-                builder.offset += problem.overdue_cost * max(0, self._bands + 1 - battery.latest)
+        builder.offset += cost_of_no_charges(problem, kind)
         groups = [index for index, group in enumerate(layout.groups) if group.kind == number]
-        columns = np.flatnonzero(np.isin(self.group, groups))
+        columns = np.flatnonzero(self._kind == number)
         if (needed := layout.needed[number]) is not None:
             builder.put(builder.rows(1, lower=needed, upper=needed).repeat(len(columns)), columns, 1)
         lead = np.array([len(group.profile_kwh) + kind.rest_bands for group in layout.groups], dtype=np.int64)
@@ -208,11 +207,16 @@ class Model:
         self._cost[columns] -= worth[np.minimum(counts_from, len(bands))]
 
         bands = bands[~linear & (wanted > 0)]
+        if not len(bands):
+            return
         rows = builder.rows(len(bands), lower=wanted[bands])
         place, row = np.nonzero(counts_from[:, None] <= bands)
         builder.put(rows[row], columns[place], 1)
         # One column for each run of equal costs. The cheapest are used first, and they are the right ones.
         row, k = costs.T[bands].nonzero()
         values = costs[k, bands[row]]
-        heads = np.flatnonzero((np.diff(row, prepend=-1) != 0) | (np.diff(values, prepend=-1) != 0))
-        builder.put(rows[row[heads]], builder.columns(values[heads], np.diff(heads, append=len(row))), 1)
+        breaks = np.ones(len(row) + 1, dtype=bool)
+        breaks[1:-1] = (row[1:] != row[:-1]) | (values[1:] != values[:-1])
+        (edges,) = breaks.nonzero()
+        heads = edges[:-1]
+        builder.put(rows[row[heads]], builder.columns(values[heads], edges[1:] - heads), 1)

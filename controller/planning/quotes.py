@@ -31,16 +31,16 @@ class Quote:
         return bool(lateness - self.lateness[0] > self.charge_cost)
 
 
-class _Starts:
-    """What does not change about a group's starts during a pass."""
+class Starts:
+    """What no pass changes about a group's starts."""
 
-    def __init__(self, layout: Layout, group: Group, hurry: float) -> None:
-        self.kwh = layout.loads(group)
+    def __init__(self, layout: Layout, group: Group) -> None:
+        supply, self.kwh = layout.supply, layout.loads(group)
         starts = np.arange(1, group.last_start + 1)
         self.bands = starts[:, None] - 1 + np.arange(self.kwh.shape[1])
-        self.grid_cost = (self.kwh * np.append(layout.supply.grid_price, 0)[self.bands]).sum(axis=1)
+        self.grid_cost = (self.kwh * np.append(supply.grid_price, 0)[self.bands]).sum(axis=1)
+        self.saving = np.append(np.maximum(supply.grid_price - supply.solar_price, 0), 0)[self.bands]
         self.charge_cost = float(np.abs(self.grid_cost).mean()) + 1e-3
-        self.haste = hurry * self.charge_cost / len(group.profile_kwh) * starts
         self.starts = np.append(starts, layout.problem.bands + 1)
 
         # A battery of each rank waits out its own request. The last rank is for those with none left.
@@ -56,11 +56,14 @@ class _Starts:
 class Quotes:
     """Arrays have one band more than the horizon, for the last column of `Layout.loads`."""
 
-    def __init__(self, layout: Layout, hurry: float, peak_share: float) -> None:
+    def __init__(self, layout: Layout, starts: list[Starts], hurry: float, peak_share: float) -> None:
         supply = layout.supply
         self._layout, self._hurry, self._peak_price = layout, hurry, peak_share * supply.peak_price
-        self._starts = [_Starts(layout, group, hurry) for group in layout.groups]
-        self._saving = np.append(np.maximum(supply.grid_price - supply.solar_price, 0), 0)
+        self._starts = starts
+        self._haste = [
+            hurry * its.charge_cost / len(group.profile_kwh) * its.starts[:-1]
+            for group, its in zip(layout.groups, starts, strict=True)
+        ]
         self._sun_kwh = np.append(supply.spare_sun_kwh, 0)
         self._grid_kwh = np.append(supply.fixed_grid_kwh, 0)
         self._limit_kwh = np.append(supply.limit_kwh, 0) + SLACK_KWH / 2
@@ -84,7 +87,7 @@ class Quotes:
         if self._layout.needed[group.kind] is None:
             costs[costs > lateness[-1] + TIE] = np.inf
         if self._hurry:
-            costs += starts.haste[first:]
+            costs += self._haste[index][first:]
         costs = costs.ravel()
         self._last = asked, Quote(costs.tolist(), costs.argsort().tolist(), lateness, starts.charge_cost)
         return self._last[1]
@@ -94,23 +97,23 @@ class Quotes:
         solar = solar and any(self._sun_kwh[span].tolist())
         if not (solar or self._watch_grid):
             return
-        kwh = self._starts[index].kwh[start - 1]
-        solar_kwh = np.minimum(kwh, self._sun_kwh[span]) * solar
-        self._sun_kwh[span] -= solar_kwh
+        kwh, sun_kwh = self._starts[index].kwh[start - 1], self._sun_kwh[span]
+        solar_kwh = np.minimum(kwh, sun_kwh) if solar else 0.0
         if self._watch_grid:
             self._grid_kwh[span] += kwh - solar_kwh
-        elif not solar_kwh.any():
+        elif not np.count_nonzero(solar_kwh):
             return
+        sun_kwh -= solar_kwh
         self._energy.clear()
         self._last = None
 
-    def _energy_costs(self, starts: _Starts) -> Floats:
+    def _energy_costs(self, starts: Starts) -> Floats:
         """`[solar, start - 1]`."""
         kwh, bands = starts.kwh, starts.bands
         solar_kwh = np.minimum(kwh, self._sun_kwh[bands])
         costs = np.empty((2, len(kwh)))
-        costs[:] = starts.grid_cost
-        costs[1] -= (solar_kwh * self._saving[bands]).sum(axis=1)
+        costs[0] = starts.grid_cost
+        costs[1] = starts.grid_cost - np.add.reduce(solar_kwh * starts.saving, axis=1)
         if self._watch_grid:
             grid_kwh = np.empty((2, *kwh.shape))
             grid_kwh[:] = self._grid_kwh[bands] + kwh

@@ -6,7 +6,7 @@ Branch and bound starts from the best plan so far, without the columns that the 
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 
 from controller.planning.layout import Counts
 from controller.planning.model import Model
+from controller.planning.pricing import Costed
 from controller.planning.problem import Floats, Ints
 from controller.planning.relaxation import OutOfTime, Point, Relaxation, fractions, seconds_left
 
@@ -52,11 +53,18 @@ class SearchResult(NamedTuple):
     """Infinite where no plan exists, and minus infinity where nothing was proven."""
 
 
-def search(model: Model, start: tuple[Counts, float] | None, deadline: float, gap: float) -> SearchResult:
-    """`start` is a valid plan and its cost."""
+def search(
+    model: Model, start: Costed | None, deadline: float, gap: float, reserves: Iterable[Costed] = ()
+) -> SearchResult:
+    """`start` is a valid plan. So are `reserves`, which are drawn on only if the quick dives leave a gap."""
     state = _Search(model, start, deadline, gap)
     with contextlib.suppress(OutOfTime):
-        state.run()
+        state.run_quick()
+    if not state.closed():
+        for reserve in reserves:
+            state.consider(reserve)
+    with contextlib.suppress(OutOfTime):
+        state.run_thorough()
     best = state.best if state.improved or state.closed() else None
     return SearchResult(None if best is None else model.counts(best.values), float(state.bound / state.scale))
 
@@ -64,32 +72,45 @@ def search(model: Model, start: tuple[Counts, float] | None, deadline: float, ga
 class _Search:
     """Preferences only ever lower the objective, so its bound is a bound on the true cost too."""
 
-    def __init__(self, model: Model, start: tuple[Counts, float] | None, deadline: float, gap: float) -> None:
+    def __init__(self, model: Model, start: Costed | None, deadline: float, gap: float) -> None:
         self.model, self.deadline, self.gap = model, deadline, gap
         typical = float(np.median(np.abs(model.grid_cost))) if len(model.grid_cost) else 0.0
         self.scale = _CHARGE_COST / (typical if typical > 1e-6 else 1)
         self.bound, self.improved = -math.inf, False
-        self.best = None if start is None else Point(start[1] * self.scale, model.values(start[0]))
+        self.best = None if start is None else Point(start.cost * self.scale, model.values(start.counts))
         self.bonus = np.zeros(model.program.integers)
         self.reduced_costs = self.relaxed = self.bonus
         self.relaxed_bound = -math.inf
         self._prefer(_PREFERENCE_SHARE * PROVEN_GAP * _CHARGE_COST / 2)
 
-    def run(self) -> None:
+    def run_quick(self) -> None:
         if not self.program.integers:
             self.bound = math.inf if self.best is None else self.best.objective
             return
         self._relax()
-        for step in (
-            self._dive_near,
-            self._dive_narrow,
+        self._until_closed(self._dive_near, self._dive_narrow)
+
+    def run_thorough(self) -> None:
+        # Without a relaxation, either time has run out or there is nothing to choose.
+        if self.relaxed_bound == -math.inf:
+            return
+        self._until_closed(
             partial(self._sweep, 0.75),
             partial(self._sweep, 0.25),
             self._dive_wide,
             self._solve_windows,
             self._branch,
             self._branch_plain,
-        ):
+        )
+
+    def consider(self, plan: Costed) -> None:
+        values = self.model.values(plan.counts)
+        objective = plan.cost * self.scale - float(self.bonus @ values)
+        if objective < self._ceiling():
+            self.best, self.improved = Point(objective, values), False
+
+    def _until_closed(self, *steps: Callable[[], None]) -> None:
+        for step in steps:
             if self.closed():
                 return
             step()

@@ -6,6 +6,7 @@ import numpy as np
 
 from controller import planning
 from controller.planning.problem import Method
+from controller.planning.solver import Basis, solve_from
 from controller.replan.outlook import Outlook, forecast
 from controller.replan.problem import pose, without_prices
 from controller.replan.room_input import RoomInput
@@ -29,9 +30,12 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     problem, previous = pose(situation, outlook, room_input), _previous(situation, outlook)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)
+        priced = planning.evaluate(problem, plan.charges)
     else:
         batteries = sum(len(kind.empties) + len(kind.arrivals) for kind in problem.battery_types)
-        plan = planning.solve(problem, method, time_limit_s, previous, _GAP_IN_CHARGES / max(batteries, 10))
+        gap = _GAP_IN_CHARGES / max(batteries, 10)
+        basis: Basis = "last plan" if _planned_in_this_band(situation) else "first pass"
+        plan, priced = solve_from(basis, problem, method, time_limit_s, previous, gap)
     return Schedule(
         method="arrival" if on_arrival else plan.method,
         made=situation.now,
@@ -40,9 +44,14 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
         lower_bound=None if on_arrival else plan.lower_bound,
         solve_seconds=plan.solve_seconds,
         charges=tuple(_timed(situation, outlook, room_input, charge) for charge in plan.charges),
-        bands=_bands(situation, outlook, problem, plan.charges),
+        bands=_bands(situation, outlook, problem, plan.charges, priced),
         unforecast_types=tuple(name for name in room_input.stock if name not in outlook.demand),
     )
+
+
+def _planned_in_this_band(situation: Situation) -> bool:
+    last = situation.previous
+    return last.method != "arrival" and bool(last.bands) and last.bands[0].start <= situation.now < last.bands[0].end
 
 
 def _previous(situation: Situation, outlook: Outlook) -> list[planning.Charge]:
@@ -66,9 +75,9 @@ def _timed(
 
 
 def _bands(
-    situation: Situation, outlook: Outlook, problem: planning.Problem, charges: Sequence[planning.Charge]
+    situation: Situation, outlook: Outlook, problem: planning.Problem, charges: Sequence[planning.Charge], priced: planning.Evaluation
 ) -> tuple[Band, ...]:
-    priced, hours = planning.evaluate(problem, charges), outlook.hours
+    hours = outlook.hours
     edges = [situation.site.band_start(situation.now), *outlook.edges[1:].tolist()]
     stock = {kind.name: _ready_stock(situation, outlook, kind, charges) for kind in problem.battery_types}
     load_kw, grid_kw = (priced.solar_kwh + priced.grid_kwh) / hours, priced.grid_kwh / hours
