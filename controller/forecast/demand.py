@@ -11,7 +11,7 @@ from controller.forecast.week import Usual, usual_swaps
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Floats
-from drivers.units import HOUR
+from drivers.units import DAY, HOUR
 
 _UNSEEN_DOUBT = 0.3
 """How far the level of a time that has not been seen may be off, as a share. Each like day shrinks it."""
@@ -49,13 +49,14 @@ def forecast_demand(
     `lead_s` is how long each type takes from the start of a charge until it is ready.
     """
     now = float(edges[0])
-    past = memory.past(now, days=1)
-    starts = np.arange(past.starts[0], edges[-1] + SLOT_S, SLOT_S)
+    running = now // SLOT_S * SLOT_S
+    starts = np.arange(running - DAY, edges[-1] + SLOT_S, SLOT_S)
     known = usual_swaps(site, memory, now, starts, lead_s)
     if not known:
         return {}
     # The running quarter hour has no record yet, and whoever asks is watching it.
-    watched = np.append(past.watched[:-1], (now - past.starts[-1] + 1) / SLOT_S)
+    watched = memory.watched(now, days=1)
+    watched[-1] = (now - running + 1) / SLOT_S
     actual = np.array([memory.swaps(site.type_named[name], now, days=1) for name in known]) * (watched > 0)
     usual = np.array([of_type.swaps for of_type in known.values()])
     dispersion = np.array([of_type.dispersion for of_type in known.values()])
@@ -89,13 +90,17 @@ def _with_spread(starts: Floats, usual: Usual, expected: Floats, edges: Floats, 
     Earlier ones will be known while there is still time to charge for them, and each brings its own empty.
     """
 
-    def since_now(per_slot: Floats, until: Floats) -> Floats:
-        totals = per_slot.cumsum() - per_slot
-        return np.interp(until, starts, totals) - float(np.interp(edges[0], starts, totals))
+    moments = np.concatenate([edges, np.maximum(edges[1:] - lead_s, edges[0])])
 
-    opens, come = np.maximum(edges[1:] - lead_s, edges[0]), since_now(expected, edges)
-    settled, guessed = since_now(expected, opens), expected / (1 + usual.days_seen)
-    mean, mean_guessed = come[1:] - settled, since_now(guessed, edges[1:]) - since_now(guessed, opens)
+    def since_now(per_slot: Floats) -> tuple[Floats, Floats]:
+        """Until each edge, and until each band's lead time opens."""
+        totals = np.interp(moments, starts, per_slot.cumsum() - per_slot)
+        totals -= totals[0]
+        return totals[: len(edges)], totals[len(edges) :]
+
+    come, settled = since_now(expected)
+    guessed, guessed_settled = since_now(expected / (1 + usual.days_seen))
+    mean, mean_guessed = come[1:] - settled, guessed[1:] - guessed_settled
     variance = usual.dispersion * (mean + mean_guessed) + (_UNSEEN_DOUBT * mean_guessed) ** 2 + 0.1
     chances = _chances(settled, mean, np.sqrt(variance), skew=min(max(2 * usual.dispersion - 1, 0), 1))
     return Demand(chances, come[1:], np.interp(np.arange(0.5, come[-1]), come, edges))
@@ -104,11 +109,14 @@ def _with_spread(starts: Floats, usual: Usual, expected: Floats, edges: Floats, 
 def _chances(settled: Floats, mean: Floats, spread: Floats, skew: float) -> Floats:
     """Regular swaps give a normal curve. Swaps that come at random lean to the right, by `skew`."""
     beyond = np.arange(math.ceil((settled + mean + 6 * spread + 4 * skew).max()))[:, None] + 0.5 - settled
-    # On this scale, random counts are near normal.
-    by_roots = 2 * np.sqrt(mean + 0.3) * (np.sqrt(np.maximum(beyond + 0.3, 0)) - np.sqrt(mean + 0.3))
-    excess = np.where(beyond > mean, skew * by_roots + (1 - skew) * (beyond - mean), beyond - mean) / spread
+    excess = beyond - mean
+    if skew:
+        # On this scale, random counts are near normal.
+        by_roots = 2 * np.sqrt(mean + 0.3) * (np.sqrt(np.maximum(beyond + 0.3, 0)) - np.sqrt(mean + 0.3))
+        excess = np.where(excess > 0, skew * by_roots + (1 - skew) * excess, excess)
+    excess /= spread
     # The logistic function of this cubic is the normal curve's tail, which numpy lacks.
-    chances: Floats = (1 - np.tanh(0.7988 * excess + 0.03528 * excess**3)) / 2
+    chances: Floats = (1 - np.tanh(excess * (0.7988 + 0.03528 * excess * excess))) / 2
     # Nearly sure is sure, which keeps the problem small.
     chances[chances < _LEAST_CHANCE], chances[chances > 0.99] = 0, 1
     return chances

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from typing import NamedTuple
+from statistics import median
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,26 +88,30 @@ class Memory:
 
     def past(self, now: float, days: int) -> Past:
         """The running quarter hour, and that many whole days before it."""
-        numbers, places, held = self._places(now, days)
-        sums = self._sums[:, places] * held
+        numbers = _numbers_until(now, days)
+        sums = self._recall(self._sums, numbers)
         with np.errstate(invalid="ignore"):
-            solar_kw, building_kw = sums[[_SOLAR_KWS, _BUILDING_KWS]] / sums[[_SOLAR_S, _BUILDING_S]]
+            solar_kw, building_kw = sums[_SOLAR_KWS] / sums[_SOLAR_S], sums[_BUILDING_KWS] / sums[_BUILDING_S]
         watched = np.minimum(sums[_WATCHED_S] / SLOT_S, 1)
         return Past((numbers * SLOT_S).astype(np.float64), watched, sums[_GRID_KW], solar_kw, building_kw)
 
+    def watched(self, now: float, days: int) -> Floats:
+        """That of `past` alone, which is several times quicker."""
+        return np.minimum(self._recall(self._sums[_WATCHED_S], _numbers_until(now, days)) / SLOT_S, 1)
+
     def swaps(self, kind: BatteryType, now: float, days: int) -> Floats:
         """The type's swaps in each quarter hour of `past`."""
-        _, places, held = self._places(now, days)
-        counts = np.zeros(len(places))
+        numbers = _numbers_until(now, days)
+        counts = np.zeros(len(numbers))
         for name in {kind.name, kind.was} & self._swaps.keys():
-            counts += self._swaps[str(name)][places] * held
+            counts += self._recall(self._swaps[str(name)], numbers)
         return counts
 
     def month_peak_kw(self, site: Site, now: float) -> float:
         """The highest quarter hour of grid load in the site's running month."""
-        past = self.past(now, 32)
+        numbers = _numbers_until(now, 32)
         first = midnight(site.zone, site.local(now).date().replace(day=1))
-        return float(past.grid_kw[past.starts >= first].max(initial=0))
+        return float(self._recall(self._sums[_GRID_KW], numbers)[numbers * SLOT_S >= first].max(initial=0))
 
     def profile_kwh(self, kind: BatteryType) -> tuple[float, ...]:
         """The median of the type's last metered full charges, or the site file's until there are a few."""
@@ -137,12 +142,10 @@ class Memory:
                 return max(float(np.nanmax(loads)), 0.0)
         return 0.0
 
-    def _places(
-        self, now: float, days: int
-    ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
-        numbers = int(now // SLOT_S) + np.arange(-days * SLOTS_PER_DAY, 1)
-        places = numbers % _SLOTS
-        return numbers, places, self._numbers[places] == numbers
+    def _recall(self, ring: Floats | NDArray[np.float32], numbers: NDArray[np.int64]) -> Floats:
+        """The ring's values for these consecutive quarter hours, and 0 for those that it does not hold."""
+        values: Floats = _run(ring, numbers) * (_run(self._numbers, numbers) == numbers)
+        return values
 
     def _claim(self, moment: float) -> int | None:
         """The moment's place in the ring, or None where a newer quarter hour has it."""
@@ -160,14 +163,28 @@ class Memory:
             counts[places] = 0
 
 
+def _numbers_until(now: float, days: int) -> NDArray[np.int64]:
+    running = int(now // SLOT_S)
+    return np.arange(running - days * SLOTS_PER_DAY, running + 1)
+
+
+def _run(ring: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
+    """By slices, since picking thousands of places one by one is slow."""
+    first = int(numbers[0]) % _SLOTS
+    laps, end = divmod(first + len(numbers), _SLOTS)
+    if not laps:
+        return ring[..., first:end]
+    return np.concatenate([ring[..., first:], *[ring] * (laps - 1), ring[..., :end]], axis=-1)
+
+
 def _last_hour_of_each_day(values: Floats) -> Floats:
     return values[1:].reshape(-1, SLOTS_PER_DAY)[:, -HOUR // SLOT_S - 1 :]
 
 
 def _median_profile(runs: list[ChargeRun]) -> tuple[float, ...]:
-    seconds = float(np.median([run.time - run.started for run in runs]))
+    seconds = median(run.time - run.started for run in runs)
     hours = min(max(1, math.ceil((seconds - _END_SLACK_S) / HOUR)), 48)
     table = [(*run.hourly_kwh, *[0.0] * hours)[:hours] for run in runs]
     # Rounded, so that the meter's noise does not make every plan a new problem.
-    profile = tuple(np.maximum(np.median(table, axis=0), 0).round(2).tolist())
+    profile = tuple(np.maximum([median(hour) for hour in zip(*table, strict=True)], 0).round(2).tolist())
     return profile if any(profile) else ()

@@ -6,7 +6,7 @@ from controller.forecast.memory import SLOTS_PER_DAY, Memory
 from controller.forecast.pattern import Shape, like_recent_days
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S
-from controller.timeline.series import Floats, Series
+from controller.timeline.series import Floats
 from drivers.units import HOUR
 
 _SUN_DAYS = 10
@@ -22,15 +22,18 @@ def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -
         return np.zeros(len(edges) - 1)
     now, slots = edges[0], _slot_edges(edges)
     # The sun keeps to UTC's days, whatever the clock face does.
-    measured = np.maximum(memory.past(now, _SUN_DAYS).solar_kw[:-1], 0)
-    days = measured.reshape(_SUN_DAYS, SLOTS_PER_DAY)
-    weights = _SUN_DAILY_FADING ** np.arange(_SUN_DAYS, 0, -1)[:, None] * ~np.isnan(days)
-    usual = np.nansum(days * weights, axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
-    expected = np.maximum(memory.solar_forecast.mean_over(slots, np.resize(usual, len(slots) - 1)), 0)
+    measured = memory.past(now, _SUN_DAYS).solar_kw[:-1].reshape(_SUN_DAYS, SLOTS_PER_DAY)
+    days = np.fmax(measured, 0)
+    weights = _SUN_DAILY_FADING ** np.arange(_SUN_DAYS, 0, -1)[:, None] * ~np.isnan(measured)
+    usual = (days * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
+    time_of_day = np.arange(len(slots) - 1) % SLOTS_PER_DAY
+    expected = usual[time_of_day]
+    if len(memory.solar_forecast):
+        expected = np.maximum(memory.solar_forecast.mean_over(slots, expected), 0)
     if live_kw is not None:
         ahead_s, live_kw = np.maximum(slots[:-1] - now, 0), max(live_kw, 0.0)
         if expected[0] or weights[:, 0].any():
-            clear = np.maximum(np.resize(np.nan_to_num(days).max(axis=0), len(expected)), expected)
+            clear = np.maximum(days.max(axis=0)[time_of_day], expected)
             expected = _bent(expected, clear, live_kw, ahead_s)
         else:
             expected = np.maximum(expected, live_kw * np.maximum(1 - ahead_s / _WEATHER_LASTS_S, 0))
@@ -40,10 +43,11 @@ def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -
 
 def building_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -> Shape:
     """The building's mean load between the edges, of which the first is now, and the highest to allow for."""
-    past, slots = memory.past(edges[0], _BUILDING_DAYS), _slot_edges(edges)
-    if site.meter is None or np.isnan(past.building_kw).all():
+    past = None if site.meter is None else memory.past(edges[0], _BUILDING_DAYS)
+    if past is None or np.isnan(past.building_kw).all():
         level = np.full(len(edges) - 1, max(live_kw or 0.0, memory.building_kw(site, edges[0])))
         return Shape(level, level)
+    slots = _slot_edges(edges)
     mean, highest = like_recent_days(site.zone, past.starts, past.building_kw, slots[:-1])
     if live_kw is not None:
         mean = mean + (live_kw - mean[0]) * np.exp(-(slots[:-1] - slots[0]) / _LOAD_LASTS_S)
@@ -70,4 +74,5 @@ def _slot_edges(edges: Floats) -> Floats:
 
 
 def _in_bands(slots: Floats, values: Floats, edges: Floats) -> Floats:
-    return Series(slots[:-1], slots[1:], values).mean_over(edges)
+    totals = np.interp(edges, slots, np.concatenate([[0.0], values.cumsum()]))
+    return (totals[1:] - totals[:-1]) * SLOT_S / (edges[1:] - edges[:-1])

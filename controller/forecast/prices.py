@@ -25,8 +25,7 @@ def grid_prices(site: Site, series: Series, edges: Floats | Sequence[float]) -> 
     if len(edges) < 2:
         return np.empty(0)
     first, last, tariff = edges[0], edges[-1], site.tariff
-    days = [_tariff_day(tariff, site.zone, day) for day in range(int(first // DAY), int(last // DAY) + 1)]
-    prices = days[0] if len(days) == 1 else Series.of(row for day in days for row in day.rows())
+    prices = _tariff_days(tariff, site.zone, range(int(first // DAY), int(last // DAY) + 1))
     if len(series) and len(given := series.between(first, last)):
         prices = prices.overlaid(Series(given.starts, given.ends, given.values + tariff.surcharge_per_kwh))
     return prices.mean_over(edges, tariff.price_per_kwh)
@@ -50,6 +49,12 @@ def _carried_on(zone: ZoneInfo, series: Series, end: float, until: float) -> Ser
     coming = np.arange(end, until, SLOT_S)
     likely = like_recent_days(zone, past[:-1], prices, coming).mean
     return series.overlaid(Series(coming, np.append(coming[1:], until), likely))
+
+
+@lru_cache(maxsize=4)
+def _tariff_days(tariff: Tariff, zone: ZoneInfo, utc_days: range) -> Series:
+    days = [_tariff_day(tariff, zone, day) for day in utc_days]
+    return days[0] if len(days) == 1 else Series.of(row for day in days for row in day.rows())
 
 
 @lru_cache(maxsize=32)

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -43,7 +44,8 @@ class Usual(NamedTuple):
     """The variance of its swaps over a lead time, against that of swaps that come at random."""
 
 
-class _Lesson(NamedTuple):
+@dataclass(frozen=True)
+class _Lesson:
     """All that learning depends on, in a form that can key a cache."""
 
     zone: ZoneInfo
@@ -52,8 +54,8 @@ class _Lesson(NamedTuple):
     lead_slots: tuple[int, ...]
     first: float
     slots: int
-    rows: bytes
-    """The watched share of each past quarter hour, and then each type's swaps in it."""
+    rows: bytes = field(hash=False)
+    """The watched share of each past quarter hour, and then each type's swaps in it. Slow to hash."""
 
 
 def usual_swaps(
@@ -62,9 +64,11 @@ def usual_swaps(
     """For the quarter hours with these starts, and the types with a day of history or `typical_swaps`."""
     # Learning stops at the last whole hour, so that all the replans of an hour share it.
     until, days = now // HOUR * HOUR - SLOT_S, RECALL_S // DAY - 1
-    past, kinds = memory.past(until, days), site.battery_types
-    rows = np.array([past.watched, *(memory.swaps(kind, until, days) for kind in kinds)], np.float32)
-    first, leads = float(past.starts[0]), tuple(math.ceil(lead_s[kind.name] / SLOT_S) for kind in kinds)
+    kinds = site.battery_types
+    rows = np.array(
+        [memory.watched(until, days), *(memory.swaps(kind, until, days) for kind in kinds)], np.float32
+    )
+    first, leads = float(until - days * DAY), tuple(math.ceil(lead_s[kind.name] / SLOT_S) for kind in kinds)
     begin, slots = round((starts[0] - first) / SLOT_S), round((starts[-1] - first) / SLOT_S) + 1
     whole_days = math.ceil(slots / SLOTS_PER_DAY) * SLOTS_PER_DAY
     learned = _learn(_Lesson(site.zone, site.calendar, kinds, leads, first, whole_days, rows.tobytes()))

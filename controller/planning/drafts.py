@@ -1,4 +1,4 @@
-"""The plans that need no solver: the previous one, and the greedy passes. Each is made only when asked for."""
+"""The plans that need no solver: the previous one, and the greedy passes. Each is made only on demand."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ from controller.planning.evaluator import Evaluation, evaluate_with
 from controller.planning.greedy import greedy_counts
 from controller.planning.layout import Counts, Layout
 from controller.planning.naming import IN_ORDER, name_charges
-from controller.planning.pricing import Costed, costed
+from controller.planning.pricing import Costed, Tally
 from controller.planning.problem import Charge, InvalidPlan, Method
 from controller.planning.quotes import TIE
 
@@ -31,8 +31,8 @@ def _priced(layout: Layout, method: Method, charges: tuple[Charge, ...]) -> Pric
 class Drafts:
     """Keeps the cheapest so far, and among equals the first, which is the previous plan if that is valid."""
 
-    def __init__(self, layout: Layout, previous: Sequence[Charge]) -> None:
-        self._layout, self.previous = layout, previous
+    def __init__(self, layout: Layout, previous: Sequence[Charge], passes: int | None) -> None:
+        self.layout, self.previous = layout, previous
         wished = layout.count(previous)
         self._passes = greedy_counts(layout, wished)
         self._cheapest: Costed | None = None
@@ -42,11 +42,12 @@ class Drafts:
             with contextlib.suppress(InvalidPlan):
                 self._named = _priced(layout, "greedy", tuple(sorted(previous, key=IN_ORDER)))
                 self._cheapest = Costed(wished, self._named.price.cost)
+        self.make(passes)
 
     def make(self, passes: int | None = None) -> None:
         """That many more of the greedy passes, or all that are left."""
         for counts in islice(self._passes, passes):
-            draft = costed(self._layout, counts)
+            draft = Costed(counts, Tally(self.layout, counts).cost)
             if self._cheapest is None or draft.cost < self._cheapest.cost - TIE:
                 self._cheapest, self._named = draft, None
 
@@ -59,7 +60,7 @@ class Drafts:
 
     def cheapest_in(self, layout: Layout) -> Costed | None:
         """Counted by the pools of that layout of the problem."""
-        if layout is self._layout:
+        if layout is self.layout:
             return self._cheapest
         best = self.best()
         return None if best is None else Costed(layout.count(best.charges), best.price.cost)
@@ -67,5 +68,5 @@ class Drafts:
     def best(self, method: Method = "greedy") -> Priced | None:
         """The cheapest, named and checked, as the plan of that method."""
         if self._named is None and self._cheapest is not None:
-            self._named = named(self._layout, method, self._cheapest.counts, self.previous)
+            self._named = named(self.layout, method, self._cheapest.counts, self.previous)
         return None if self._named is None else self._named._replace(method=method)

@@ -9,7 +9,13 @@ from operator import itemgetter
 import numpy as np
 
 from controller.planning.energy import SLACK_KWH, Supply, drawn_kwh
-from controller.planning.lateness import charges_needed, delay_cost, left_empty_cost, profile_of, shortage_costs
+from controller.planning.lateness import (
+    charges_needed,
+    delay_cost,
+    left_empty_cost,
+    profile_of,
+    shortage_costs,
+)
 from controller.planning.problem import BatteryType, Charge, Floats, Ints, InvalidPlan, Problem, Series
 
 
@@ -28,28 +34,21 @@ class Evaluation:
 
 def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
     """Price the charges, or raise `InvalidPlan` with the rule that they break."""
-    shortage = [shortage_costs(problem, kind) for kind in problem.battery_types]
-    return evaluate_with(problem, Supply(problem), shortage, charges)
+    floor = _Floor(problem, charges)
+    return _price(floor, Supply(problem), [shortage_costs(problem, kind) for kind in problem.battery_types])
 
 
 def evaluate_with(
     problem: Problem, supply: Supply, shortage: list[Floats], charges: Iterable[Charge]
 ) -> Evaluation:
     """`evaluate`, for a caller that has the problem's supply and each type's shortage costs at hand."""
-    of_type: dict[str, list[Charge]] = {kind.name: [] for kind in problem.battery_types}
-    for charge in charges:
-        if charge.type not in of_type:
-            raise InvalidPlan(f"{charge}: no such battery type")
-        of_type[charge.type].append(charge)
+    return _price(_Floor(problem, charges), supply, shortage)
 
-    floor = _Floor(problem)
-    waiting_cost = penalty_cost = 0.0
-    for kind, costs in zip(problem.battery_types, shortage, strict=True):
-        _check_counts(kind, of_type[kind.name])
-        waiting_cost += delay_cost(costs, floor.place(kind, of_type[kind.name]))
-        penalty_cost += _penalty_cost(problem, kind, of_type[kind.name])
-    floor.check_chargers()
 
+def _price(floor: "_Floor", supply: Supply, shortage: list[Floats]) -> Evaluation:
+    problem = floor.problem
+    waiting_cost = sum(map(delay_cost, shortage, floor.ready), 0.0)
+    penalty_cost = sum((_penalty_cost(problem, k, floor.of_type[k.name]) for k in problem.battery_types), 0.0)
     bill = supply.bill(floor.load_kwh.sum(axis=0), floor.load_kwh[1])
     over = bill.grid_kwh > supply.limit_kwh + SLACK_KWH
     if over.any():
@@ -59,15 +58,25 @@ def evaluate_with(
 
 
 class _Floor:
-    """The chargers, and what the charges do to them."""
+    """The chargers, and what the charges do to them. Raises `InvalidPlan` for those that break a rule."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, charges: Iterable[Charge]) -> None:
         self.problem = problem
         self.chargers = {charger.name: charger for charger in problem.chargers}
         self.spans: dict[str, list[tuple[int, int, str | None]]] = defaultdict(list)
         self.load_kwh = np.zeros((2, problem.bands))  # on plain chargers, and on solar ones
+        self.of_type: dict[str, list[Charge]] = {kind.name: [] for kind in problem.battery_types}
+        for charge in charges:
+            if charge.type not in self.of_type:
+                raise InvalidPlan(f"{charge}: no such battery type")
+            self.of_type[charge.type].append(charge)
+        self.ready: list[list[int]] = []
+        for kind in problem.battery_types:
+            _check_counts(kind, self.of_type[kind.name])
+            self.ready.append(self._place(kind, self.of_type[kind.name]))
+        self._check_chargers()
 
-    def place(self, kind: BatteryType, charges: list[Charge]) -> list[int]:
+    def _place(self, kind: BatteryType, charges: list[Charge]) -> list[int]:
         """Put a type's charges on their chargers. Returns the bands in which they are ready."""
         empties = {battery.id: battery for battery in kind.empties}
         loads: dict[tuple[float, ...], list[int]] = defaultdict(list)
@@ -104,7 +113,7 @@ class _Floor:
             if counts[1:].any():
                 load_kwh[1:] += np.convolve(counts[1:], profile_kwh)[: len(counts) - 1]
 
-    def check_chargers(self) -> None:
+    def _check_chargers(self) -> None:
         for name, spans in self.spans.items():
             spans.sort(key=itemgetter(0))
             for (_, end, _), (start, _, _) in pairwise(spans):

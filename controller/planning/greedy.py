@@ -68,7 +68,7 @@ def _queue(layout: Layout, *, by_type: bool) -> list[_Turn]:
         # A request is due once a truck is expected to have waited for a tenth of a band.
         due = (layout.shortage[number].cumsum(axis=1) <= 0.1 * kind.delay_cost).sum(axis=1).tolist()
         for rank, (index, member) in enumerate(members):
-            lead = len(layout.groups[index].profile_kwh) + kind.rest_bands
+            lead = layout.lead(layout.groups[index])
             start_by = min(due[rank] - lead if rank < len(due) else math.inf, member.latest)
             # Pinned batteries go first, since their chargers are of no use until they have a start.
             key = (member.charger is None, max(start_by, member.earliest), -kind.delay_cost)

@@ -31,12 +31,13 @@ def shortage_costs(problem: Problem, kind: BatteryType) -> Floats:
             raise ValueError(f"the demand for {kind.name} needs one column for each band")
         if not np.isfinite(demand).all():
             raise ValueError(f"the demand for {kind.name} has a value that is not a finite number")
-        come = demand.reshape(-1, problem.bands)[:, np.clip(bands - 1, 0, problem.bands - 1)]
-        come[:, 0] = 0
+        demand = demand.reshape(-1, problem.bands)
+        come = np.zeros((len(demand), last + 1))
+        come[:, 1 : problem.bands + 1], come[:, problem.bands + 1 :] = demand, demand[:, -1:]
     stock = kind.charged + np.searchsorted(np.sort(kind.maturing), bands, side="right")
     request = np.arange(max(0, len(come) - kind.charged))[:, None] + stock
-    come = np.vstack([come, np.zeros(last + 1)])
-    costs: Floats = kind.delay_cost * come[np.minimum(request, len(come) - 1), bands]
+    # Past the last request, `take` clips to the zero at the end.
+    costs: Floats = kind.delay_cost * np.append(come, 0).take(request * (last + 1) + bands, mode="clip")
     return costs
 
 

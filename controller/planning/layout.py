@@ -70,6 +70,10 @@ class Layout:
         """For how many bands a charge holds its charger."""
         return len(group.profile_kwh) + (start == 1 and self.problem.elapsed > 0)
 
+    def lead(self, group: Group) -> int:
+        """The bands from a charge's start until its battery is ready."""
+        return len(group.profile_kwh) + self.problem.battery_types[group.kind].rest_bands
+
     def loads(self, group: Group) -> Floats:
         """`[start - 1, i]`: the load in band `start + i`. One column more than the profile has."""
         kwh = np.zeros((group.last_start, len(group.profile_kwh) + 1))

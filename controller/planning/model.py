@@ -181,7 +181,7 @@ class Model:
         columns = np.flatnonzero(self._kind == number)
         if (needed := layout.needed[number]) is not None:
             builder.put(builder.rows(1, lower=needed, upper=needed).repeat(len(columns)), columns, 1)
-        lead = np.array([len(group.profile_kwh) + kind.rest_bands for group in layout.groups], dtype=np.int64)
+        lead = np.array([layout.lead(group) for group in layout.groups], dtype=np.int64)
         soonest = sorted(m.earliest + int(lead[i]) for i in groups for m in layout.groups[i].members)
         ready = self.start[columns] + lead[self.group[columns]]
         self._add_shortfall(layout.shortage[number], soonest[:needed], columns, ready)

@@ -102,17 +102,24 @@ def _hand_out(free_from: dict[str, int], jobs: list[_Job], previous: list[Charge
     wanted_until = {charger: job.start for job, chargers in loose for charger in chargers}
 
     for start, together in groupby(loose, key=lambda entry: entry[0].start):
-        free = {charger: band for charger, band in free_from.items() if band <= start}
         others = []
         for job, chargers in together:
-            kept = next((charger for charger in chargers if charger in free), None)
-            if kept is None:
-                others.append(job)
+            for charger in chargers:
+                if free_from.get(charger, start + 1) <= start:
+                    give(job, charger)
+                    break
             else:
-                del free[kept]
-                give(job, kept)
+                others.append(job)
+        if not others:
+            continue
         # The charger that has been free longest is the likeliest to be clear when the battery comes.
-        ranked = sorted((wanted_until.get(name, 0) > start, band, name) for name, band in free.items())
+        ranked = sorted(
+            [
+                (wanted_until.get(name, 0) > start, band, name)
+                for name, band in free_from.items()
+                if band <= start
+            ]
+        )
         for job, (_, _, charger) in zip(others, ranked[: len(others)], strict=True):
             give(job, charger)
     return charges

@@ -47,7 +47,7 @@ class Starts:
         shortage = layout.shortage[group.kind]
         waited = np.zeros((len(shortage) + 1, shortage.shape[1] + 1))
         np.cumsum(shortage, axis=1, out=waited[:-1, 1:])
-        lead = len(group.profile_kwh) + layout.problem.battery_types[group.kind].rest_bands
+        lead = layout.lead(group)
         self.delay_cost = waited[:, np.minimum(self.starts + lead, shortage.shape[1])]
         self.delay_cost[:, -1] += group.left_empty_cost
         self.like_ranks = np.append(0, np.diff(self.delay_cost, axis=0).any(axis=1).cumsum()).tolist()

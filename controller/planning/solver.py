@@ -6,23 +6,19 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias
 
 from controller.planning.causes import crowding_cause, plain_cause
 from controller.planning.drafts import Drafts, Priced, named
 from controller.planning.evaluator import Evaluation
 from controller.planning.greedy import is_paper_problem
 from controller.planning.layout import Layout
+from controller.planning.mending import mend
 from controller.planning.model import Model
 from controller.planning.problem import Charge, Method, NoPlan, Plan, Problem
 from controller.planning.quotes import TIE
 from controller.planning.search import PROVEN_COST, PROVEN_GAP, search
 
 _log = logging.getLogger(__name__)
-
-Basis: TypeAlias = Literal["every pass", "first pass", "last plan"]
-"""How much of the greedy method comes before the search. The rest follows if the first dives leave a gap."""
-_PASSES: dict[Basis, int | None] = {"every pass": None, "first pass": 1, "last plan": 0}
 
 
 def solve(
@@ -38,32 +34,62 @@ def solve(
     it is preferred, then the earlier start. The search may stop within `gap` of the bound,
     as a share of the cost without the lateness that no plan can avoid.
     """
-    return solve_from("every pass", problem, method, time_limit_s, previous, gap)[0]
-
-
-def solve_from(
-    basis: Basis, problem: Problem, method: Method, time_limit_s: float, previous: Sequence[Charge], gap: float
-) -> tuple[Plan, Evaluation]:
-    """`solve` with a choice of what to build on, and the plan's evaluation too."""
     began = time.monotonic()
+    layout = _checked_layout(problem, method)
+    return _plan(Drafts(layout, previous, passes=None), method, began, time_limit_s, gap)[0]
+
+
+def solve_again(
+    problem: Problem,
+    method: Method,
+    time_limit_s: float,
+    previous: Sequence[Charge],
+    gap: float,
+    mend_up_to: float | None,
+) -> tuple[Plan, Evaluation]:
+    """`solve` for a room that is planned over and over, with the plan's evaluation.
+
+    With `mend_up_to`, `previous` is mended if that will do and costs no more. Without, the paper's
+    greedy pass is made. Further passes are made only if the search's first dives leave a gap.
+    """
+    began = time.monotonic()
+    layout = _checked_layout(problem, method)
+    if mend_up_to is not None and (counts := mend(layout, previous, mend_up_to)) is not None:
+        return _answer(named(layout, method, counts, previous), -math.inf, began)
+    # A tight limit or peak may use up the time in the first dives, and they need a good plan to beat.
+    hard = layout.supply.limited or layout.supply.peak_price
+    passes = None if method == "greedy" or hard or is_paper_problem(problem) else int(mend_up_to is None)
+    return _plan(Drafts(layout, previous, passes), method, began, time_limit_s, gap)
+
+
+def _checked_layout(problem: Problem, method: Method) -> Layout:
     if method not in ("optimal", "greedy"):
         raise ValueError(f"the method is 'optimal' or 'greedy', not {method!r}")
-    paper = is_paper_problem(problem)
-    layout = Layout(problem, pooled=not paper)
+    layout = Layout(problem, pooled=not is_paper_problem(problem))
     if cause := plain_cause(layout):
         raise NoPlan(cause)
-    drafts = Drafts(layout, previous)
-    drafts.make(None if method == "greedy" or paper else _PASSES[basis])
+    return layout
+
+
+def _plan(
+    drafts: Drafts, method: Method, began: float, time_limit_s: float, gap: float
+) -> tuple[Plan, Evaluation]:
     if method == "greedy":
         best, bound = drafts.best(), -math.inf
     else:
-        best, bound = _improve(Layout(problem) if paper else layout, drafts, began + time_limit_s, gap)
+        problem = drafts.layout.problem
+        pooled = Layout(problem) if is_paper_problem(problem) else drafts.layout
+        best, bound = _improve(pooled, drafts, began + time_limit_s, gap)
     if best is None:
         raise NoPlan(
             "The greedy method found no room for every charge. The optimal method may."
             if method == "greedy"
             else f"No plan was found in {time_limit_s:g} s, though one may exist. Allow more time."
         )
+    return _answer(best, bound, began)
+
+
+def _answer(best: Priced, bound: float, began: float) -> tuple[Plan, Evaluation]:
     price = best.price
     plan = Plan(
         method=best.method,

@@ -25,8 +25,7 @@ class ChargeCurve:
 
     def energy_between(self, seconds: Floats) -> Floats:
         """The kWh between each two of these times since its start."""
-        totals = list(accumulate(self.profile_kwh, initial=0.0))
-        drawn = np.interp((seconds + self.skipped_s) / HOUR, range(len(totals)), totals)
+        drawn = np.interp(seconds + self.skipped_s, *_drawn_by_hour(self.profile_kwh))
         return drawn[1:] - drawn[:-1]
 
 
@@ -58,6 +57,12 @@ def in_bands(curve: ChargeCurve, band_s: int) -> tuple[float, ...]:
     """The kWh in each band of a charge that starts with a band."""
     bands = max(1, math.ceil(curve.seconds / band_s - 1e-9))
     return tuple(curve.energy_between(np.arange(bands + 1.0) * band_s).tolist())
+
+
+@lru_cache(maxsize=256)
+def _drawn_by_hour(profile_kwh: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """The seconds from the start to each whole hour, and the kWh drawn by then."""
+    return np.arange(len(profile_kwh) + 1.0) * HOUR, np.array(list(accumulate(profile_kwh, initial=0.0)))
 
 
 def _margin_s(chargers: Iterable[Charger]) -> float | None:

@@ -1,8 +1,10 @@
 """What is expected of each band of the horizon."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,19 +28,25 @@ class Outlook:
     demand: Mapping[str, Demand]
     """Types whose demand is unknown are missing."""
 
-    @property
+    @cached_property
+    def moments(self) -> list[float]:
+        """`edges` as a list, which is quicker for one at a time."""
+        moments: list[float] = self.edges.tolist()
+        return moments
+
+    @cached_property
     def hours(self) -> Floats:
         """What is left of each band."""
         return np.diff(self.edges) / HOUR
 
-    @property
+    @cached_property
     def spare_sun_kw(self) -> Floats:
         """The sun that the building leaves for the chargers."""
         return np.maximum(self.solar_kw - self.building_kw.mean, 0)
 
     def band_of(self, moment: float) -> int:
         """Counted from 1. A moment that has passed is in the first."""
-        return int(self.edges[1:].searchsorted(moment, "right")) + 1
+        return bisect_right(self.moments, moment, 1)
 
 
 def forecast(situation: Situation) -> Outlook:

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller import planning
 from controller.planning.problem import Method
-from controller.planning.solver import Basis, solve_from
+from controller.planning.solver import solve_again
 from controller.replan.outlook import Outlook, forecast
 from controller.replan.problem import pose, without_prices
 from controller.replan.room_input import RoomInput
@@ -15,8 +15,10 @@ from controller.room.schedule import Band, PlannedCharge, Schedule
 from controller.room.state import EMPTY
 from drivers.units import HOUR
 
-_GAP_IN_CHARGES = 0.6
+_GAP_IN_CHARGES = 1.2
 """The search may stop this near the bound, counted in charges. Forecasts err by far more."""
+_MENDING_IN_CHARGES = 25
+"""A mended plan may cost this much more than the last one. Beyond that, more has happened than a swap."""
 
 
 def replan(situation: Situation, method: Method, time_limit_s: float) -> Schedule:
@@ -34,8 +36,8 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     else:
         batteries = sum(len(kind.empties) + len(kind.arrivals) for kind in problem.battery_types)
         gap = _GAP_IN_CHARGES / max(batteries, 10)
-        basis: Basis = "last plan" if _planned_in_this_band(situation) else "first pass"
-        plan, priced = solve_from(basis, problem, method, time_limit_s, previous, gap)
+        ceiling = _mending_ceiling(situation, problem, method)
+        plan, priced = solve_again(problem, method, time_limit_s, previous, gap, ceiling)
     return Schedule(
         method="arrival" if on_arrival else plan.method,
         made=situation.now,
@@ -49,9 +51,19 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     )
 
 
-def _planned_in_this_band(situation: Situation) -> bool:
+def _mending_ceiling(situation: Situation, problem: planning.Problem, method: Method) -> float | None:
+    """The most that the last plan may cost once mended. None where a plan must be made afresh."""
     last = situation.previous
-    return last.method != "arrival" and bool(last.bands) and last.bands[0].start <= situation.now < last.bands[0].end
+    if last.method != method or last.cost is None or situation.room.queue or len(last.bands) != problem.bands:
+        return None
+    same_band = last.bands[0].start == situation.site.band_start(situation.now)
+    if (
+        not same_band
+        or np.abs(np.subtract([band.price_per_kwh for band in last.bands], problem.grid_price)).max() > 1e-9
+    ):
+        return None
+    dearest_charge = max(abs(kind.left_empty_cost or 0.0) for kind in problem.battery_types)
+    return last.cost + _MENDING_IN_CHARGES * dearest_charge
 
 
 def _previous(situation: Situation, outlook: Outlook) -> list[planning.Charge]:
@@ -67,7 +79,7 @@ def _previous(situation: Situation, outlook: Outlook) -> list[planning.Charge]:
 def _timed(
     situation: Situation, outlook: Outlook, room_input: RoomInput, charge: planning.Charge
 ) -> PlannedCharge:
-    start = float(outlook.edges[charge.start - 1])
+    start = outlook.moments[charge.start - 1]
     curve = room_input.curves[charge.battery] if charge.battery else room_input.stock[charge.type].curve
     end = start + curve.seconds
     ready = end + situation.site.type_named[charge.type].rest_hours * HOUR
@@ -75,10 +87,14 @@ def _timed(
 
 
 def _bands(
-    situation: Situation, outlook: Outlook, problem: planning.Problem, charges: Sequence[planning.Charge], priced: planning.Evaluation
+    situation: Situation,
+    outlook: Outlook,
+    problem: planning.Problem,
+    charges: Sequence[planning.Charge],
+    priced: planning.Evaluation,
 ) -> tuple[Band, ...]:
     hours = outlook.hours
-    edges = [situation.site.band_start(situation.now), *outlook.edges[1:].tolist()]
+    edges = [situation.site.band_start(situation.now), *outlook.moments[1:]]
     stock = {kind.name: _ready_stock(situation, outlook, kind, charges) for kind in problem.battery_types}
     load_kw, grid_kw = (priced.solar_kwh + priced.grid_kwh) / hours, priced.grid_kwh / hours
     rows = np.column_stack([edges[:-1], edges[1:], outlook.prices, outlook.spare_sun_kw, load_kw, grid_kw])

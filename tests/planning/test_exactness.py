@@ -7,6 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.planning import NoPlan, evaluate, solve
+from controller.planning.layout import Layout
+from controller.planning.pricing import Tally
+from controller.planning.solver import solve_again
 from tests.planning.rooms import brute_force, random_room, seeds
 
 
@@ -56,3 +59,24 @@ def test_optional_charges_always_have_a_plan_whatever_the_previous_one_was(seed,
     greedy, best = solve(problem, "greedy", previous=previous), solve(problem, previous=previous)
     assert best.cost <= greedy.cost + 1e-9
     assert best.cost == pytest.approx(solve(problem).cost, rel=2e-4, abs=2e-6)
+
+
+@settings(max_examples=100)
+@given(seeds, st.booleans())
+def test_a_plan_costs_the_same_without_its_names(seed, live):
+    problem = random_room(seed, live=live, batteries=10, bands=14, chargers=4)
+    if plan := plan_or_none(problem, "greedy"):
+        layout = Layout(problem)
+        assert Tally(layout, layout.count(plan.charges)).cost == pytest.approx(plan.cost)
+
+
+@settings(max_examples=100)
+@given(seeds, seeds)
+def test_whatever_plan_is_mended_the_result_is_valid(seed, other_seed):
+    problem = random_room(seed, live=True, batteries=8, bands=14, chargers=4)
+    kinds = [replace(kind, left_empty_cost=40) for kind in problem.battery_types]
+    problem = replace(problem, battery_types=kinds, grid_limit_kwh=None, peak_price=0)
+    other = random_room(other_seed, live=True, batteries=0, bands=14, chargers=4)
+    before = replace(problem, grid_price=other.grid_price, chargers=other.chargers, elapsed=other.elapsed)
+    plan, _ = solve_again(problem, "greedy", 60, solve(before, "greedy").charges, 1e-4, mend_up_to=1e9)
+    assert evaluate(problem, plan.charges).cost == plan.cost

@@ -120,7 +120,9 @@ def crash(*_):
     [
         pytest.param(highspy.Highs, "run", crash, id="crashes"),
         pytest.param(highspy.Highs, "run", lambda _: None, id="does nothing"),
-        pytest.param(solver, "search", lambda *_: SearchResult({(0, 0, 1): 99}, 0), id="gives an invalid plan"),
+        pytest.param(
+            solver, "search", lambda *_: SearchResult({(0, 0, 1): 99}, 0), id="gives an invalid plan"
+        ),
         pytest.param(solver, "search", lambda *_: SearchResult(None, np.inf), id="calls it infeasible"),
     ],
 )

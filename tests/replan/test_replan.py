@@ -227,3 +227,14 @@ def test_any_room_gets_a_schedule_that_can_be_followed(held, minutes, seconds, l
         assert charge.charger not in broken
         assert charge.start >= max(now, ends.get(charge.charger, now))
         ends[charge.charger] = charge.end
+
+
+def test_the_last_plan_is_mended_only_within_its_band_and_while_prices_stand_and_no_truck_waits():
+    given = situation(battery("E"))
+    later = replace(given, previous=replan(given, "optimal", 20), now=EVENING + 60)
+    repriced = later.memory.copy()
+    repriced.prices = Series.of([(NIGHT, NIGHT + HOUR, 0.9)])
+    queued = replace(later.room, queue=(WaitingTruck("A", None, EVENING),))
+    assert replan(later, "optimal", 20).lower_bound is None
+    for change in ({"now": EVENING + HOUR}, {"memory": repriced}, {"room": queued}):
+        assert replan(replace(later, **change), "optimal", 20).lower_bound is not None
