@@ -15,7 +15,7 @@ from controller.planning.quotes import TIE
 
 _NEGLIGIBLE = 0.01
 """A saving below this share of a charge's cost is not worth a change of plan."""
-_TELLING = 0.6
+_TELLING = 0.15
 """One above this share shows that the plan no longer fits the room."""
 
 

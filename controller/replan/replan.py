@@ -15,7 +15,7 @@ from controller.room.schedule import Band, PlannedCharge, Schedule
 from controller.room.state import EMPTY
 from drivers.units import HOUR
 
-_GAP_IN_CHARGES = 1.2
+_GAP_IN_CHARGES = 0.6
 """The search may stop this near the bound, counted in charges. Forecasts err by far more."""
 _MENDING_IN_CHARGES = 25
 """A mended plan may cost this much more than the last one. Beyond that, more has happened than a swap."""
