@@ -75,4 +75,5 @@ def _slot_edges(edges: Floats) -> Floats:
 
 def _in_bands(slots: Floats, values: Floats, edges: Floats) -> Floats:
     totals = np.interp(edges, slots, np.concatenate([[0.0], values.cumsum()]))
-    return (totals[1:] - totals[:-1]) * SLOT_S / (edges[1:] - edges[:-1])
+    means: Floats = (totals[1:] - totals[:-1]) * SLOT_S / (edges[1:] - edges[:-1])
+    return means
