@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller.planning.layout import Counts, Layout, Member
 from controller.planning.problem import Problem
-from controller.planning.quotes import TIE, Quote, Quotes
+from controller.planning.quotes import TIE, Quote, Quotes, Starts
 
 _HURRIES = (0, 0.2, 0.7, 1e3)
 """Prices on putting a start off by the length of a charge, as shares of a charge's energy cost."""
@@ -34,9 +34,10 @@ def greedy_counts(layout: Layout, previous: Counts) -> Iterator[Counts]:
     """
     paper = is_paper_problem(layout.problem)
     queue = _queue(layout, by_type=paper)
+    starts = [Starts(layout, group) for group in layout.groups]
     for hurry in _HURRIES:
         for peak_share in (1, _SHARED_PEAK) if layout.problem.peak_price else (1,):
-            attempt = _Pass(layout, previous, Quotes(layout, hurry, peak_share), by_charger=paper)
+            attempt = _Pass(layout, previous, Quotes(layout, starts, hurry, peak_share), by_charger=paper)
             if complete := attempt.run(queue):
                 yield attempt.counts
         squeezed = attempt.made_late or attempt.left_out > len(queue) / 20
@@ -67,7 +68,7 @@ def _queue(layout: Layout, *, by_type: bool) -> list[_Turn]:
         # A request is due once a truck is expected to have waited for a tenth of a band.
         due = (layout.shortage[number].cumsum(axis=1) <= 0.1 * kind.delay_cost).sum(axis=1).tolist()
         for rank, (index, member) in enumerate(members):
-            lead = len(layout.groups[index].profile_kwh) + kind.rest_bands
+            lead = layout.lead(layout.groups[index])
             start_by = min(due[rank] - lead if rank < len(due) else math.inf, member.latest)
             # Pinned batteries go first, since their chargers are of no use until they have a start.
             key = (member.charger is None, max(start_by, member.earliest), -kind.delay_cost)

@@ -6,25 +6,19 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from controller.planning.causes import crowding_cause, plain_cause
-from controller.planning.evaluator import Evaluation, evaluate
-from controller.planning.greedy import greedy_counts, is_paper_problem
+from controller.planning.drafts import Drafts, Priced, named
+from controller.planning.evaluator import Evaluation
+from controller.planning.greedy import is_paper_problem
 from controller.planning.layout import Layout
+from controller.planning.mending import mend
 from controller.planning.model import Model
-from controller.planning.naming import IN_ORDER, name_charges
-from controller.planning.problem import Charge, InvalidPlan, Method, NoPlan, Plan, Problem
+from controller.planning.problem import Charge, Method, NoPlan, Plan, Problem
 from controller.planning.quotes import TIE
 from controller.planning.search import PROVEN_COST, PROVEN_GAP, search
 
 _log = logging.getLogger(__name__)
-
-
-class _Priced(NamedTuple):
-    method: Method
-    charges: tuple[Charge, ...]
-    price: Evaluation
 
 
 def solve(
@@ -41,30 +35,63 @@ def solve(
     as a share of the cost without the lateness that no plan can avoid.
     """
     began = time.monotonic()
+    layout = _checked_layout(problem, method)
+    return _plan(Drafts(layout, previous, passes=None), method, began, time_limit_s, gap)[0]
+
+
+def solve_again(
+    problem: Problem,
+    method: Method,
+    time_limit_s: float,
+    previous: Sequence[Charge],
+    gap: float,
+    mend_up_to: float | None,
+) -> tuple[Plan, Evaluation]:
+    """`solve` for a room that is planned over and over, with the plan's evaluation.
+
+    With `mend_up_to`, `previous` is mended if that will do and costs no more. Without, the paper's
+    greedy pass is made. Further passes are made only if the search's first dives leave a gap.
+    """
+    began = time.monotonic()
+    layout = _checked_layout(problem, method)
+    if mend_up_to is not None and (counts := mend(layout, previous, mend_up_to)) is not None:
+        return _answer(named(layout, method, counts, previous), -math.inf, began)
+    # A tight limit or peak may use up the time in the first dives, and they need a good plan to beat.
+    hard = layout.supply.limited or layout.supply.peak_price
+    passes = None if method == "greedy" or hard or is_paper_problem(problem) else int(mend_up_to is None)
+    return _plan(Drafts(layout, previous, passes), method, began, time_limit_s, gap)
+
+
+def _checked_layout(problem: Problem, method: Method) -> Layout:
     if method not in ("optimal", "greedy"):
         raise ValueError(f"the method is 'optimal' or 'greedy', not {method!r}")
-    paper = is_paper_problem(problem)
-    layout = Layout(problem, pooled=not paper)
+    layout = Layout(problem, pooled=not is_paper_problem(problem))
     if cause := plain_cause(layout):
         raise NoPlan(cause)
-    plans = [
-        _priced(problem, "greedy", name_charges(layout, counts, previous))
-        for counts in greedy_counts(layout, layout.count(previous))
-    ]
-    best, bound = min(plans, key=lambda plan: plan.price.cost, default=None), -math.inf
-    best = _no_dearer(_still_valid(problem, previous), best)
-    if method == "optimal":
-        best, bound = _improve(
-            Layout(problem) if paper else layout, best, previous, began + time_limit_s, gap
-        )
+    return layout
+
+
+def _plan(
+    drafts: Drafts, method: Method, began: float, time_limit_s: float, gap: float
+) -> tuple[Plan, Evaluation]:
+    if method == "greedy":
+        best, bound = drafts.best(), -math.inf
+    else:
+        problem = drafts.layout.problem
+        pooled = Layout(problem) if is_paper_problem(problem) else drafts.layout
+        best, bound = _improve(pooled, drafts, began + time_limit_s, gap)
     if best is None:
         raise NoPlan(
             "The greedy method found no room for every charge. The optimal method may."
             if method == "greedy"
             else f"No plan was found in {time_limit_s:g} s, though one may exist. Allow more time."
         )
+    return _answer(best, bound, began)
+
+
+def _answer(best: Priced, bound: float, began: float) -> tuple[Plan, Evaluation]:
     price = best.price
-    return Plan(
+    plan = Plan(
         method=best.method,
         status="optimal" if price.cost - bound <= _proven_within(price.cost) else "feasible",
         cost=price.cost,
@@ -74,51 +101,34 @@ def solve(
         solve_seconds=time.monotonic() - began,
         charges=best.charges,
     )
+    return plan, price
 
 
 def _proven_within(cost: float) -> float:
     return PROVEN_GAP * abs(cost) + PROVEN_COST
 
 
-def _priced(problem: Problem, method: Method, charges: tuple[Charge, ...]) -> _Priced:
-    return _Priced(method, charges, evaluate(problem, charges))
-
-
-def _still_valid(problem: Problem, previous: Sequence[Charge]) -> _Priced | None:
+def _improve(layout: Layout, drafts: Drafts, deadline: float, gap: float) -> tuple[Priced | None, float]:
+    """The better of the drafts and the exact model's plan, and a lower bound."""
     try:
-        charges = tuple(sorted(previous, key=IN_ORDER))
-        return _priced(problem, "greedy", charges) if charges else None
-    except InvalidPlan:
-        return None
-
-
-def _no_dearer(preferred: _Priced | None, other: _Priced | None) -> _Priced | None:
-    if preferred is None or (other is not None and preferred.price.cost > other.price.cost + TIE):
-        return other
-    return preferred
-
-
-def _improve(
-    layout: Layout, start: _Priced | None, previous: Sequence[Charge], deadline: float, gap: float
-) -> tuple[_Priced | None, float]:
-    """The better of the plan so far and the exact model's, and a lower bound."""
-    try:
-        counted = None if start is None else (layout.count(start.charges), start.price.cost)
-        counts, bound = search(Model(layout, layout.count(previous)), counted, deadline, gap)
+        model = Model(layout, layout.count(drafts.previous))
+        counts, bound = search(model, drafts.cheapest_in(layout), deadline, gap, drafts.further())
+        start = drafts.cheapest_in(layout)
         if counts is None:
-            best = start
-        elif start and counted and counts == counted[0]:
-            best = start._replace(method="optimal")
+            best = drafts.best()
+        elif start and counts == start.counts:
+            best = drafts.best("optimal")
         else:
-            best = _no_dearer(
-                _priced(layout.problem, "optimal", name_charges(layout, counts, previous)), start
-            )
+            best = named(layout, "optimal", counts, drafts.previous)
+            if start and best.price.cost > start.cost + TIE:
+                best = drafts.best()
         if best and bound > best.price.cost + _proven_within(best.price.cost):
             raise RuntimeError(f"its bound of {bound} is above the cost of a valid plan")
     except Exception as error:
         # Whatever goes wrong in the solver must cost no more than the improvement.
         _log.error("The exact solver failed, so the greedy plan stands: %r", error)
-        return start, -math.inf
+        drafts.make()
+        return drafts.best(), -math.inf
     if bound == math.inf:
         raise NoPlan(crowding_cause(layout, fits_without_limit=_fits_without_limit(layout, deadline)))
     return best, bound
