@@ -36,6 +36,8 @@ def _of_the_room(views: Views) -> Iterator[Metric]:
         (kind, stage): getattr(view, stage) for kind, view in views.stock.items() for stage in stages
     }
     yield _gauges("batteries", "Batteries in the room.", ("type", "state"), stock)
+    doubtful: Samples = {(kind,): view.doubtful for kind, view in views.stock.items()}
+    yield _gauges("batteries_doubtful", "Batteries that someone must check or count.", ("type",), doubtful)
     trucks: Samples = {(kind,): view.trucks_waiting for kind, view in views.stock.items()}
     yield _gauges("trucks_waiting", "Trucks waiting for a battery.", ("type",), trucks)
     states: Samples = {

@@ -49,7 +49,7 @@ def staged_views(types=2, chargers=6, *, labelled=True, trouble=False, name=str)
         advice = {"next_pick": None if short else first["id"], "next_ready": later(2)}
         places = {"next_pick_from": first["charger"] if number % 3 < 2 else None}
         places["next_put_on"] = first["charger"] if number % 4 < 3 else None
-        stock[kind] = {**counts, **advice, **places, "trucks_waiting": 2 * short}
+        stock[kind] = {**counts, **advice, **places, "trucks_waiting": 2 * short, "doubtful": 3 * trouble}
     tasks = [
         {"kind": kind, "text": "-", "battery": b["id"], "type": b["type"], "charger": b["charger"]}
         | {"truck": name("T7"), "due": later(1) if kind == "connect" else None}
@@ -130,10 +130,10 @@ class Background:
 class Stage(Background):
     """`with Stage() as stage:` serves a board from a thread, and keeps the events that it is sent."""
 
-    def __init__(self, **options):
+    def __init__(self, now=NOW.timestamp, **options):
         self.events, self.problem = [], None
         self.reply, self.outages = Reply(ok=True), 0
-        parts = self._submit, None, lambda: self.problem, NOW.timestamp
+        parts = self._submit, None, lambda: self.problem, now
         self.board = Board("127.0.0.1", 0, TOKEN, *parts, **options)
 
     def __enter__(self):

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from controller.protocol.payloads import AlarmCode, BatteryView, ChargerView, Reason, Reply
+from controller.protocol.payloads import AlarmCode, BatteryView, ChargerView, Reason, Reply, Task
 from tests.board.staged import TOKEN, staged_views
 from tests.support.mosquitto import wait_until
 from tests.support.paths import ROOT
@@ -44,6 +44,8 @@ def test_both_languages_word_every_code():
         "battery_state": BatteryView.model_fields["state"].annotation,
     }
     assert {f"{group}.{code}" for group, kind in codes.items() for code in get_args(kind)} <= set(english)
+    doubts, _ = get_args(BatteryView.model_fields["doubt"].annotation)
+    assert {f"doubt.{code}" for code in get_args(doubts)} <= set(english)
     scripts = "".join(file.read_text() for file in STATIC.glob("*.js"))
     assert set(re.findall(r'(?:say|phrase)\("([\w.]+)"', scripts)) <= set(english)
 
@@ -107,6 +109,17 @@ def test_a_resting_battery_does_not_look_ready(page, stage):
     views.batteries.batteries[0] = views.batteries.batteries[0].model_copy(update={"state": "resting"})
     stage.show(views)
     expect(page.locator(".chargers [data-key=C01]")).to_contain_text("Resting")
+
+
+def test_a_charger_that_is_done_with_an_empty_or_unknown_battery_does_not_look_ready(page, stage):
+    visit(page, stage, "swap")
+    views = staged_views()
+    views.batteries.batteries[0] = views.batteries.batteries[0].model_copy(update={"state": "on_charger"})
+    views.chargers["C02"] = views.chargers["C02"].model_copy(update={"battery": None})
+    views.tasks.tasks.append(Task(kind="identify", text="-", charger="C02"))
+    stage.show(views)
+    expect(page.locator(".chargers [data-key=C01]")).to_contain_text("Waiting")
+    expect(page.locator(".chargers [data-key=C02]")).to_contain_text("In doubt")
 
 
 def test_a_stuck_controller_is_not_shown_as_good_advice(page, stage):

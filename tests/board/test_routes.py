@@ -93,6 +93,7 @@ def test_metrics_follow_the_views(stage):
     )
     assert documented == {family.name for family in families if "_process_" not in family.name}
     assert values["chargeroom_batteries", 'A"\\', "ready"] == 12
+    assert values["chargeroom_batteries_doubtful", 'A"\\'] == 3
     assert values["chargeroom_trucks_waiting", 'B"\\'] == 2
     assert values["chargeroom_charger_state", 'C05"\\', "charging"] == 1
     assert values["chargeroom_charger_state", 'C05"\\', "offline"] == 0

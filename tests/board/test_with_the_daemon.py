@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.board.live import LiveRoom
 
 HOSTILE = "<img src=x onerror=alert(1)>"
-SPARES = {"A": ["A1", "A2", "A3"], "B": ["B1", "B2"], "X": [HOSTILE, "=X2"]}
+SPARES = {"A": ["A1", "A2", "A3"], "B": ["B1", "B2"], "D": ["D1", "D2", "D3"], "X": [HOSTILE, "=X2"]}
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +39,25 @@ def test_a_swap_on_the_tablet_changes_the_advice_on_the_wall(page, room):
     page.locator("dialog").get_by_role("button", name="A3").click()
     expect(advice(wall, "A")).to_have_text("A1")
     expect(wall.locator("[data-type=A] .count")).to_have_text("2")
+
+
+def test_a_flat_battery_is_replaced_and_a_count_settles_the_doubt(page, room):
+    page.goto(f"{room.url}#swap&token={room.token}")
+    sheet, stock = page.locator("dialog"), page.locator("[data-type=D] .record")
+    stock.click()
+    expect(sheet.locator(".take .big")).to_have_text("D1")
+    sheet.get_by_role("button", name="It is flat, or not there").click()
+    expect(sheet.locator(".take .big")).to_have_text("D2")
+    sheet.get_by_role("button", name="OK", exact=True).click()
+    expect(stock).to_contain_text("1 in doubt")
+
+    page.locator("summary", has_text="Type D").click()
+    page.get_by_role("button", name="Count the rack").click()
+    sheet.get_by_role("button", name="Charged: one more").click(click_count=2)
+    sheet.get_by_role("button", name="Empty: one more").click()
+    sheet.get_by_role("button", name="Send the count").click()
+    expect(stock).to_contain_text("2 ready")
+    expect(stock).not_to_contain_text("in doubt")
 
 
 def test_an_action_fails_without_the_token_and_goes_through_with_it(page, room):
@@ -76,7 +95,7 @@ def test_a_name_that_looks_like_markup_is_text_everywhere(page, room):
 
 def test_the_wall_says_when_the_daemon_is_gone_and_recovers_by_itself(page, room):
     page.goto(room.url)
-    expect(page.locator(".kind")).to_have_count(3)
+    expect(page.locator(".kind")).to_have_count(len(SPARES))
     room.kill()
     expect(page.get_by_role("alert")).to_contain_text("No connection")
     expect(page.locator("main")).to_have_css("opacity", "0.16")
@@ -84,4 +103,4 @@ def test_the_wall_says_when_the_daemon_is_gone_and_recovers_by_itself(page, room
     room.start()
     expect(page.get_by_role("alert")).to_be_empty()
     expect(page.locator("main")).to_have_css("opacity", "1")
-    expect(page.locator(".kind")).to_have_count(3)
+    expect(page.locator(".kind")).to_have_count(len(SPARES))

@@ -19,6 +19,12 @@ const ICONS = {
   cross: "M5 5l14 14M19 5 5 19",
   rest: "M8 5v14M16 5v14",
   empty: "M5 12h14",
+  doubt: "M7 8a5 5 0 1 1 8 4c-2 1.3-3 2-3 4M12 21v.1",
+  full: "M2 6h17v12H2zM22 10v4M6.5 10v4M10.5 10v4M14.5 10v4",
+  flat: "M2 6h17v12H2zM22 10v4",
+  count: "M10 3 8 21M16 3l-2 18M4 9h17M3 15h17",
+  plus: "M5 12h14M12 5v14",
+  minus: "M5 12h14",
   lock: "M5 11h14v10H5zM8 11V7a4 4 0 0 1 8 0v4",
 };
 

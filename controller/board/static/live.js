@@ -5,7 +5,7 @@ const RETRY_MS = 1500;
 const JUST_TAKEN_MS = 15 * 60 * 1000;
 
 const topics = new Map();
-const takenAt = new Map();
+const taken = new Map();
 let source = null;
 let edition = null;
 let heardAt = performance.now();
@@ -28,7 +28,15 @@ export const room = {
     return [...topics.keys()].filter((topic) => topic.startsWith("chargers/")).map((topic) => topic.slice(9));
   },
   /** Whether it went onto a truck so lately that it cannot be empty yet. */
-  justTaken: (id) => room.now - takenAt.get(id) < JUST_TAKEN_MS,
+  justTaken: (id) => room.now - taken.get(id)?.at < JUST_TAKEN_MS,
+  /** Those of them that may have been advised, the newest first, each with the charger that it stood on. */
+  get handedOut() {
+    return [...taken]
+      .filter(([id, { trusted }]) => trusted && room.justTaken(id))
+      .map(([id, { at, charger }]) => ({ ...room.batteries.get(id), at, charger }))
+      .filter(({ state }) => state === "on_truck")
+      .sort((a, b) => b.at - a.at);
+  },
 };
 
 export function redraw() {
@@ -38,9 +46,12 @@ export function redraw() {
 function noteBatteries(list) {
   const before = room.batteries;
   room.batteries = new Map(list.map((battery) => [battery.id, battery]));
-  for (const id of takenAt.keys()) if (!room.justTaken(id)) takenAt.delete(id);
+  for (const id of taken.keys()) if (!room.justTaken(id)) taken.delete(id);
   for (const { id, state } of list) {
-    if (state === "on_truck" && before.has(id) && before.get(id).state !== state) takenAt.set(id, room.now);
+    const was = before.get(id);
+    if (state !== "on_truck" || !was || was.state === state) continue;
+    const trusted = !was.doubt && ["ready", "resting", "charging"].includes(was.state);
+    taken.set(id, { at: room.now, charger: was.charger, trusted });
   }
 }
 

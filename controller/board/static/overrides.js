@@ -1,9 +1,10 @@
 // The sheets for one charger and one battery, and the choice of a battery or a charger.
 
 import { command, send } from "./actions.js";
+import { answerButtons } from "./checks.js";
 import { button, groupBy, h } from "./dom.js";
 import { room } from "./live.js";
-import { batteryName, reasonWords } from "./phrases.js";
+import { batteryName, chargerState, reasonWords } from "./phrases.js";
 import { choices, closer, heading, openSheet } from "./sheet.js";
 import { number, say, when } from "./words.js";
 
@@ -13,9 +14,12 @@ const CORRECTIONS = ["on_truck", "waiting", "resting", "ready", "gone"];
 const act = (key, onclick) => button("", onclick, { "data-key": key }, say(key));
 const order = (name, target) => act(`do.${name}`, () => command(name, target));
 
+/** The topic calls a doubtful battery empty, which is only the safe guess. */
+const shownState = ({ state, doubt }) => (doubt && EMPTY.includes(state) ? "doubtful" : state);
+
 export const stateWords = (battery) =>
   [
-    say(`battery_state.${battery.state}`),
+    say(`battery_state.${shownState(battery)}`),
     battery.labelled && battery.charger,
     battery.labelled && battery.truck,
   ]
@@ -32,11 +36,11 @@ export function confirm(question, action) {
 /** Unlabelled batteries in the same place and state look alike, so one stands for them all. */
 export function batteryTiles(batteries, choose) {
   const alike = groupBy(batteries, (b) =>
-    JSON.stringify(b.labelled ? b.id : [batteryName(b), b.state, b.reason]),
+    JSON.stringify(b.labelled ? b.id : [batteryName(b), shownState(b), b.reason]),
   );
   return [...alike.values()].map(([battery, ...others]) =>
     button(
-      `.tile.${battery.state}`,
+      `.tile.${shownState(battery)}`,
       () => choose(battery),
       { "data-key": battery.id },
       h("b", batteryName(battery)),
@@ -66,7 +70,7 @@ function chooseCharger({ id, type }) {
       ".tile",
       () => send("connect", { battery: id, charger }),
       h("b", charger),
-      h("span", say(`charger_state.${room.charger(charger).state}`)),
+      h("span", say(`charger_state.${chargerState(charger)}`)),
     );
   chooseFrom(say("choose.charger"), () =>
     room.chargers.filter((name) => room.site.chargers[name].includes(type)).map(tile),
@@ -88,7 +92,7 @@ export function openCharger(name) {
     if (!view) return choices(closer());
     const [battery, target] = [room.batteries.get(view.battery), { charger: name }];
     const facts = [
-      say(`charger_state.${view.state}`),
+      say(`charger_state.${chargerState(name)}`),
       view.power_kw > 0 && `${number(view.power_kw, 1)} kW`,
       battery && (battery.labelled ? battery.id : `${say("type")} ${battery.type}`),
       battery?.reason
@@ -141,6 +145,10 @@ export function openBattery(id, first = () => []) {
     return [
       heading(batteryName(battery)),
       h("p", [...facts, ...(battery.reason ? [reasonWords(battery.reason, start)] : [])].join(" · ")),
+      battery.doubt && [
+        h("p.complaint", say(`doubt.${battery.doubt}`)),
+        choices(answerButtons({ battery: id, charger: battery.charger })),
+      ],
       choices(
         first(battery),
         !["on_truck", "out_of_service"].includes(battery.state) && act("do.pick", () => send("pick", target)),

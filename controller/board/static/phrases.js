@@ -12,13 +12,23 @@ const TASK_ICONS = {
   equalise: "bolt",
   water: "drop",
   identify: "scan",
+  check: "doubt",
+  count: "count",
 };
-const ABOUT_A_BATTERY = ["battery_overdue", "wrong_pick", "not_rested", "deep_discharge", "battery_fading"];
+const ABOUT_A_BATTERY = [
+  "battery_overdue",
+  "battery_doubtful",
+  "wrong_pick",
+  "not_rested",
+  "deep_discharge",
+  "battery_fading",
+];
 const SUBJECTS_NAMED = 3;
 
 export const CHARGER_ICONS = {
   charging: "bolt",
   complete: "tick",
+  doubtful: "doubt",
   resting: "rest",
   connected: "wait",
   empty: "empty",
@@ -27,11 +37,20 @@ export const CHARGER_ICONS = {
   out_of_service: "cross",
 };
 
-/** A charger that is done must not look like an offer while its battery still rests. */
+/** A charger that says that it is done must not look like an offer unless its battery is ready. */
 export function chargerState(name) {
   const { state, battery } = room.charger(name);
-  return state === "complete" && room.batteries.get(battery)?.state === "resting" ? "resting" : state;
+  const held = room.batteries.get(battery);
+  if (held?.doubt && (state === "complete" || state === "connected")) return "doubtful";
+  if (state !== "complete") return state;
+  if (!held) return room.get("tasks").tasks.some(asksWhatIsOn(name)) ? "doubtful" : state;
+  return { resting: "resting", on_charger: "connected", charging: "connected" }[held.state] ?? state;
 }
+
+export const asksWhatIsOn = (charger) => (task) => task.kind === "identify" && task.charger === charger;
+
+export const doubtNote = ({ doubtful }) =>
+  doubtful > 0 && h("span.doubt", icon("doubt"), say("stock.doubtful", { n: doubtful }));
 
 export const isLabelled = (id) => room.batteries.get(id)?.labelled ?? false;
 
@@ -80,6 +99,9 @@ function taskWords(task) {
       return phrase(`task.${task.source ? "move" : "connect"}.${form}`, task);
     case "clear":
       return phrase(`task.clear.${form}`, task);
+    case "check":
+      if (form === "unnamed" && task.charger) return phrase("task.check.unnamed", task);
+      return phrase(`task.check.named.${task.charger ? "charger" : "rack"}`, task);
     case "water":
       return phrase(`task.water.${form}.${task.charger ? "charger" : "rack"}`, task);
     default:
@@ -88,14 +110,18 @@ function taskWords(task) {
 }
 
 export function taskItem(task, ...extras) {
+  const doubt = task.kind === "check" && room.batteries.get(task.battery)?.doubt;
   const notes = [
+    task.overdue && say("task.overdue"),
+    doubt && say(`doubt.${doubt}`),
     task.clear && say(isLabelled(task.clear) ? "task.first_clear.named" : "task.first_clear.unnamed", task),
-    task.due && new Date(task.due) > room.now && say("task.due", { time: when(task.due) }),
+    !task.overdue && task.due && new Date(task.due) > room.now && say("task.due", { time: when(task.due) }),
   ].filter(Boolean);
   return h(
     `li.item.${task.kind}`,
-    { "data-key": JSON.stringify([task.kind, task.battery, task.charger]) },
-    icon(TASK_ICONS[task.kind] ?? "tick"),
+    { "data-key": JSON.stringify([task.kind, task.battery, task.charger, task.type]) },
+    { class: task.overdue ? "overdue" : "" },
+    icon(task.overdue ? "warning" : (TASK_ICONS[task.kind] ?? "tick")),
     h("div.words", h("p", taskWords(task)), notes.length > 0 && h("p.note", notes.join(" · "))),
     extras,
   );

@@ -35,7 +35,8 @@ function held() {
   const starts = new Map(room.get("schedule").charges.map((charge) => [charge.battery, charge.start]));
   const order = ({ id }) => Date.parse(starts.get(id)) || Number.MAX_SAFE_INTEGER;
   const empty = [...room.batteries.values()].filter(
-    ({ state }) => state === "waiting" || state === "on_charger",
+    // One in doubt waits for a person and not for the plan, unless its charger is to try it again.
+    ({ id, state, doubt }) => (state === "waiting" || state === "on_charger") && (!doubt || starts.has(id)),
   );
   empty.sort((a, b) => order(a) - order(b));
   const items = [...groupBy(empty, ({ id, reason }) => reasonWords(reason, starts.get(id)))].map(

@@ -1,10 +1,10 @@
 // Recording a swap, from a press or from a scanned code.
 
 import { command, send, showDone } from "./actions.js";
-import { button, h } from "./dom.js";
+import { showAdvice } from "./advice.js";
+import { button } from "./dom.js";
 import { redraw, room } from "./live.js";
 import { chooseBattery, openBattery, openCharger } from "./overrides.js";
-import { putSign, takeSign } from "./phrases.js";
 import { choices, closeSheet, closer, heading, openSheet, sheet } from "./sheet.js";
 import { say } from "./words.js";
 
@@ -29,36 +29,30 @@ export function pick(battery, truck = notes.truck ?? notes.swapping) {
   send("pick", { battery, truck }, (reply) => showDone(reply, say("sent.picked")));
 }
 
+/** A charger may show a battery leaving before its driver has said so. */
+const mayBeTaken = ({ state, doubt }) => state === "ready" || state === "resting" || doubt === "left_unasked";
+
 export const choosePick = (type) =>
   chooseBattery(
     say("choose.taken"),
-    (battery) => (!type || battery.type === type) && ["ready", "resting"].includes(battery.state),
+    (battery) => (!type || battery.type === type) && mayBeTaken(battery),
     (battery) => pick(battery.id),
   );
 
 export function arrive(type, battery) {
   const truck = notes.truck;
   note({ empty: battery, swapping: truck });
+  const title = () => heading(say("sent.swapped", { type }), "tick");
+  const extra = () => button("", () => choosePick(type), say("swap.took_another"));
   send("arrival", { type, battery, truck }, (reply) => {
     notes.advised = reply.take;
-    openSheet(() => [
-      heading(say("sent.swapped", { type }), "tick"),
-      h(
-        "div.advice",
-        takeSign(reply.take, reply.take_from, room.stock(type)?.next_ready),
-        putSign(reply.put_on),
-      ),
-      reply.warning && h("p.complaint", reply.warning),
-      choices(
-        button(".primary", closeSheet, say("ok")),
-        button("", () => choosePick(type), say("swap.took_another")),
-      ),
-    ]);
+    showAdvice(reply, { type, occasion: "swap", title, extra });
   });
 }
 
-export const arrivalButton = ({ id, type, state, labelled }) =>
-  state === "on_truck" && button(".primary", () => arrive(type, labelled ? id : null), say("do.arrival"));
+export const arrivalButton = ({ id, type, state, labelled, doubt }) =>
+  (state === "on_truck" || doubt === "left_unasked") &&
+  button(".primary", () => arrive(type, labelled ? id : null), say("do.arrival"));
 
 function nameTruck(truck) {
   closeSheet();
@@ -79,13 +73,15 @@ function askAbout(code) {
   ]);
 }
 
-function scannedBattery({ id, type, state }) {
+function scannedBattery(battery) {
+  const { id, type, state } = battery;
+  const toCheck = room.get("tasks").tasks.some((task) => task.kind === "check" && task.battery === id);
   // The advised battery counts as on the truck already, so its scan confirms the pick.
   const handedOut = id === notes.advised || room.justTaken(id);
   if (state === "on_truck" && !handedOut && id !== notes.empty) return arrive(type, id);
-  if (state === "ready" || state === "resting" || (state === "on_truck" && handedOut)) return pick(id);
+  if ((mayBeTaken(battery) && !toCheck) || (state === "on_truck" && handedOut)) return pick(id);
   note({ ...notes, empty: id });
-  return openBattery(id);
+  return openBattery(id, toCheck ? arrivalButton : undefined);
 }
 
 /** What a code means follows from what it names and from where that is. */

@@ -1,10 +1,21 @@
 // The view for a tablet: record swaps, finish tasks and overrule the plan.
 
 import { askForToken, command, send } from "./actions.js";
+import { chooseSuspect, complain, flatButton } from "./advice.js";
+import { answerButtons } from "./checks.js";
+import { openCount } from "./count.js";
 import { button, fitText, h, icon, patch, recall, remember } from "./dom.js";
 import { redraw, room } from "./live.js";
 import { batteryTiles, confirm, openBattery, openCharger } from "./overrides.js";
-import { CHARGER_ICONS, alarmGroups, alarmItem, chargerState, isLabelled, taskItem } from "./phrases.js";
+import {
+  CHARGER_ICONS,
+  alarmGroups,
+  alarmItem,
+  chargerState,
+  doubtNote,
+  isLabelled,
+  taskItem,
+} from "./phrases.js";
 import { arrivalButton, arrive, choosePick, namedTruck, note, pick, scanned } from "./scan.js";
 import { choices, closeSheet, closer, heading, openSheet, question } from "./sheet.js";
 import { number, say, when } from "./words.js";
@@ -31,6 +42,7 @@ function kind(type) {
       h("span", say("swap.record")),
       h("b.fit", h("span", type)),
       h("span.note", `${stock.ready} ${say("stock.ready", { n: stock.ready })}`, next && ` · ${next}`),
+      doubtNote(stock),
     ),
     stock.trucks_waiting > 0 &&
       button(
@@ -57,15 +69,24 @@ function tools() {
       : button("", () => ask("swap.truck", name), icon("truck"), say("swap.truck")),
     button("", () => ask("swap.code", scanned), icon("scan"), say("swap.code")),
     button("", () => choosePick(), icon("take"), say("swap.pick")),
+    flatButton(chooseSuspect),
   );
 }
 
+function taskButtons(task) {
+  const { kind, battery, charger, type } = task;
+  if (kind === "check") return h("div.answers", answerButtons({ battery, charger }));
+  if (kind === "identify") return h("div.answers", answerButtons({ charger }));
+  if (kind === "count") return button(".primary", () => openCount(type), say("count.begin"));
+  const done =
+    battery && FINISH[kind] && button(".primary", () => FINISH[kind](task), icon("tick"), say("done"));
+  if (kind !== "hand_over") return done;
+  const flat = flatButton(() => complain(battery, type, kind));
+  return h("div.answers", done, flat);
+}
+
 function todo() {
-  const done = (task) =>
-    task.battery &&
-    FINISH[task.kind] &&
-    button(".primary", () => FINISH[task.kind](task), icon("tick"), say("done"));
-  const tasks = room.get("tasks").tasks.map((task) => taskItem(task, done(task)));
+  const tasks = room.get("tasks").tasks.map((task) => taskItem(task, taskButtons(task)));
   const detail = ({ text, since }) => h("p.note", `${when(since)} · `, h("span", { lang: "en" }, text));
   const alarms = alarmGroups().map((group) => alarmItem(group, group.slice(0, DETAILS_SHOWN).map(detail)));
   return h(
@@ -119,6 +140,7 @@ export function drawSwap(view) {
       { "data-key": type },
       h("summary", `${say("type")} ${type} · ${own.length}`),
       h("div.tiles.wide", tiles),
+      button("", () => openCount(type), icon("count"), say("count.unasked")),
     );
   };
   patch(

@@ -1,12 +1,14 @@
 // The view for the wall: what to take and where to put the empty one, for each type.
 
-import { fitList, fitText, groupBy, h, icon } from "./dom.js";
+import { chooseSuspect, flatButton } from "./advice.js";
+import { fitList, fitText, groupBy, h, icon, recall } from "./dom.js";
 import { room } from "./live.js";
 import {
   CHARGER_ICONS,
   alarmGroups,
   alarmItem,
   chargerState,
+  doubtNote,
   putSign,
   takeSign,
   taskItem,
@@ -24,14 +26,17 @@ let drawn = "";
 
 function stockSign(stock) {
   const next = stock.next_ready && stock.next_pick && phrase("stock.next", { time: when(stock.next_ready) });
-  const small = stock.trucks_waiting
-    ? h("span.queue", icon("truck"), say("stock.trucks", { n: stock.trucks_waiting }))
-    : h("span", next || say("stock.charging", { n: stock.charging }));
+  const queue =
+    stock.trucks_waiting > 0 &&
+    h("span.queue", icon("truck"), say("stock.trucks", { n: stock.trucks_waiting }));
+  const small = queue || doubtNote(stock) || h("span", next || say("stock.charging", { n: stock.charging }));
+  // The small line has room for one thing, and waiting trucks come first.
+  const doubt = queue && stock.doubtful > 0 && h("span.doubt", icon("doubt"), stock.doubtful);
   return h(
     "div.sign.stock",
     h(
       "div.fit.big",
-      h("span", h("b.count", stock.ready), " ", h("small", say("stock.ready", { n: stock.ready }))),
+      h("span", h("b.count", stock.ready), " ", h("small", say("stock.ready", { n: stock.ready })), doubt),
     ),
     h("div.fit.small", small),
   );
@@ -98,6 +103,8 @@ function side() {
       h("h2", say("tasks")),
       h("ul", items.length ? items : h("li.calm", icon("tick"), say("tasks.none"))),
     ),
+    // Without the token, as on most walls, the button could do nothing.
+    recall("token") && flatButton(chooseSuspect),
     chargers(),
     alarms.length > 0 &&
       h(

@@ -1,0 +1,77 @@
+// Telling a driver which battery to take, and hearing that it was flat or not there.
+
+import { send } from "./actions.js";
+import { button, h, icon } from "./dom.js";
+import { room } from "./live.js";
+import { isLabelled, putSign, takeSign } from "./phrases.js";
+import { choices, closeSheet, closer, heading, openSheet } from "./sheet.js";
+import { clock, say } from "./words.js";
+
+const MOST_RECENT = 4;
+
+export const flatButton = (onclick) => button(".flat", onclick, icon("flat"), say("flat.button"));
+
+/**
+ * `occasion` is `swap` for a driver who still has his empty battery, `hand_over` for one who left it
+ * when he began to wait, and `wall` where nothing is handed out.
+ */
+export function showAdvice(reply, { type, occasion, title, note, extra }) {
+  openSheet(() => [
+    title(),
+    h(
+      "div.advice",
+      takeSign(reply.take, reply.take_from, room.stock(type)?.next_ready),
+      (occasion === "swap" || reply.put_on) && putSign(reply.put_on),
+    ),
+    note && h("p", say(note)),
+    reply.warning && h("p.complaint", reply.warning),
+    choices(
+      button(".primary", closeSheet, say("ok")),
+      extra?.(),
+      reply.take && flatButton(() => complain(reply.take, type, occasion, extra)),
+    ),
+  ]);
+}
+
+export function complain(battery, type, occasion, extra) {
+  send("command", { command: "not_full", battery }, (reply) => {
+    const outcome = !reply.take ? "none" : occasion === "wall" ? "next" : "another";
+    const title = () => heading(say(`flat.${outcome}`), reply.take ? "tick" : "warning");
+    const note = occasion !== "wall" && !reply.take && "flat.queued";
+    showAdvice(reply, { type, occasion, title, note, extra });
+  });
+}
+
+function suspect({ id, type, charger, truck }, occasion, when) {
+  const place = charger ? say("sign.from", { charger }) : say("sign.from_rack");
+  const labelled = isLabelled(id);
+  const facts = [`${say("type")} ${type}`, labelled && place, truck && say("swap.truck_is", { truck }), when];
+  return button(
+    ".suspect",
+    () => complain(id, type, occasion),
+    { "data-key": JSON.stringify([id, occasion]) },
+    h("b", labelled ? id : (charger ?? say("sign.rack"))),
+    h("span", facts.filter(Boolean).join(" · ")),
+  );
+}
+
+/** Once a driver has walked to his battery and back, the wall names another. So both are offered. */
+export function chooseSuspect() {
+  const group = (key, tiles) => tiles.length > 0 && [h("h3", say(key)), choices(tiles)];
+  const awaited = (id) => room.get("tasks").tasks.some((t) => t.kind === "hand_over" && t.battery === id);
+  const handedOut = (taken) => suspect(taken, awaited(taken.id) ? "hand_over" : "swap", clock(taken.at));
+  const onTheWall = (type) => {
+    const { next_pick: id, next_pick_from: charger } = room.stock(type);
+    return id ? [suspect({ id, type, charger }, "wall")] : [];
+  };
+  openSheet(() => {
+    const [recent, next] = [room.handedOut.slice(0, MOST_RECENT), room.site.types.flatMap(onTheWall)];
+    return [
+      heading(say("flat.which"), "flat"),
+      group("flat.handed_out", recent.map(handedOut)),
+      group("flat.on_the_wall", next),
+      recent.length + next.length === 0 && h("p", say("choose.none")),
+      choices(closer("cancel")),
+    ];
+  });
+}
