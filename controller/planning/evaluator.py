@@ -34,7 +34,7 @@ class Evaluation:
 
 def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
     """Price the charges, or raise `InvalidPlan` with the rule that they break."""
-    floor = _Floor(problem, charges)
+    floor = _Occupancy(problem, charges)
     return _price(floor, Supply(problem), [shortage_costs(problem, kind) for kind in problem.battery_types])
 
 
@@ -42,10 +42,10 @@ def evaluate_with(
     problem: Problem, supply: Supply, shortage: list[Floats], charges: Iterable[Charge]
 ) -> Evaluation:
     """`evaluate`, for a caller that has the problem's supply and each type's shortage costs at hand."""
-    return _price(_Floor(problem, charges), supply, shortage)
+    return _price(_Occupancy(problem, charges), supply, shortage)
 
 
-def _price(floor: "_Floor", supply: Supply, shortage: list[Floats]) -> Evaluation:
+def _price(floor: "_Occupancy", supply: Supply, shortage: list[Floats]) -> Evaluation:
     problem = floor.problem
     waiting_cost = sum(map(delay_cost, shortage, floor.ready), 0.0)
     penalty_cost = sum((_penalty_cost(problem, k, floor.of_type[k.name]) for k in problem.battery_types), 0.0)
@@ -57,7 +57,7 @@ def _price(floor: "_Floor", supply: Supply, shortage: list[Floats]) -> Evaluatio
     return Evaluation(cost, bill.cost, waiting_cost, penalty_cost, bill.solar_kwh, bill.grid_kwh)
 
 
-class _Floor:
+class _Occupancy:
     """The chargers, and what the charges do to them. Raises `InvalidPlan` for those that break a rule."""
 
     def __init__(self, problem: Problem, charges: Iterable[Charge]) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from controller.planning.layout import Counts, Layout, Member
-from controller.planning.pricing import Tally
+from controller.planning.pricing import RunningCost
 from controller.planning.problem import Charge
 from controller.planning.quotes import TIE
 
@@ -24,10 +24,10 @@ def mend(layout: Layout, previous: Sequence[Charge], ceiling: float) -> Counts |
     # Under a limit or a peak, one start moves the others, which no test of single starts can see.
     if layout.supply.limited or layout.supply.peak_price or any(n is not None for n in layout.needed):
         return None
-    floor = _Floor(layout)
+    floor = _Vacancies(layout)
     if not floor.take_over(previous):
         return None
-    while (tally := Tally(layout, floor.counts)).cost <= ceiling:
+    while (tally := RunningCost(layout, floor.counts)).cost <= ceiling:
         savings = {cell: tally.saving_now(*cell) / _charge_cost(layout, cell[0]) for cell in floor.waiting()}
         best = max(savings, key=savings.__getitem__, default=None)
         if best is None or savings[best] < _NEGLIGIBLE:
@@ -42,7 +42,7 @@ def _charge_cost(layout: Layout, index: int) -> float:
     return abs(layout.groups[index].left_empty_cost) + TIE
 
 
-class _Floor:
+class _Vacancies:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._room = [pool.room.copy() for pool in layout.pools]

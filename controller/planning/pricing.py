@@ -14,7 +14,7 @@ class Costed(NamedTuple):
     cost: float
 
 
-class Tally:
+class RunningCost:
     """The load and the ready batteries of valid charges. `cost` is what the evaluator would say."""
 
     def __init__(self, layout: Layout, counts: Counts) -> None:

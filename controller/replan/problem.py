@@ -95,7 +95,7 @@ def _sun_and_limit(
 
     A charge cannot be cut when a cloud comes, so the two together stay within the limit.
     """
-    if (limit_kw := situation.site.site.grid_limit_kw) is None:
+    if (limit_kw := _limit_in_each_band(situation, outlook)) is None:
         return outlook.spare_sun_kw, None
     room_kw = np.maximum(limit_kw - outlook.building_kw.highest - situation.reserved_kw, 0)
     # Sun on offer takes room from the chargers that cannot use it, so they keep their share.
@@ -106,6 +106,19 @@ def _sun_and_limit(
     kept_kw = np.maximum(room_kw * len(plain) / max(len(room_input.chargers), 1), first_kw)
     sun_kw = np.minimum(outlook.spare_sun_kw, np.maximum(room_kw - kept_kw, 0))
     return sun_kw, room_kw - sun_kw
+
+
+def _limit_in_each_band(situation: Situation, outlook: Outlook) -> Floats | None:
+    site, outside = situation.site, situation.room.limit
+    own_kw = site.site.grid_limit_kw
+    if outside is None:
+        return None if own_kw is None else np.full(len(outlook.prices), own_kw)
+    if own_kw is None:
+        # More than the site could draw, since the solver wants a number.
+        chargers_kw = len(site.chargers) * max(max(kind.profile_kwh) for kind in site.battery_types)
+        own_kw = 10 * chargers_kw + float(outlook.building_kw.highest.max()) + outside.kw
+    holds = outlook.edges[:-1] < (math.inf if outside.until is None else outside.until)
+    return np.where(holds, min(outside.kw, own_kw), own_kw)
 
 
 def _share_of_month(situation: Situation, outlook: Outlook) -> float:

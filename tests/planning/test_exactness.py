@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller.planning import NoPlan, evaluate, solve
 from controller.planning.layout import Layout
-from controller.planning.pricing import Tally
+from controller.planning.pricing import RunningCost
 from controller.planning.solver import solve_again
 from tests.planning.rooms import brute_force, random_room, seeds
 
@@ -67,7 +67,7 @@ def test_a_plan_costs_the_same_without_its_names(seed, live):
     problem = random_room(seed, live=live, batteries=10, bands=14, chargers=4)
     if plan := plan_or_none(problem, "greedy"):
         layout = Layout(problem)
-        assert Tally(layout, layout.count(plan.charges)).cost == pytest.approx(plan.cost)
+        assert RunningCost(layout, layout.count(plan.charges)).cost == pytest.approx(plan.cost)
 
 
 @settings(max_examples=100)
