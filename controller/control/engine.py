@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from controller.control.building import Building
@@ -114,14 +113,18 @@ class Engine:
     def tally(self, address: str) -> Tally:
         return self.ledger.tally(address)
 
+    def read_at(self, address: str) -> float:
+        return mark.time if (mark := self.ledger.marks.get(address)) else -math.inf
+
     @property
-    def wavering(self) -> Collection[str]:
-        """The chargers whose next reading may settle a surprise."""
-        return self._observer.surprises.keys()
+    def unsettled(self) -> list[str]:
+        """The chargers whose next reading may settle a surprise or a trial."""
+        on_trial = [name for name, b in self.room.occupant.items() if b.evidence.trial and b.doubt]
+        return [*self._observer.surprises, *on_trial]
 
     def wake_at(self, now: float) -> float:
         """For a caller that does not poll and tick all the time: when it should next, to miss nothing."""
-        on_trial = any(b.evidence.trial and b.doubt for b in self.room.occupant.values())
+        on_trial = len(self.unsettled) > len(self._observer.surprises)
         lasted = (surprise.since + self._observer.steady_s for surprise in self._observer.surprises.values())
         return min((at for at in (*lasted, now + _TRIAL_TURN_S * on_trial) if at > now), default=math.inf)
 

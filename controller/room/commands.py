@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from controller.protocol.events import Command
-from controller.room.corrections import count, not_full, set_state
+from controller.room.corrections import not_full, set_state
+from controller.room.counts import count
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
 from controller.room.state import UNCHARGED, Battery, Limit, Stage, Trend

@@ -1,4 +1,4 @@
-"""People say what is really there: one battery, the count of a rack, or that the advice was wrong."""
+"""People say what is really there: what one battery is, or that the advice was wrong."""
 
 from dataclasses import replace
 
@@ -10,8 +10,8 @@ from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
 from controller.room.newcomers import book_swap
 from controller.room.picks import hand_out, next_pick
-from controller.room.rack import in_rack, note_slip, note_swaps, put_rack
-from controller.room.state import EMPTY, FULL, UNCHARGED, Battery, Evidence, Rack, Stage, WaitingTruck
+from controller.room.rack import in_rack, note_slip, note_swaps
+from controller.room.state import FULL, UNCHARGED, Battery, Evidence, Stage, WaitingTruck
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import HOUR
@@ -84,40 +84,6 @@ def _meant(draft: Draft, event: Command) -> Battery:
     if known is None and event.type:
         return draft.enrol(draft.kind(event.type).name, event.battery)
     return known if known and (event.type or event.state == "gone") else draft.battery(event.battery)
-
-
-def count(draft: Draft, event: Command) -> None:
-    """The longest rested are the likeliest to have gone, and empties asked for in vain to be none."""
-    kind, ready, empty = draft.kind(event.type or "").name, event.ready or 0, event.empty or 0
-    racked, rack = in_rack(draft.room, kind), draft.room.racks.get(kind, Rack())
-    full = sorted(
-        (battery for battery in racked if battery.stage not in EMPTY),
-        key=lambda battery: (battery.stage is Stage.DOUBTFUL, battery.doubt == "reported", -battery.ready_at),
-    )
-    empties = sorted(
-        (b for b in racked if b.stage in EMPTY), key=lambda b: (b.asked_at is not None, not b.labelled)
-    )
-    missing = full[ready:]
-    if rack.slips <= 1:
-        # After an outage, what is missing says nothing of how well drivers report.
-        note_swaps(draft, reported=rack.hidden_swaps, unreported=max(len(missing) - rack.slips, 0))
-    put_rack(draft, kind, Rack(counted_at=draft.now))
-
-    for battery in full[:ready]:
-        if battery.stage is Stage.DOUBTFUL:
-            vouch(draft, battery, battery.ready_at)
-    flat = [battery for battery in missing if battery.doubt == "reported"][: max(empty - len(empties), 0)]
-    empties += [mark_empty(draft, battery, draft.now) for battery in flat]
-    for battery in [*(battery for battery in missing if battery not in flat), *empties[empty:]]:
-        if battery.labelled:
-            draft.move(mark_empty(draft, battery, draft.now), Step.TAKEN)
-        else:
-            draft.remove(battery)
-    # A count does not say which is which, so what is found gets an id of our own until it is scanned.
-    for _ in range(ready - len(full)):
-        vouch(draft, draft.enrol(kind, None), draft.now)
-    for _ in range(empty - len(empties)):
-        draft.put(replace(mark_empty(draft, draft.enrol(kind, None), draft.now), guessed=True))
 
 
 def not_full(draft: Draft, event: Command) -> Answer:

@@ -37,6 +37,9 @@ class Instruments(Protocol):
 
     def tally(self, address: str) -> Tally: ...
 
+    def read_at(self, address: str) -> float:
+        """When it last answered."""
+
 
 class Draft:
     """Write with `dataclasses.replace`, which mypy checks: `draft.put(replace(battery, order="now"))`."""

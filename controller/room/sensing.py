@@ -10,6 +10,7 @@ from controller.room.gate import conclude, question
 from controller.room.newcomers import account_for, account_for_full
 from controller.room.observations import Observation
 from controller.room.picks import confirm_taken_from
+from controller.room.placement import send
 from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Stage
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
@@ -132,8 +133,7 @@ def _on_unfinished(
 
 def ask_again(draft: Draft, battery: Battery) -> None:
     """It was reported or presumed to be on its charger, and is not."""
-    lifted = draft.move(replace(battery, charger=None), Step.LIFTED)
-    draft.put(replace(lifted, sent_to=battery.charger, asked_at=draft.now))
+    send(draft, draft.move(replace(battery, charger=None), Step.LIFTED), battery.charger or "")
 
 
 def _catch_up(draft: Draft, battery: Battery) -> None:

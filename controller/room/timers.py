@@ -41,13 +41,20 @@ def pass_time(draft: Draft) -> None:
         if (charger.unknown_since is not None or charger.found_on) and not charger.wavering:
             _watch_unknown(draft, charger)
     for advised in draft.room.batteries.values():
-        left_behind = advised.handout and draft.now - advised.since >= LEFT_BEHIND_S
-        if left_behind and is_still_on_charger(draft.room, advised):
+        if not (advised.handout and is_still_on_charger(draft.room, advised)):
+            continue
+        charger = draft.room.chargers[advised.handout.source or ""]
+        if draft.instruments.read_at(charger.address) - advised.since >= LEFT_BEHIND_S:
             _put_back_in_stock(draft, advised)
     if room.limit and room.limit.until is not None and draft.now >= room.limit.until:
         draft.room = replace(draft.room, limit=None)
     if room.books_lost_at is not None and draft.now - room.books_lost_at >= DAY:
         draft.room = replace(draft.room, mode="planned", books_lost_at=None)
+
+
+def _seen_for_s(draft: Draft, charger: ChargerState, since: float) -> float:
+    """How long it has been read as it is now. A poll that is late shows nothing."""
+    return draft.instruments.read_at(charger.address) - max(charger.since, since)
 
 
 def _watch_charge(draft: Draft, charger: ChargerState, battery: Battery) -> None:
@@ -61,7 +68,7 @@ def _watch_charge(draft: Draft, charger: ChargerState, battery: Battery) -> None
         if is_proved(draft, battery):
             conclude(draft, battery, draft.now)
     elif charger.state is State.IDLE and charger.enabled:
-        quiet_s = draft.now - max(quiet_since, charger.trouble_since)
+        quiet_s = _seen_for_s(draft, charger, max(quiet_since, charger.trouble_since))
         on_trial = battery.evidence.trial is not None
         if quiet_s >= (TRIAL_QUIET_S if on_trial else QUIET_S) and not _may_be_pausing(draft, battery):
             conclude(draft, battery, quiet_since)
@@ -88,7 +95,7 @@ def _may_be_pausing(draft: Draft, battery: Battery) -> bool:
 
 
 def _watch_start(draft: Draft, charger: ChargerState, battery: Battery) -> None:
-    waited_s, evidence = draft.now - max(charger.since, battery.since), battery.evidence
+    waited_s, evidence = _seen_for_s(draft, charger, battery.since), battery.evidence
     if charger.trouble or waited_s < (TRIAL_QUIET_S if evidence.trial else START_S):
         return
     silent = charger.enabled and charger.state in (State.COMPLETE, State.IDLE)
@@ -101,7 +108,7 @@ def _watch_start(draft: Draft, charger: ChargerState, battery: Battery) -> None:
 
 
 def _is_stalled(draft: Draft, charger: ChargerState, battery: Battery) -> bool:
-    if charger.trouble or draft.now - max(charger.since, battery.since, charger.trouble_since) < START_S:
+    if charger.trouble or _seen_for_s(draft, charger, max(battery.since, charger.trouble_since)) < START_S:
         return False
     if charger.enabled:
         return charger.state is State.CONNECTED or battery.evidence.trial == "off"

@@ -56,7 +56,7 @@ class VirtualRoom:
         due = [name for name, at in self._changes_at.items() if at <= steady]
         if steady >= self._next_slot:
             self._next_slot, due = (steady // SLOT_S + 1) * SLOT_S, list(self.chargers)
-        self._poll([*due, *engine.wavering])
+        self._poll([*due, *engine.unsettled])
         # A charge that only moves on to its next hour changes no decision, unless starts wait for power.
         if steady >= self._next_action or engine.room is not room or engine.switches.limited:
             self.act()

@@ -10,7 +10,7 @@ from controller.forecast.memory import Memory
 from controller.replan.replan import replan
 from controller.replan.situation import Situation
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, Room, Stage, WaitingTruck
+from controller.room.state import Battery, ChargerState, Limit, Room, Stage, WaitingTruck
 from controller.simulation import synthetic
 from controller.timeline.history import ChargeRun, Slot
 from controller.timeline.series import Series
@@ -169,6 +169,12 @@ def test_the_grid_limit_holds_without_the_sun_and_after_building_and_reserve():
     site = small_site(site={"grid_limit_kw": 20}, meter={"topic": "meter"}, **SUNNY)
     assert 12 <= max(band.load_kw for band in in_the_sun(site, 0.0).bands) <= 20
     assert 6 <= max(band.load_kw for band in in_the_sun(site, 5.0, reserved_kw=6).bands) <= 9
+
+
+@both_methods
+def test_a_limit_from_outside_puts_charges_off_until_it_lifts(method):
+    limit = Limit(0, until=EVENING + 2 * HOUR)
+    assert start_of(battery("E", order="now"), limit=limit, method=method) == limit.until
 
 
 def test_a_demand_charge_flattens_the_load_unless_the_peak_is_already_paid():

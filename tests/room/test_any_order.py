@@ -141,12 +141,16 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(name=TYPES, ready=st.integers(0, 3), empty=st.integers(0, 3))
     def count(self, name, ready, empty):
-        waiting = sum(truck.type == name for truck in self.bench.room.queue)
+        self.bench.wait(minutes=4)
+        waiting = any(
+            b.handout and self.bench.now - b.since < 240 for b in self.bench.room.batteries.values()
+        )
+        waiting |= any(truck.type == name for truck in self.bench.room.queue)
         self._send("command", range(-99, 7), command="count", type=name, ready=ready, empty=empty)
         racked = [battery.stage for battery in in_rack(self.bench.room, name)]
         assert (
             waiting
-            or self.bench.engine.wavering
+            or self.bench.engine.unsettled
             or (sum(stage in FULL for stage in racked), racked.count(Stage.DOUBTFUL)) == (ready, 0)
         )
 

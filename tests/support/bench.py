@@ -166,7 +166,7 @@ class Bench(VirtualRoom):
     def linger(self):
         """For as long as a surprise must last to be believed."""
         self.settle()
-        if self.engine.wavering:
+        if any(charger.wavering for charger in self.room.chargers.values()):
             self.wait(seconds=STEADY_S)
 
     def restart(self, site=None, away_s=0):

@@ -1,0 +1,57 @@
+"""Make the books of one type's rack agree with a count of it."""
+
+from dataclasses import replace
+
+from controller.protocol.events import Command
+from controller.room.charges import mark_empty
+from controller.room.draft import Draft
+from controller.room.gate import vouch
+from controller.room.picks import unconfirmed
+from controller.room.rack import in_rack, note_swaps, put_rack
+from controller.room.state import EMPTY, Battery, Rack, Stage
+from controller.room.transitions import Step
+from drivers.units import MINUTE
+
+ON_THE_WAY_S = 3 * MINUTE
+"""A driver who was answered this recently may not have been to the rack when it was counted."""
+
+
+def count(draft: Draft, event: Command) -> None:
+    kind = draft.kind(event.type or "").name
+    racked, rack = in_rack(draft.room, kind), draft.room.racks.get(kind, Rack())
+    missing = _count_full(draft, kind, [b for b in racked if b.stage not in EMPTY], event.ready or 0)
+    _count_empty(draft, kind, [b for b in racked if b.stage in EMPTY], missing, event.empty or 0)
+    # After an outage, what is missing says nothing of how well drivers report.
+    if rack.slips <= 1:
+        note_swaps(draft, reported=rack.hidden_swaps, unreported=max(len(missing) - rack.slips, 0))
+    put_rack(draft, kind, Rack(counted_at=draft.now))
+
+
+def _count_full(draft: Draft, kind: str, booked: list[Battery], found: int) -> list[Battery]:
+    """Gives those that are not there as full: the doubtful first, then the longest rested."""
+    booked.sort(key=lambda b: (b.stage is Stage.DOUBTFUL, b.doubt == "reported", -b.ready_at))
+    for battery in booked[:found]:
+        if battery.stage is Stage.DOUBTFUL:
+            vouch(draft, battery, battery.ready_at)
+    advised = unconfirmed(draft.room, draft.now, ON_THE_WAY_S)
+    spoken_for = sum(b.type == kind and b.handout is not None and b.handout.source is None for b in advised)
+    # A count does not say which is which, so what is found gets an id of our own until it is scanned.
+    for _ in range(found - len(booked) - spoken_for):
+        vouch(draft, draft.enrol(kind, None), draft.now)
+    return booked[found:]
+
+
+def _count_empty(draft: Draft, kind: str, booked: list[Battery], not_full: list[Battery], found: int) -> None:
+    """One that was asked for in vain is the likeliest not to exist."""
+    booked.sort(key=lambda battery: (battery.asked_at is not None, not battery.labelled))
+    flat = [battery for battery in not_full if battery.doubt == "reported"][: max(found - len(booked), 0)]
+    for battery in flat:
+        mark_empty(draft, battery, draft.now)
+    absent = [battery for battery in booked[found:] if draft.now - battery.since > ON_THE_WAY_S]
+    for battery in [*(battery for battery in not_full if battery not in flat), *absent]:
+        if battery.labelled:
+            draft.move(mark_empty(draft, battery, draft.now), Step.TAKEN)
+        else:
+            draft.remove(battery)
+    for _ in range(found - len(booked) - len(flat)):
+        draft.put(replace(mark_empty(draft, draft.enrol(kind, None), draft.now), guessed=True))
