@@ -8,12 +8,14 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.faults import late_meter
 from benchmarks.faults.rooms import GRID_LIMIT_KW, SPEED
 from benchmarks.faults.run import play
 from benchmarks.faults.stage import staged
 
 FAULTS, EVENTS = 1000, 30_000
 PAUSE_S = 2.0
+METER_ROUNDS = 2
 BREACHES = {
     "lost": "Events lost",
     "doubled": "Events counted twice",
@@ -21,6 +23,7 @@ BREACHES = {
     "batteries": "Audits that missed or gained a battery",
     "cut": "Charges cut",
     "limit": "Starts above the grid limit",
+    "fill": "Rooms that did not fill to their limit in time",
     "misfit": "Batteries sent to a charger that does not fit",
     "flat": "Drivers sent to a battery that was flat or not there",
     "fallback": "Fallbacks that failed",
@@ -52,9 +55,16 @@ def main():
             asyncio.run(run_room(folder / name, f"{options.seed} {name}", half, limited=name == "limited"))
             for name in ("limited", "unaided")
         ]
-    seconds = time.monotonic() - began
+        seconds = time.monotonic() - began
+        print("Running the room with a late meter", file=sys.stderr)
+        metered = asyncio.run(late_meter.run_metered_room(folder / "metered", options.seed, METER_ROUNDS))
     faults, tally = (sum((getattr(s, name) for s in stages), Counter()) for name in ("faults", "tally"))
     breaches = [breach for stage in stages for breach in stage.breaches]
+    faults += metered.faults
+    if metered.peak_kw > late_meter.LIMIT_KW:
+        breaches.append(("limit", f"{metered.peak_kw:g} kW under a late meter"))
+    if metered.filled_in_s > late_meter.FILLS_WITHIN_S:
+        breaches.append(("fill", f"it took {metered.filled_in_s:.0f} s"))
     charges = sum(charger.completed for stage in stages for charger in stage.chargers.values())
 
     print(f"Seed {options.seed}: {seconds:.0f} s, or {seconds * SPEED / 86400:.1f} simulated days")
@@ -68,6 +78,10 @@ def main():
     print(f"Highest load under the limit of {GRID_LIMIT_KW} kW: {stages[0].peak_kw:g} kW")
     print(
         f"Chargers that started by themselves just before a write, and were stopped: {tally['false starts']}"
+    )
+    print(
+        f"With a late meter: {metered.starts} starts, and at most {metered.peak_kw:g} kW under a limit of "
+        f"{late_meter.LIMIT_KW}. With a healthy one, the room filled in {metered.filled_in_s:.0f} s"
     )
     print(f"Alarms seen to come: {tally['alarms raised']}; seen to clear: {tally['alarms cleared']}")
     print(f"Checks and counts asked of people: {sum(stage.world.score.checks_asked for stage in stages)}")

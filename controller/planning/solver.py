@@ -129,6 +129,12 @@ def _improve(layout: Layout, drafts: Drafts, deadline: float, gap: float) -> tup
         _log.error("The exact solver failed, so the greedy plan stands: %r", error)
         drafts.make()
         return drafts.best(), -math.inf
+    if best is None:
+        # With no charger to choose, or no time, the search has nothing, and greedy passes may be left.
+        drafts.make()
+        best = drafts.best()
+    if bound == math.inf and best:
+        return best, best.price.cost
     if bound == math.inf:
         raise NoPlan(crowding_cause(layout, fits_without_limit=_fits_without_limit(layout, deadline)))
     return best, bound

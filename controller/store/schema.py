@@ -37,7 +37,8 @@ MIGRATIONS = (
     CREATE INDEX usage_by_time ON usage (time);
     CREATE INDEX slots_by_time ON slots (time);
     """,
-    # Format 2 keeps the evidence of each charge. One that is running is credited with what it has had.
+    # Format 2 keeps the evidence of each charge. One that has begun is credited with what it has had, on
+    # hearsay. SQL cannot know the profile, so three hours stand for a whole charge.
     """
     ALTER TABLE swaps ADD COLUMN reported INTEGER NOT NULL DEFAULT 1;
     UPDATE state SET part = 'charger', json = json_set(
@@ -47,7 +48,6 @@ MIGRATIONS = (
     ) WHERE part = 'bay' AND json_valid(json);
     UPDATE state SET part = 'charger' WHERE part = 'bay';
     UPDATE state SET json = json_set(json, '$.evidence', json_object(
-        'hearsay', 1.0,
         'began_at', json_extract(json, '$.since'),
         'flowing_s', max(0, coalesce(
             (SELECT CAST(json AS REAL) FROM state WHERE part = 'single' AND key = 'written')
@@ -60,9 +60,12 @@ MIGRATIONS = (
     )) WHERE CASE WHEN part = 'battery' AND json_valid(json) THEN
         json_extract(json, '$.stage') = 'charging'
     END;
-    UPDATE state SET json = json_set(json, '$.evidence', json_object('hearsay', 0.5))
-    WHERE CASE WHEN part = 'battery' AND json_valid(json) THEN
-        json_extract(json, '$.stage') IN ('waiting', 'on_charger') AND json_extract(json, '$.skipped_s') > 0
+    UPDATE state SET json = json_set(json, '$.evidence.hearsay', min(
+        1,
+        (json_extract(json, '$.skipped_s') + coalesce(json_extract(json, '$.evidence.flowing_s'), 0)) / 10800
+    )) WHERE CASE WHEN part = 'battery' AND json_valid(json) THEN
+        json_extract(json, '$.stage') IN ('waiting', 'on_charger', 'charging')
+        AND json_extract(json, '$.skipped_s') IS NOT NULL
     END;
     UPDATE state SET json = json_set(json, '$.marks', json((
         SELECT json_group_object(mark.key, json_set(

@@ -177,6 +177,14 @@ def test_a_limit_from_outside_puts_charges_off_until_it_lifts(method):
     assert start_of(battery("E", order="now"), limit=limit, method=method) == limit.until
 
 
+@both_methods
+def test_a_room_whose_chargers_all_go_offline_within_a_band_still_gets_a_plan(method):
+    before = situation(battery("E"))
+    dark = {name: replace(charger, trouble="offline") for name, charger in before.room.chargers.items()}
+    after = replace(before, room=replace(before.room, chargers=dark), previous=replan(before, method, 20))
+    assert replan(after, method, 20).charges == ()
+
+
 def test_a_demand_charge_flattens_the_load_unless_the_peak_is_already_paid():
     site = small_site(
         tariff={
