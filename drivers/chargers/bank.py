@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping
 
 from drivers.chargers.device import Device, Orders
-from drivers.chargers.link import links_for
+from drivers.chargers.link import Link, timings_for
 from drivers.chargers.reading import Reading, Want
 from drivers.chargers.wiring import Wiring, by_device
 
@@ -16,6 +16,7 @@ class ChargerBank:
 
     `on_reading` is called on the event loop after every poll and read-back, and may call `want`.
     `poll_s` is in real seconds. With `observe`, nothing at all is written.
+    `holds_battery` says what the room's books have on a charger, for one that may be asleep or dead.
     """
 
     def __init__(
@@ -25,9 +26,10 @@ class ChargerBank:
         *,
         poll_s: float,
         observe: bool = False,
+        holds_battery: Callable[[str], bool | None] = lambda _name: None,
     ) -> None:
-        self._orders = Orders(on_reading, poll_s, observe)
-        self._links = links_for(wirings)
+        self._orders = Orders(on_reading, poll_s, observe, holds_battery)
+        self._links = {endpoint: Link(endpoint, timing) for endpoint, timing in timings_for(wirings).items()}
         self._devices = [Device(group, self._links, self._orders) for group in by_device(wirings)]
         self._device_of = {name: device for device in self._devices for name in device.channels}
         self._handed_over = False

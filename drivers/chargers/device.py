@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from drivers.chargers.channel import Channel
 from drivers.chargers.link import Link, ModbusFailure, Refused
 from drivers.chargers.meter import MeterReader
-from drivers.chargers.reading import Reading, State, Want
-from drivers.chargers.rules import Measurement, feeding_would_switch
+from drivers.chargers.reading import Reading, Want
+from drivers.chargers.rules import Measurement
 from drivers.chargers.turns import Urgency
 from drivers.chargers.unit import Unit
 from drivers.chargers.watchdog import WatchdogKeeper
@@ -29,6 +29,7 @@ class Orders:
     on_reading: Callable[[str, Reading], None]
     poll_s: float
     observe: bool
+    holds_battery: Callable[[str], bool | None]
     charge_unaided: bool = True
 
 
@@ -136,7 +137,8 @@ class Device:
             self.check_watchdog()
             if self._unit.problem:
                 for name, channel in self.channels.items():
-                    channel.take(Reading(State.OFFLINE, problem=self._unit.problem))
+                    holds_battery = self._orders.holds_battery(name)
+                    channel.take_silence(self._unit.problem, self._unit.is_mute, holds_battery)
                     self._orders.on_reading(name, channel.reading)
         finally:
             self._switching = False
@@ -196,24 +198,30 @@ class Device:
     async def _act(self) -> None:
         self._hurried = False
         watchdog = self._watchdog if self._beat_is_due() else None
-        await self._switch(adopt=bool(watchdog and watchdog.overrides_enable))
         if watchdog is None:
+            await self._switch(adopted=())
             return
-        if watchdog.overrides_enable and any(map(_must_not_be_fed, self.channels.values())):
+        channels = self.channels.values()
+        # While the watchdog is known to be fed, no fallback runs, and there is no hurry to judge a draw.
+        in_doubt = watchdog.overrides_enable and watchdog.may_have_expired
+        patience_s = watchdog.beat_s / 2 if in_doubt else math.inf
+        unaided = [channel for channel in channels if channel.has_begun_unaided(patience_s)]
+        await self._switch(adopted=unaided if watchdog.overrides_enable else ())
+        if in_doubt and any(channel.depends_on_fallback(patience_s) for channel in channels):
             watchdog.check_soon()
             return
-        stopped = all(channel.want is Want.STOP for channel in self.channels.values())
-        running = [channel for channel in self.channels.values() if channel.target(adopt=True)]
+        stopped = all(channel.want is Want.STOP for channel in channels)
+        running = [channel for channel in channels if channel.target(adopt=channel in unaided)]
         if await watchdog.tend(self._orders.charge_unaided and not stopped):
             # A latched device ignored our writes, and may go back to what it was told before.
             for channel in running:
                 await channel.write(self._unit, True, self._orders.poll_s)
             self._hurried = True
 
-    async def _switch(self, adopt: bool) -> None:
+    async def _switch(self, adopted: Collection[Channel]) -> None:
         written = []
         for channel in self.channels.values():
-            if (on := channel.due_write(adopt)) is None:
+            if (on := channel.due_write(adopt=channel in adopted)) is None:
                 continue
             self._switching = True
             written.append(channel)
@@ -225,16 +233,5 @@ class Device:
                 break  # After a timeout, the other channels' readings are no longer fresh.
         if written:
             await self._poll(written)
-            if any(channel.target(adopt) not in (None, channel.reading.enabled) for channel in written):
+            if any(each.target(each in adopted) not in (None, each.reading.enabled) for each in written):
                 self.check_watchdog()  # A latch may be what holds it.
-
-
-def _must_not_be_fed(channel: Channel) -> bool:
-    """Feeding ends the fallback, which must neither cut a charge nor start one that nobody asked for."""
-    if channel.want is None:
-        return feeding_would_switch(channel.reading)
-    return (
-        bool(channel.target(adopt=True))
-        and channel.reading.state is State.CHARGING
-        and not channel.reading.enabled
-    )

@@ -12,6 +12,7 @@ from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.framer import FramerType
 from pymodbus.pdu import ModbusPDU
 
+from drivers.chargers.pace import Attempt, Pace, Timing
 from drivers.chargers.turns import Turns, Urgency
 from drivers.chargers.wiring import Endpoint, Wiring
 
@@ -19,11 +20,17 @@ from drivers.chargers.wiring import Endpoint, Wiring
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 
 _FRAMERS = {"tcp": FramerType.SOCKET, "rtu_over_tcp": FramerType.RTU}
+DEVICE_FAILURE, _BUSY = 4, 6
 _GATEWAY_CODES = (10, 11)
 _REFUSALS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 # Units that are offline get at most a quarter of the time of a connection that others are using.
 _REST_FOR_EACH_SECOND_LOST = 3
 _IN_USE_S = 30
+_PAUSES_WHILE_BUSY_S = (0.02, 0.1, 0.25)
+# A gateway with few connections may go on counting one that we closed, and turn its successor away.
+_SLOT_IS_FREED_WITHIN_S = 2.0
+_PAUSE_FOR_A_SLOT_S = 0.25
+_HASTY_S = 0.005
 
 
 class ModbusFailure(Exception):
@@ -38,33 +45,46 @@ class Silent(ModbusFailure):
     """The connection stands, but the unit gave no usable answer."""
 
 
+class Garbled(Silent):
+    """It did say something."""
+
+
 class Refused(ModbusFailure):
     """The unit answered with an exception code."""
 
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
 
 class Link:
-    def __init__(self, endpoint: Endpoint, timeout_s: float) -> None:
+    def __init__(self, endpoint: Endpoint, timing: Timing, *, learns: bool = True) -> None:
         self.endpoint = endpoint
-        self.timeout_s = timeout_s
+        self.timing = timing
+        self._pace = Pace(timing, learns=learns)
         self._client: AsyncModbusTcpClient | None = None
         self._turns = Turns()
         self._retrying = asyncio.Lock()
         self._rest_until = self._answered_at = self._unreachable_at = -math.inf
+        self._heard_at = self._hung_up_at = -math.inf
 
     async def ask(self, request: ModbusPDU, urgency: Callable[[], Urgency]) -> ModbusPDU:
         asked_at = time.monotonic()
         await self._turns.take(urgency)
         try:
-            client = (
-                self._client if self._client and self._client.connected else await self._connect(asked_at)
-            )
-            reply = await self._exchange(client, request)
+            reply = await self._insist(request, asked_at)
+            for pause_s in _PAUSES_WHILE_BUSY_S:
+                if not (reply.isError() and reply.exception_code == _BUSY):
+                    break
+                await _pause(pause_s)
+                reply = await self._insist(request, asked_at)
         finally:
             self._turns.release()
             _pass_on_cancellation()
         if reply.isError():
-            meaning = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
-            raise Refused(f"{self.name(request.dev_id)} refuses address {request.address}: {meaning}")
+            code = reply.exception_code
+            meaning = _REFUSALS.get(code, f"exception {code}")
+            raise Refused(f"{self.name(request.dev_id)} refuses address {request.address}: {meaning}", code)
         return reply
 
     @asynccontextmanager
@@ -83,18 +103,46 @@ class Link:
         if client:
             client.close()
 
+    async def _insist(self, request: ModbusPDU, asked_at: float) -> ModbusPDU:
+        """Repeats a request only where our own haste is the likely reason that it failed."""
+        while True:
+            try:
+                client, attempt = await self._prepare(request.dev_id, asked_at)
+                if reply := await self._exchange(client, request, attempt):
+                    return reply
+            except Unreachable:
+                if time.monotonic() > self._hung_up_at + _SLOT_IS_FREED_WITHIN_S:
+                    raise
+                await _pause(_PAUSE_FOR_A_SLOT_S)
+                asked_at = time.monotonic()
+
+    async def _prepare(self, unit: int, asked_at: float) -> tuple[AsyncModbusTcpClient, Attempt]:
+        client, delay_s = self._client, None
+        if not (client and client.connected):
+            client = await self._connect(asked_at)
+            delay_s = self._pace.connect_delay_s(unit)
+            await _pause(delay_s)
+        early_s = self._heard_at + self._pace.gap_s - time.monotonic()
+        await _pause(early_s)
+        if not client.connected:
+            raise Unreachable(f"{self.endpoint} closed the connection")
+        return client, Attempt(unit, delay_s, is_hasty=early_s > -_HASTY_S)
+
     async def _connect(self, asked_at: float) -> AsyncModbusTcpClient:
         # One failed attempt answers for everyone who was waiting, or each would wait out a timeout.
         if asked_at > self._unreachable_at:
             self.close()
-            self._client = client = _new_client(self.endpoint, self.timeout_s)
+            self._client = client = _new_client(self.endpoint, self.timing.timeout_s)
             if await client.connect():
                 return client
             self._unreachable_at = time.monotonic()
         raise Unreachable(f"cannot connect to {self.endpoint}")
 
-    async def _exchange(self, client: AsyncModbusTcpClient, request: ModbusPDU) -> ModbusPDU:
-        began = time.monotonic()
+    async def _exchange(
+        self, client: AsyncModbusTcpClient, request: ModbusPDU, attempt: Attempt
+    ) -> ModbusPDU | None:
+        """None where it went unanswered, and should be repeated at the new pace."""
+        name, began = self.name(request.dev_id), time.monotonic()
         try:
             reply: ModbusPDU = await client.execute(False, request)
         except asyncio.CancelledError:
@@ -104,30 +152,48 @@ class Link:
             self.close()
             raise Unreachable(f"{self.endpoint} closed the connection") from None
         except ModbusException:
-            # A late reply must never pass for the next request's answer.
-            self.close()
-            raise self._silent(request, began, "does not answer") from None
-        if reply.isError() and reply.exception_code in _GATEWAY_CODES:
-            raise self._silent(request, began, "does not answer its gateway")
+            self._hang_up()
+            if self._pace.missed(attempt):
+                return None
+            self._rest_after(began)
+            raise Silent(f"{name} does not answer") from None
+        self._heard_at = time.monotonic()
+        is_absent = reply.isError() and reply.exception_code in _GATEWAY_CODES
+        self._pace.heard(attempt, by_the_unit=not is_absent)
+        if is_absent:
+            self._rest_after(began)
+            raise Silent(f"{name} does not answer its gateway")
         if not _answers(reply, request):
-            self.close()
-            raise self._silent(request, began, "gives an answer that is short or does not match")
-        self._answered_at = time.monotonic()
+            self._hang_up()
+            self._rest_after(began)
+            raise Garbled(f"{name} gives an answer that is short or does not match")
+        self._answered_at = self._heard_at
         return reply
 
-    def _silent(self, request: ModbusPDU, began: float, what: str) -> Silent:
+    def _hang_up(self) -> None:
+        """A late reply must never pass for the next request's answer."""
+        self.close()
+        self._hung_up_at = time.monotonic()
+
+    def _rest_after(self, began: float) -> None:
         now = time.monotonic()
         self._rest_until = now + (now - began) * _REST_FOR_EACH_SECOND_LOST
-        return Silent(f"{self.name(request.dev_id)} {what}")
 
 
-def links_for(wirings: Mapping[str, Wiring]) -> dict[Endpoint, Link]:
-    """One link for each endpoint, as patient as the slowest device on it needs."""
-    timeouts: dict[Endpoint, float] = {}
+def timings_for(wirings: Mapping[str, Wiring]) -> dict[Endpoint, Timing]:
+    """Each endpoint gets as much patience as the slowest device on it needs."""
+    timings: dict[Endpoint, Timing] = {}
     for wiring in wirings.values():
+        own = Timing(wiring.timeout_s, wiring.connect_delay_s, wiring.request_gap_s)
         for endpoint in (wiring.endpoint, wiring.meter_endpoint):
-            timeouts[endpoint] = max(wiring.timeout_s, timeouts.get(endpoint, 0))
-    return {endpoint: Link(endpoint, timeout_s) for endpoint, timeout_s in timeouts.items()}
+            timings[endpoint] = Timing(*map(max, own, timings.get(endpoint, own)))
+    return timings
+
+
+async def _pause(seconds: float) -> None:
+    _pass_on_cancellation()
+    if seconds > 0:
+        await asyncio.sleep(seconds)
 
 
 def _new_client(endpoint: Endpoint, timeout_s: float) -> AsyncModbusTcpClient:

@@ -4,9 +4,20 @@ import asyncio
 import socket
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from drivers.chargers.link import Link, ModbusFailure, Refused, Silent, Unreachable, links_for
+from drivers.chargers.link import (
+    DEVICE_FAILURE,
+    Garbled,
+    Link,
+    ModbusFailure,
+    Refused,
+    Silent,
+    Unreachable,
+    timings_for,
+)
+from drivers.chargers.pace import Timing
+from drivers.chargers.probe_pace import find_timing, remedy
 from drivers.chargers.reading import State
 from drivers.chargers.rules import Interpreter, Values, measure
 from drivers.chargers.unit import Unit
@@ -18,6 +29,8 @@ from drivers.maps.points import LAST_ADDRESS, Output, Point
 _MOST_POWER_KW = 500
 _MOST_ENERGY_KWH = 1e8
 _LEAST_ABOVE_ZERO = 1e-6
+_PATIENT_TRIES = 2
+_LATCHED = "its watchdog has expired and latched: `chargeroom run` releases it"
 _USUAL_UNITS = (1, 2, 255)
 _OTHER_TABLE = {"holding": "input", "input": "holding", "coil": "discrete", "discrete": "coil"}
 
@@ -30,7 +43,7 @@ class Finding:
     read: str
     """What was read, or what happened instead."""
     cause: str | None = None
-    """The likely cause and its remedy, where it is not ok."""
+    """The likely cause and its remedy, where it is not ok or not certain."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +62,7 @@ async def probe(wirings: Mapping[str, Wiring]) -> list[Finding]:
         targets.append((wiring.endpoint, _Target(name, wiring.unit, wiring.map, wiring)))
         if meter := wiring.meter:
             targets.append((wiring.meter_endpoint, _Target(f"{name} meter", meter.unit, meter.map, None)))
-    gateways = {endpoint: _Gateway(link) for endpoint, link in links_for(wirings).items()}
+    gateways = {endpoint: _Gateway(endpoint, timing) for endpoint, timing in timings_for(wirings).items()}
     for endpoint, target in targets:
         gateways[endpoint].targets.append(target)
     results = await asyncio.gather(*(gateway.findings() for gateway in gateways.values()))
@@ -60,15 +73,23 @@ async def probe(wirings: Mapping[str, Wiring]) -> list[Finding]:
 class _Gateway:
     """Everything at one endpoint, examined in turn, since many devices take few connections."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, endpoint: Endpoint, timing: Timing) -> None:
         self.targets: list[_Target] = []
-        self._link = link
+        self._given = timing
+        self._link = Link(endpoint, timing, learns=False)
+        self._patient_tries = 0
         self._answering: dict[tuple[Framing, int], bool] = {}
         self._no_connection: str | None = None
 
     async def findings(self) -> list[Finding]:
-        with closing(self._link):
-            return [await self._examine(target) for target in self.targets]
+        try:
+            findings = [await self._examine(target) for target in self.targets]
+        finally:
+            self._link.close()
+        if advice := remedy(self._given, self._link.timing):
+            ok, cause = advice
+            return [each if each.cause else replace(each, ok=ok, cause=cause) for each in findings]
+        return findings
 
     async def _examine(self, target: _Target) -> Finding:
         if self._no_connection:
@@ -82,8 +103,16 @@ class _Gateway:
             self._no_connection = await _why_unreachable(self._link)
             return Finding(target.name, False, str(failure), self._no_connection)
         except Silent as failure:
-            return Finding(target.name, False, str(failure), await self._why_silent(target))
+            if target.wiring and target.wiring.sleeps and not isinstance(failure, Garbled):
+                return Finding(target.name, True, str(failure), "it may be asleep: plug a battery in to see")
+            mistake = await self._mistake_in_site_file(target)
+            if not mistake and await self._slow_down(target):
+                return await self._examine(target)
+            cause = "wrong unit, or the device is off: check `unit`, its power, and its cable and baud rate"
+            return Finding(target.name, False, str(failure), mistake or cause)
         except Refused as failure:
+            if failure.code == DEVICE_FAILURE and target.map.watchdog and target.map.watchdog.latch:
+                return Finding(target.name, False, str(failure), f"most likely {_LATCHED}")
             return Finding(target.name, False, str(failure), await _why_misread(unit, target.map))
         self._answering[self._link.endpoint.framing, target.unit] = True
         read, problem = _describe(target, values)
@@ -92,8 +121,21 @@ class _Gateway:
         problem = problem or await _watchdog_problem(unit, target)
         return Finding(target.name, problem is None, read, problem)
 
-    async def _why_silent(self, target: _Target) -> str:
+    async def _slow_down(self, target: _Target) -> bool:
+        """Whether more patience gets an answer. That takes long, so it is not tried for every dead unit."""
+        if self._patient_tries >= _PATIENT_TRIES:
+            return False
+        self._patient_tries += 1
+        endpoint, blocks = self._link.endpoint, plan_reads(target.map.polled, target.map.merge_reads)
+        self._link.close()
+        if timing := await find_timing(endpoint, target.unit, blocks, self._link.timing):
+            self._link = Link(endpoint, timing, learns=False)
+        return timing is not None
+
+    async def _mistake_in_site_file(self, target: _Target) -> str | None:
         framing = self._link.endpoint.framing
+        if await self._answers(framing, target.unit, target):
+            return None
         other: Framing = "tcp" if framing == "rtu_over_tcp" else "rtu_over_tcp"
         speaks = any(answers for (spoken, _), answers in self._answering.items() if spoken == framing)
         if not speaks and await self._answers(other, target.unit, target):
@@ -102,13 +144,14 @@ class _Gateway:
         for unit in dict.fromkeys((*_USUAL_UNITS, target.unit - 1, target.unit + 1)):
             if 1 <= unit <= 255 and unit not in taken and await self._answers(framing, unit, target):
                 return f"wrong unit: unit {unit} answers, and nothing in the site file uses it"
-        return "wrong unit, or the device is off: check `unit`, its power, and its cable and baud rate"
+        return None
 
     async def _answers(self, framing: Framing, unit: int, target: _Target) -> bool:
         if (framing, unit) not in self._answering:
             self._link.close()
             blocks = plan_reads(target.map.polled, merge=False)[:1]
-            with closing(Link(self._link.endpoint._replace(framing=framing), self._link.timeout_s)) as link:
+            endpoint = self._link.endpoint._replace(framing=framing)
+            with closing(Link(endpoint, self._link.timing, learns=False)) as link:
                 try:
                     await Unit(link, unit).read(blocks)
                     self._answering[framing, unit] = True
@@ -119,7 +162,7 @@ class _Gateway:
 
 async def _why_unreachable(link: Link) -> str:
     try:
-        async with asyncio.timeout(link.timeout_s):
+        async with asyncio.timeout(link.timing.timeout_s):
             _, writer = await asyncio.open_connection(link.endpoint.host, link.endpoint.port)
     except socket.gaierror:
         return "unknown host: check the spelling of `host`, or use its IP address"
@@ -160,7 +203,7 @@ async def _why_misread(unit: Unit, device: DeviceMap) -> str:
     if device.watchdog and (latch := device.watchdog.latch):
         with suppress(ModbusFailure):
             if (await unit.read(plan_reads({"latch": latch}, merge=False)))["latch"] == latch.tripped:
-                return "its watchdog has expired and latched: `chargeroom run` releases it"
+                return _LATCHED
     for cause, change, merge in _variants():
         points = {key: point.model_copy(update=change(point)) for key, point in device.polled.items()}
         with suppress(ModbusFailure):
@@ -183,7 +226,7 @@ def _describe(target: _Target, values: Values) -> tuple[str, str | None]:
     if target.wiring:
         reading = Interpreter(target.wiring).reading(values)
         # A relay's state comes from its meter, which has a finding of its own.
-        if target.map.state or target.map.power_kw or reading.state is State.FAULT:
+        if target.map.tells_state or target.map.power_kw or reading.state is State.FAULT:
             parts.append(str(reading.state))
             problem = reading.problem
         parts.append("enabled" if reading.enabled else "not enabled")

@@ -26,6 +26,8 @@ class Reading:
     """The device's lifetime counter."""
     problem: str | None = None
     """What is wrong, in plain words."""
+    asleep: bool = False
+    """It is taken to be empty because it is silent, and did not say so itself."""
 
 
 class Want(StrEnum):

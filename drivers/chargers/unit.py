@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
-from drivers.chargers.link import Link, ModbusFailure
+from drivers.chargers.link import Garbled, Link, ModbusFailure, Silent
 from drivers.chargers.turns import Urgency
 from drivers.maps.plan import Block, Key
 from drivers.maps.points import Output, Raw, Write
@@ -44,6 +44,8 @@ class Unit:
         """Polls lost in a row."""
         self.problem: str | None = None
         """Why it is offline, once it is."""
+        self.is_mute = False
+        """Its last poll reached the gateway, and the unit said nothing at all."""
 
     async def read(self, blocks: Iterable[Block[Key]]) -> dict[Key, Raw | None]:
         values = {}
@@ -71,6 +73,7 @@ class Unit:
 
     def failed(self, failure: ModbusFailure) -> None:
         self.failures += 1
+        self.is_mute = isinstance(failure, Silent) and not isinstance(failure, Garbled)
         if self.failures >= FAILURES_TO_REPORT:
             self.problem = str(failure)
 

@@ -5,8 +5,8 @@ import math
 import time
 from collections.abc import Collection
 
-from drivers.chargers.link import ModbusFailure
-from drivers.chargers.rules import Values
+from drivers.chargers.link import DEVICE_FAILURE, ModbusFailure, Refused
+from drivers.chargers.rules import Values, may_have_expired
 from drivers.chargers.unit import FAILURES_TO_REPORT, Unit
 from drivers.chargers.wiring import Wiring
 from drivers.maps.model import Watchdog
@@ -28,7 +28,7 @@ class WatchdogKeeper:
         # From the time, so that the first beat after a restart differs from the last before it.
         self._beats = itertools.count(int(time.time()))
         self._failures = 0
-        self.due_at = -math.inf
+        self.due_at = self._fed_at = -math.inf
         self.problem: str | None = None
 
     @property
@@ -41,21 +41,23 @@ class WatchdogKeeper:
         """Whether expiry makes the device disregard its enable, rather than move it."""
         return self._map.on_expiry is None
 
+    @property
+    def may_have_expired(self) -> bool:
+        return not self.takes_over or may_have_expired(self._fed_at, self._timeout_s, time.monotonic())
+
     def check_soon(self) -> None:
         self.due_at = -math.inf
 
     async def release(self) -> bool:
         """Clears the latch, and says whether it was set."""
-        return bool(self._map.latch) and await self._release(await self._unit.read(self._blocks))
+        return bool(self._map.latch) and (await self._read_released())[1]
 
     async def tend(self, charge_unaided: bool) -> bool:
         """Mends the settings, which a reboot may have reset, and beats. Says whether it cleared a latch."""
-        self.due_at = time.monotonic() + self.beat_s
-        released = False
+        began, released = time.monotonic(), False
+        self.due_at = began + self.beat_s
         try:
-            held = await self._unit.read(self._blocks)
-            if released := await self._release(held):
-                held = await self._unit.read(self._blocks)
+            held, released = await self._read_released()
             await self._arm_and_beat(held, charge_unaided)
         except ModbusFailure as failure:
             self._failures += 1
@@ -64,15 +66,22 @@ class WatchdogKeeper:
             else:
                 self.problem = f"its watchdog cannot be set: {failure}"
         else:
-            self._failures, self.problem = 0, None
+            self._failures, self.problem, self._fed_at = 0, None, began
         return released
 
-    async def _release(self, held: Values) -> bool:
+    async def _read_released(self) -> tuple[Values, bool]:
+        """Its settings, and whether a latch had to be cleared first."""
         latch = self._map.latch
-        if latch is None or held["latch"] != latch.tripped:
-            return False
+        try:
+            held = await self._unit.read(self._blocks)
+            if latch is None or held["latch"] != latch.tripped:
+                return held, False
+        except Refused as refusal:
+            # Some latched devices refuse every read, even that of the latch.
+            if latch is None or refusal.code != DEVICE_FAILURE:
+                raise
         await self._unit.write_all(latch.clear)
-        return True
+        return await self._unit.read(self._blocks), True
 
     async def _arm_and_beat(self, held: Values, charge_unaided: bool) -> None:
         watchdog, unit = self._map, self._unit

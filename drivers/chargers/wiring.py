@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from drivers.maps.loader import load_map
-from drivers.maps.model import DeviceMap, Framing, points_of
+from drivers.maps.model import SLEEP_NEEDS_PRESENCE, DeviceMap, Framing, points_of
 from drivers.settings import Settings, folder_of
 
+LONGEST_TIMEOUT_S = 10
 _FROM_THE_MAP: Any = None
 
 
@@ -112,8 +113,14 @@ class Wiring(_Mapped):
     """The charger runs while the output is off (fail-to-charge wiring)."""
     watchdog_s: float = Field(default=60, ge=0, le=3600, validate_default=True)
     """How long the device waits for a silent controller before it falls back; 0 for never."""
-    timeout_s: float = Field(default=1, gt=0, le=10)
+    timeout_s: float = Field(default=1, gt=0, le=LONGEST_TIMEOUT_S)
     """How long to wait for each answer from the device or its meter."""
+    connect_delay_s: float = Field(default=0, ge=0, le=30)
+    """Quiet time after connecting, for a gateway that is deaf at first. With 0 it is found by trial."""
+    request_gap_s: float = Field(default=0, ge=0, le=5)
+    """Quiet time between an answer and the next request. With 0 it is found by trial."""
+    sleeps_when_empty: bool = False
+    """It stops answering while it holds no battery, although its map does not say so."""
     meter: Meter | None = None
     """A meter on this charger's supply."""
 
@@ -143,6 +150,13 @@ class Wiring(_Mapped):
                 raise ValueError(f"{info.data['model']} cannot count to {seconds:g} s: use less") from None
         return seconds
 
+    @field_validator("sleeps_when_empty")
+    @classmethod
+    def _sleep_can_be_told(cls, sleeps: bool, info: ValidationInfo) -> bool:
+        if sleeps and (device := _map_so_far(info)) and not device.tells_presence:
+            raise ValueError(SLEEP_NEEDS_PRESENCE)
+        return sleeps
+
     @model_validator(mode="after")
     def _meter_is_another_device(self) -> Self:
         if self.meter and self.meter_address == self.address:
@@ -154,7 +168,16 @@ class Wiring(_Mapped):
         """Whether it tells that a battery is there, only that current flows, or neither."""
         if self.map.tells_presence:
             return "presence"
-        return "activity" if self.map.state or self.map.power_kw or self.meter else "nothing"
+        return "activity" if self.map.tells_state or self.map.power_kw or self.meter else "nothing"
+
+    @property
+    def tells_finished(self) -> bool:
+        """Whether its readings are ever `complete`."""
+        return self.map.tells_presence or bool(self.map.contacts and self.map.contacts.finished)
+
+    @property
+    def sleeps(self) -> bool:
+        return self.sleeps_when_empty or self.map.sleeps_when_empty
 
     @property
     def inverted(self) -> bool:

@@ -1,15 +1,31 @@
 """The format of a map file."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.maps.points import LAST_ADDRESS, Input, Output, Point, Quantity, Raw, Setting, Switch, Write
+from drivers.maps.points import (
+    LAST_ADDRESS,
+    Input,
+    Output,
+    Point,
+    Quantity,
+    Raw,
+    Setting,
+    Switch,
+    Table,
+    Write,
+)
 from drivers.settings import Settings
 
 Framing = Literal["tcp", "rtu_over_tcp"]
-StateName = Literal["fault", "charging", "complete", "connected", "empty", "idle"]
+StateName = Literal["fault", "charging", "complete", "connected", "empty", "idle", "by_power"]
+SLEEP_NEEDS_PRESENCE = (
+    "`sleeps_when_empty` needs a [state] with `empty`, `connected` and `complete`, "
+    "or sleep could not be told from failure"
+)
 
 
 class Enable(Switch):
@@ -36,7 +52,7 @@ class StatePoint(Input):
             raise ValueError(f"the code {twice[0]!r} is listed twice: give it one meaning")
         if self.bits and not (self.is_integer and all(self.bits.values())):
             raise ValueError("`bits` needs an integer type and masks other than 0")
-        if "charging" not in self.names or self.names <= {"charging", "fault"}:
+        if "charging" not in self.names or self.names <= {"charging", "fault", "by_power"}:
             raise ValueError("`values` or `bits` must name `charging` and a state at rest, such as `idle`")
         return self
 
@@ -49,6 +65,43 @@ class StatePoint(Input):
             if int(raw) & bits:
                 return name
         return next((name for name, codes in self.values.items() if raw in codes), None)
+
+
+class Contact(Input):
+    """One of a charger's signal relays, on an input of an I/O module."""
+
+    table: Table = "discrete"
+    """Which of the four Modbus tables holds it."""
+    invert: bool = False
+    """It opens to give its signal, so that a broken wire gives it too."""
+
+    @model_validator(mode="after")
+    def _is_a_number(self) -> Self:
+        if not self.is_integer:
+            raise ValueError("a contact is a bit: remove `type`, or give an integer type and a `mask`")
+        return self
+
+    def signals(self, raw: Raw) -> bool:
+        return bool(raw) != self.invert
+
+
+class Contacts(Settings):
+    charging: Contact
+    """Signals while current flows."""
+    finished: Contact | None = None
+    """Signals once the battery is full."""
+    fault: Contact | None = None
+    """Signals while the charger has an error."""
+
+    @property
+    def named(self) -> dict[StateName, Contact]:
+        """By the state that each stands for. Of several that signal, the first counts."""
+        contacts: dict[StateName, Contact | None] = {
+            "fault": self.fault,
+            "complete": self.finished,
+            "charging": self.charging,
+        }
+        return {name: contact for name, contact in contacts.items() if contact}
 
 
 class Timeout(Setting):
@@ -130,11 +183,15 @@ class DeviceMap(Settings):
     merge_reads: bool = True
     """Read neighbouring values in one request."""
     charging_above_w: float = Field(default=200, gt=0)
-    """Without a `state`, power above this counts as charging."""
+    """Without a `state`, or in one listed as `by_power`, power above this counts as charging."""
+    sleeps_when_empty: bool = False
+    """It stops answering while it holds no battery."""
     enable: Enable | None = None
     """Lets the charger run. A meter has none."""
     state: StatePoint | None = None
     """What the charger is doing."""
+    contacts: Contacts | None = None
+    """In place of `state`, for a charger that says it with relays."""
     fault_code: Input | None = None
     """Shown with a fault. Without a `fault` state, any code but 0 is one."""
     power_kw: Quantity | None = None
@@ -150,10 +207,31 @@ class DeviceMap(Settings):
             raise ValueError("add [enable] for a charger or relay, or [power_kw] for a meter")
         if self.channels > 1 and self.enable and not self.enable.stride:
             raise ValueError("with several `channels`, [enable] needs a `stride`")
+        if self.state and self.contacts:
+            raise ValueError("give [state] or [contacts], not both")
+        if self.state and "by_power" in self.state.names and not self.power_kw:
+            raise ValueError("a `by_power` state needs [power_kw]")
+        if self.sleeps_when_empty and not self.tells_presence:
+            raise ValueError(SLEEP_NEEDS_PRESENCE)
+        self._contacts_are_apart()
         for point in points_of(self.on_channel(self.channels)):
             if point.address + point.size - 1 > LAST_ADDRESS:
                 raise ValueError(f"{point.table} {point.address} runs past the last address, {LAST_ADDRESS}")
         return self
+
+    def _contacts_are_apart(self) -> None:
+        inputs = Counter(
+            (contact.table, contact.address + contact.stride * step, contact.mask)
+            for contact in (self.contacts.named.values() if self.contacts else ())
+            for step in range(self.channels)
+        )
+        for (table, address, _), count in inputs.items():
+            if count > 1:
+                raise ValueError(f"two contacts share {table} {address}: check each `address` and `stride`")
+
+    @property
+    def tells_state(self) -> bool:
+        return bool(self.state or self.contacts)
 
     @property
     def tells_presence(self) -> bool:
@@ -162,9 +240,11 @@ class DeviceMap(Settings):
     @property
     def polled(self) -> dict[str, Point]:
         """The points that a poll reads, by their keys."""
+        contacts = self.contacts.named if self.contacts else {}
         points = {
             "enable": self.enable and self.enable.source,
             "state": self.state,
+            **{f"{name} contact": contact for name, contact in contacts.items()},
             "fault_code": self.fault_code,
             "power_kw": self.power_kw,
             "energy_kwh": self.energy_kwh,

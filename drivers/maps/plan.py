@@ -4,12 +4,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from drivers.maps.points import Point, Table
+from drivers.maps.points import BIT_TABLES, Point, Table
 
 Key = TypeVar("Key", bound=Hashable)
 
 # The protocol allows 125 registers, but meters and small gateways often take fewer.
-_MOST_IN_A_REQUEST = 64
+_MOST_REGISTERS = 64
+# One byte, since some relay boards send several in reverse order, which no read can reveal.
+_MOST_BITS = 8
 
 
 @dataclass
@@ -40,4 +42,5 @@ def _joins(block: Block[Key], point: Point, merge: bool) -> bool:
         return False
     if not merge:
         return (offset, point.size) == (0, block.count)
-    return offset <= block.count and offset + point.size <= _MOST_IN_A_REQUEST
+    most = _MOST_BITS if point.table in BIT_TABLES else _MOST_REGISTERS
+    return offset <= block.count and offset + point.size <= most

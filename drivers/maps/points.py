@@ -202,12 +202,14 @@ class Switch(Setting):
     on: Raw = 1
     """The value for on."""
     off: Raw = 0
-    """The value for off. Any other that is read counts as on."""
+    """The value for off."""
+    also_off: tuple[Raw, ...] = ()
+    """Further values that mean off when they are read. Any other counts as on."""
 
     @model_validator(mode="after")
     def _has_two_positions(self) -> Self:
-        if self.encode(self.on) == self.encode(self.off):
-            raise ValueError("`on` and `off` must differ")
+        if self.encode(self.on) in [self.encode(off) for off in (self.off, *self.also_off)]:
+            raise ValueError("`on` must differ from `off` and `also_off`")
         return self
 
     def value(self, on: bool) -> Raw:
@@ -215,4 +217,4 @@ class Switch(Setting):
 
     def is_on(self, raw: Raw | None) -> bool:
         # Through the encoding, because a float32 does not read back as the number in the file.
-        return raw != self.decode(self.encode(self.off))
+        return all(raw != self.decode(self.encode(off)) for off in (self.off, *self.also_off))

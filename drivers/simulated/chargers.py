@@ -10,7 +10,8 @@ from typing import Self
 from drivers.chargers.wiring import Endpoint, Wiring, by_device
 from drivers.clock import Clock
 from drivers.simulated.charger_physics import Fault, SimulatedCharger
-from drivers.simulated.modbus_server import Connection, SimulatedUnit
+from drivers.simulated.modbus_gateway import Connection, SimulatedGateway
+from drivers.simulated.modbus_server import SimulatedUnit
 from drivers.simulated.modbus_unit import SimulatedDevice, serve_measurements
 
 __all__ = ["CannotServe", "Fault", "SimulatedCharger", "SimulatedChargers"]
@@ -32,9 +33,9 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
                         'only: use host = "127.0.0.1" in a copy of the site file'
                     )
         self._chargers = {name: SimulatedCharger(clock) for name in wirings}
-        self._units: dict[Endpoint, dict[int, SimulatedUnit]] = {}
+        self._wirings = wirings
+        self._gateways: dict[Endpoint, SimulatedGateway] = {}
         self._servers: list[asyncio.Server] = []
-        self._connections: set[Connection] = set()
         self._devices = [self._device(group) for group in by_device(wirings)]
         self._wire_faults(wirings)
 
@@ -47,10 +48,18 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
     def __len__(self) -> int:
         return len(self._chargers)
 
+    def gateway_of(self, name: str) -> SimulatedGateway:
+        """For the quirks of everything at this charger's host and port."""
+        return self._gateways[self._wirings[name].endpoint]
+
+    def unit_of(self, name: str) -> SimulatedUnit:
+        """For the quirks of the device that switches this charger."""
+        return self.gateway_of(name).units[self._wirings[name].unit]
+
     async def __aenter__(self) -> Self:
         loop = asyncio.get_running_loop()
-        for endpoint, units in self._units.items():
-            connection = partial(Connection, units, endpoint.framing, self._connections)
+        for endpoint, gateway in self._gateways.items():
+            connection = partial(Connection, gateway)
             host = "127.0.0.1" if endpoint.host == "localhost" else endpoint.host
             try:
                 self._servers.append(await loop.create_server(connection, host, endpoint.port))
@@ -66,12 +75,14 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
         while self._servers:
             self._servers.pop().close()
         await asyncio.sleep(0)
-        for connection in list(self._connections):
-            connection.transport.abort()
+        for gateway in self._gateways.values():
+            for connection in list(gateway.connections):
+                connection.transport.abort()
         await asyncio.sleep(0)
 
     def _unit(self, endpoint: Endpoint, number: int, merge_reads: bool) -> SimulatedUnit:
-        return self._units.setdefault(endpoint, {}).setdefault(number, SimulatedUnit(merge_reads))
+        gateway = self._gateways.setdefault(endpoint, SimulatedGateway(endpoint.framing))
+        return gateway.units.setdefault(number, SimulatedUnit(merge_reads))
 
     def _device(self, group: Mapping[str, Wiring]) -> SimulatedDevice:
         first = next(iter(group.values()))
@@ -80,7 +91,9 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
     def _wire_faults(self, wirings: Mapping[str, Wiring]) -> None:
         behind: dict[SimulatedUnit, list[SimulatedCharger]] = {}
         for name, wiring in wirings.items():
-            behind.setdefault(self._units[wiring.endpoint][wiring.unit], []).append(self[name])
+            behind.setdefault(self.unit_of(name), []).append(self[name])
+            if wiring.sleeps:
+                self.unit_of(name).may_sleep = partial(_all_empty, behind[self.unit_of(name)])
             if meter := wiring.meter:
                 unit = self._unit(wiring.meter_endpoint, meter.unit, meter.map.merge_reads)
                 serve_measurements(unit, meter.map, self[name])
@@ -92,6 +105,10 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
 
 def _device_faults(chargers: list[SimulatedCharger]) -> set[Fault]:
     return {fault for charger in chargers for fault in charger.faults}
+
+
+def _all_empty(chargers: list[SimulatedCharger]) -> bool:
+    return not any(charger.has_battery for charger in chargers)
 
 
 def _delay_s(chargers: list[SimulatedCharger]) -> float:

@@ -7,7 +7,7 @@ from functools import partial
 
 from drivers.chargers.reading import State
 from drivers.chargers.wiring import Wiring
-from drivers.maps.model import DeviceMap, StateName, StatePoint, Watchdog, points_of
+from drivers.maps.model import Contact, DeviceMap, StateName, StatePoint, Watchdog, points_of
 from drivers.maps.points import Input, Output, Point, Raw, Setting, Write
 from drivers.simulated.charger_physics import Fault, SimulatedCharger
 from drivers.simulated.modbus_server import DEVICE_FAILURE, ILLEGAL_VALUE, Cell, Refusal, SimulatedUnit
@@ -26,12 +26,19 @@ def serve_measurements(unit: SimulatedUnit, device: DeviceMap, charger: Simulate
     if state := device.state:
         codes = {true: state.encode(_code(state, names)) for true, names in _SPELLINGS.items()}
         unit.serve(state, lambda: codes[charger.said_state])
+    for name, contact in device.contacts.named.items() if device.contacts else ():
+        unit.serve(contact, partial(_contact_words, contact, State(name), charger))
     if fault := device.fault_code:
         unit.serve(fault, lambda: _fitted(fault, _under_mask(fault, charger.fault_code)))
     if power := device.power_kw:
         unit.serve(power, lambda: _fitted(power, charger.power_kw / power.scale))
     if energy := device.energy_kwh:
         unit.serve(energy, lambda: _fitted(energy, charger.energy_kwh / energy.scale))
+
+
+def _contact_words(contact: Contact, state: State, charger: SimulatedCharger) -> list[int]:
+    is_closed = (charger.said_state is state) != contact.invert
+    return contact.encode(_under_mask(contact, is_closed))
 
 
 def _code(state: StatePoint, names: Sequence[StateName]) -> Raw:
@@ -139,9 +146,10 @@ class SimulatedDevice:
         for write in writes:
             self._unit.accept(write, partial(on_write, write))
 
-    def _on_request(self, cell: Cell) -> None:
+    def _on_request(self, cell: Cell, is_read: bool) -> None:
         watchdog = self._watchdog
-        if self._expired and watchdog.latch and watchdog.on_expiry and cell not in self._own_cells:
+        is_open = cell in self._own_cells and not (is_read and self._unit.hides_latch)
+        if self._expired and watchdog.latch and watchdog.on_expiry and not is_open:
             raise Refusal(DEVICE_FAILURE)
         if not watchdog.heartbeat and (self._timeout_by_hand_s or None in self._timers or self._expired):
             self._feed()
@@ -186,6 +194,9 @@ class SimulatedDevice:
 
     def _expire(self) -> None:
         del self._timers[None]
+        if self._unit.is_asleep():
+            self.reboot()  # It wakes with its power-on values, and no watchdog has run meanwhile.
+            return
         self._expired = True
         if not self._watchdog.fallback:
             on_expiry = self._watchdog.on_expiry

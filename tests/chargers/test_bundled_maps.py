@@ -6,6 +6,7 @@ import re
 import pytest
 
 from drivers.chargers.reading import State, Want
+from drivers.chargers.rules import Interpreter
 from drivers.maps.loader import bundled_names, load_map
 from tests.support.paths import ROOT, program
 
@@ -26,11 +27,12 @@ async def test_every_map_runs_a_charge(bench, model, invert):
     assert charger.state is State.CONNECTED
     room.want("a", Want.CHARGE)
     reading = await room.sees("a", State.UNKNOWN if senses == "nothing" else State.CHARGING, enabled=True)
-    assert reading.power_kw == (None if senses == "nothing" else 8)
+    assert reading.power_kw == (8 if device.power_kw else None)
     bench.clock.hours = 2
     await room.polls("a")
     last = room.readings["a"][-1]
-    assert last.state == {"presence": "complete", "activity": "idle", "nothing": "unknown"}[senses]
+    at_rest = {"presence": "complete", "activity": "idle", "nothing": "unknown"}[senses]
+    assert last.state == ("complete" if device.contacts else at_rest)
     assert last.energy_kwh == (11 if device.energy_kwh else None)
     assert (charger.completed, charger.cuts) == (1, 0)
     assert not any(reading.problem for reading in room.readings["a"])
@@ -49,7 +51,11 @@ def test_every_map_is_documented_and_says_that_it_is_untried(model):
         ({"model": "victron-gx"}, "03090b0001 03090d0003 06090d0001"),
         ({"model": "moxa-e1214", "channel": 6}, "0100050001 050005ff00 0110300001"),
         ({"model": "wago-750", "channel": 3}, "0102020001 050002ff00 0310000001 0310060001"),
-        ({"model": "wago-750", "invert": True}, "0102000001 0310000001 0310060001 0610000258 061003"),
+        (
+            {"model": "wago-750", "invert": True},
+            "0102000001 0310000001 0310060001 0610000258 0610010020 061003",
+        ),
+        ({"model": "moxa-e1214-contacts", "channel": 2}, "0100010001 0200030003 050001ff00 0110300001"),
         ({"meter": {"model": "eastron-sdm630", "unit": 2}}, "0400340002 0400480002"),
         ({"meter": {"model": "eastron-sdm120", "unit": 2}}, "04000c0002 0400480002"),
     ],
@@ -112,3 +118,46 @@ async def test_the_generic_map_as_mbpoll_reads_it(bench):
     await bench.control().polls("a")
     enable, timeout_s, _, fallback = await mbpoll("-t", "4", "-r", "0", "-c", "4")
     assert (enable, timeout_s, fallback) == (1, 60, 1)
+
+
+@pytest.mark.parametrize("model", ["waveshare-relay", "board.toml"])
+async def test_a_board_that_sends_its_coil_bytes_in_reverse_order(bench, model):
+    text = 'framing = "rtu_over_tcp"\nchannels = 16\n[enable]\ntable = "coil"\naddress = 0\nstride = 1'
+    board = bench.map(text, "board.toml")
+    chargers = await bench.serve(**{f"c{n}": {"model": board, "channel": n} for n in range(1, 17)})
+    chargers.unit_of("c1").reverses_bit_bytes = True
+    room = bench.control({f"c{n}": bench.wiring(model=model, channel=n) for n in range(1, 17)})
+    room.want("c1", Want.CHARGE)
+    await bench.until(lambda: chargers["c1"].is_live)
+    await room.polls("c16")
+    assert [name for name, readings in room.readings.items() if readings[-1].enabled] == ["c1"]
+    room.want("c1", Want.HOLD)
+    room.want("c9", Want.CHARGE)
+    await bench.until(lambda: chargers["c9"].is_live and not chargers["c1"].is_live)
+
+
+async def test_a_victron_is_switched_off_with_mode_4(bench):
+    await bench.serve(a={"model": "victron-gx"})
+    await bench.exchange("06090d0001")
+    tap = await bench.tap()
+    room = bench.control()
+    room.want("a", Want.HOLD)
+    await room.sees("a", enabled=False)
+    assert tap.writes == ["06090d0004"]
+
+
+@pytest.mark.parametrize(
+    ("mode", "code", "watts", "enabled", "state"),
+    [
+        (4, 0, 0, False, State.IDLE),
+        (0, 0, 0, False, State.IDLE),
+        (1, 245, 0, True, State.IDLE),
+        *((1, code, 0, True, State.CHARGING) for code in (246, 247, 248)),
+        (1, 252, 900, True, State.CHARGING),
+        (1, 252, 20, True, State.IDLE),
+    ],
+)
+async def test_a_victrons_modes_and_states(bench, mode, code, watts, enabled, state):
+    values = {"enable": mode, "state": code, "fault_code": 0, "power_kw": watts}
+    reading = Interpreter(bench.wiring(model="victron-gx")).reading(values)
+    assert (reading.enabled, reading.state, reading.problem) == (enabled, state, None)

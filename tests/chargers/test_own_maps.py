@@ -137,6 +137,12 @@ async def test_a_state_that_is_not_understood_is_never_held_off(bench, state, pr
         (ENABLE + "function = 5", "use 6 or 16"),
         (ENABLE + "on = 70000", "70000 does not fit type uint16"),
         (ENABLE + "on = 0", "must differ"),
+        (ENABLE + "also_off = [1]", "must differ"),
+        ("sleeps_when_empty = true\n" + ENABLE, "could not be told from failure"),
+        (
+            ENABLE + "[state]\naddress = 1\nbits = { charging = 1, idle = 2, by_power = 4 }",
+            "needs [power_kw]",
+        ),
         (ENABLE + 'table = "coil"\non = 2', "2 does not fit a coil"),
         ("channels = 4\n" + ENABLE, "needs a `stride`"),
         ("channels = 4\n" + ENABLE + "stride = 30000", "past the last address"),

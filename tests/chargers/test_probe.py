@@ -73,7 +73,8 @@ async def test_a_mistake_in_the_map(bench, device, believed, cause):
         ({}, {"framing": "rtu_over_tcp"}, 'framing = "tcp"'),
     ],
 )
-async def test_a_mistake_in_the_site_file(bench, device, believed, cause):
+async def test_a_mistake_in_the_site_file(bench, monkeypatch, device, believed, cause):
+    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_DELAY_S", 0.1)
     await bench.serve(a=device)
     [finding] = await probe({"a": bench.wiring(timeout_s=0.3, **believed)})
     assert not finding.ok
@@ -85,11 +86,14 @@ async def test_a_closed_port(bench):
     assert [finding.cause.split(":")[0] for finding in findings] == ["connection refused"] * 2
 
 
-async def test_a_latched_watchdog(bench):
-    charger = (await bench.serve(a={"model": "wago-750", "invert": True}))["a"]
+@pytest.mark.parametrize("hides_latch", [False, True])
+async def test_a_latched_watchdog(bench, hides_latch):
+    chargers = await bench.serve(a={"model": "wago-750", "invert": True})
+    charger, chargers.unit_of("a").hides_latch = chargers["a"], hides_latch
     await bench.exchange("050000ff00")
     charger.plug([8])
     await bench.exchange("0610000001")
+    await bench.exchange("0610010020")
     await bench.until(lambda: charger.state is State.CHARGING)
     [finding] = await probe(bench.wirings)
     assert "watchdog has expired" in finding.cause

@@ -64,8 +64,10 @@ async def test_a_watchdog_that_switches_off_is_a_cut(bench):
     charger.plug([8])
     await bench.exchange("050000ff00")
     await bench.exchange("0610000001")
+    await bench.exchange("0610010020")
     await bench.until(lambda: charger.cuts)
     assert await bench.exchange("0102000001") == "8104"
+    assert await bench.exchange("0310060001") == "8304"
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,9 @@ async def test_it_is_fed_however_slow_the_polls(bench):
         {},
         {"model": "wago-750", "invert": True, "meter": METER},
         {"model": "moxa-e1214", "meter": METER},
+        {"model": "moxa-e1214-contacts"},
     ],
-    ids=["generic", "wago", "moxa"],
+    ids=["generic", "wago", "moxa", "contacts"],
 )
 async def test_a_charge_begun_unaided_survives_the_controllers_return(bench, keys):
     charger = await charging_unaided(bench, **keys)
@@ -145,7 +146,7 @@ async def test_a_board_has_one_watchdog_with_the_shortest_timeout(bench):
     tap = await bench.tap()
     room = bench.control()
     await room.polls("a", 10)
-    assert [write[:6] for write in tap.writes] == ["061000", "061003"]
+    assert [write[:6] for write in tap.writes] == ["061000", "061001", "061003"]
     assert tap.writes[0] == "061000012c"
     room.bank.set_fallback(False)
     await register(bench, 0x1006, 0)
@@ -155,6 +156,7 @@ async def test_a_board_has_one_watchdog_with_the_shortest_timeout(bench):
 async def test_a_watchdog_that_would_cut_a_charge_is_disarmed(bench):
     await bench.serve(a={"model": "wago-750", "invert": True}, b={"model": "wago-750", "channel": 2})
     await bench.exchange("0610000258")
+    await bench.exchange("0610010020")
     await register(bench, 0x1006, 1)
     bench.control()
     await register(bench, 0x1006, 0)

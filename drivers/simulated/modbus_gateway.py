@@ -1,0 +1,125 @@
+"""The network side of simulated Modbus units: framing, and the ways in which gateways misbehave."""
+
+import asyncio
+import math
+import time
+from typing import cast
+
+from pymodbus.framer import FramerRTU
+
+from drivers.maps.model import Framing
+from drivers.simulated.charger_physics import Fault
+from drivers.simulated.modbus_server import BUSY, NO_SUCH_UNIT, SimulatedUnit
+
+
+class SimulatedGateway:
+    """Everything at one host and port. Its quirks may be set at any time, and are in real seconds."""
+
+    def __init__(self, framing: Framing) -> None:
+        self.framing = framing
+        self.units: dict[int, SimulatedUnit] = {}
+        self.connections: set[Connection] = set()
+        self._requests = 0
+        self._answered_at = self._closed_at = -math.inf
+        self.behave()
+
+    def behave(self) -> None:
+        """Ends every quirk."""
+        self.deaf_after_connect_s = 0.0
+        self.deaf_after_answer_s = 0.0
+        self.answer_delay_s = 0.0
+        self.busy_every = 0
+        """Every so-manyth request gets exception 6, and is not carried out."""
+        self.most_connections = math.inf
+        """Further ones are accepted and dropped."""
+        self.frees_connection_after_s = 0.0
+        """How long the last connection that was closed still counts."""
+
+    def admit(self, connection: "Connection") -> bool:
+        lingering = time.monotonic() < self._closed_at + self.frees_connection_after_s
+        if len(self.connections) + lingering >= self.most_connections:
+            return False
+        self.connections.add(connection)
+        return True
+
+    def forget(self, connection: "Connection") -> None:
+        if connection in self.connections:
+            self.connections.remove(connection)
+            self._closed_at = time.monotonic()
+
+    def hears(self, connected_at: float) -> bool:
+        deaf_until = max(
+            connected_at + self.deaf_after_connect_s, self._answered_at + self.deaf_after_answer_s
+        )
+        return time.monotonic() >= deaf_until
+
+    def answer(self, unit: SimulatedUnit, request: bytes) -> bytes:
+        self._requests += 1
+        if self.busy_every and self._requests % self.busy_every == 0:
+            return bytes([request[0] | 0x80, BUSY])
+        return unit.answer(request)
+
+    def answered(self) -> None:
+        self._answered_at = time.monotonic()
+
+
+class Connection(asyncio.Protocol):
+    def __init__(self, gateway: SimulatedGateway) -> None:
+        self._gateway = gateway
+        self._is_rtu = gateway.framing == "rtu_over_tcp"
+        self._received = b""
+        self._made_at = time.monotonic()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        if not self._gateway.admit(self):
+            self.transport.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._gateway.forget(self)
+
+    def data_received(self, data: bytes) -> None:
+        if not self._gateway.hears(self._made_at):
+            return
+        self._received += data
+        while len(self._received) >= 8 and len(self._received) >= (size := self._frame_size()):
+            frame, self._received = self._received[:size], self._received[size:]
+            if self._is_rtu and frame == _with_crc(frame[:-2]):
+                self._handle(b"", frame[0], frame[1:-2])
+            elif not self._is_rtu and frame[2:4] == b"\0\0" and size >= 8:
+                self._handle(frame[:2], frame[6], frame[7:])
+            else:
+                self._received = b""
+
+    def _frame_size(self) -> int:
+        if self._is_rtu:
+            return 9 + self._received[6] if self._received[1] in (15, 16) else 8
+        return 6 + int.from_bytes(self._received[4:6])
+
+    def _handle(self, transaction: bytes, number: int, request: bytes) -> None:
+        gateway = self._gateway
+        unit = gateway.units.get(number)
+        faults = unit.faults() if unit else {Fault.OFFLINE}
+        if unit is None or Fault.OFFLINE in faults:
+            if all(Fault.OFFLINE in other.faults() for other in gateway.units.values()):
+                self.transport.abort()
+            elif not self._is_rtu:
+                self._send(transaction, number, bytes([request[0] | 0x80, NO_SUCH_UNIT]))
+        elif Fault.HANG not in faults and not unit.is_asleep():
+            reply = gateway.answer(unit, request)
+            if delay_s := gateway.answer_delay_s + (unit.delay_s() if Fault.LATE_REPLY in faults else 0):
+                asyncio.get_running_loop().call_later(delay_s, self._send, transaction, number, reply)
+            else:
+                self._send(transaction, number, reply)
+
+    def _send(self, transaction: bytes, number: int, reply: bytes) -> None:
+        body = bytes([number]) + reply
+        if not self.transport.is_closing():
+            self._gateway.answered()
+            self.transport.write(
+                _with_crc(body) if self._is_rtu else transaction + len(body).to_bytes(4) + body
+            )
+
+
+def _with_crc(body: bytes) -> bytes:
+    return body + FramerRTU.compute_CRC(body).to_bytes(2)
