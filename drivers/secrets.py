@@ -1,11 +1,13 @@
 """Passwords, tokens and keys, which are kept in files or systemd credentials, never in the site file."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
+from drivers.files import is_file
 from drivers.settings import folder_of
 
 MAX_SECRET_BYTES = 4096
@@ -22,11 +24,12 @@ def _locate(written: Path, info: ValidationInfo) -> Path:
     """
     if (credentials := os.environ.get("CREDENTIALS_DIRECTORY")) and not written.is_absolute():
         credential = Path(credentials, "_".join(written.parts))
-        if credential.is_file():
-            return credential
+        with suppress(OSError):
+            if is_file(credential):
+                return credential
     path = folder_of(info) / written
     try:
-        if not path.is_file():
+        if not is_file(path):
             raise SecretError(f"there is no file {path}; create it, or correct the path")
     except PermissionError:
         pass  # Whoever may not read a secret can still use the commands that do not need it.

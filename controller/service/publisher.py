@@ -36,7 +36,9 @@ class Publisher:
         self._sent = {name: view for name, view in self._sent.items() if name in topics}
         for name, view in topics.items():
             if link.connected and view is not self._sent.get(name):
-                if link.publish(site.mqtt.topic(name), view.model_dump_json(), retain=True):
+                topic = site.mqtt.topic(name)
+                # One that is too large for the broker is offered again only when it has changed.
+                if link.publish(topic, view.model_dump_json(), retain=True) or topic in link.withheld:
                     self._sent[name] = view
                 yield
 

@@ -65,15 +65,16 @@ class ChargerBank:
         """For a clean stop, before or after `run` is cancelled. Later wants are ignored.
 
         Nothing is cut and watchdogs stay armed. Where the fallback is to charge unaided, devices that no
-        watchdog will switch on are switched on now, as many as answer within `HAND_OVER_S`.
+        watchdog will switch on are switched on now, as many as answer within `HAND_OVER_S` of being able to.
         """
         self._handed_over = True
         if self._orders.observe or not self._orders.charge_unaided or not self._devices:
             return
+        deaf_s = max(link.connect_delay_s for link in self._links.values())
         # Tasks of their own, so that this also works in the `finally` of a task that was cancelled.
         tasks = [asyncio.create_task(device.hand_over()) for device in self._devices]
         try:
-            await asyncio.wait(tasks, timeout=HAND_OVER_S)
+            await asyncio.wait(tasks, timeout=deaf_s + HAND_OVER_S)
         finally:
             for task in tasks:
                 task.cancel()

@@ -95,6 +95,10 @@ class Link:
                 await asyncio.sleep(self._rest_until - time.monotonic())
             yield
 
+    @property
+    def connect_delay_s(self) -> float:
+        return self._pace.known_delay_s
+
     def name(self, unit: int) -> str:
         return f"{self.endpoint} unit {unit}"
 

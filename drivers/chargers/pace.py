@@ -39,6 +39,11 @@ class Pace:
         self._trials = itertools.cycle(each for delay_s in CONNECT_DELAYS_S for each in (0.0, delay_s))
         self._answering: set[int] = set()
 
+    @property
+    def known_delay_s(self) -> float:
+        """What a new connection is known to need."""
+        return self._delay_s
+
     def connect_delay_s(self, unit: int) -> float:
         """For a new connection, whose first request goes to this unit."""
         if self._is_delay_settled:

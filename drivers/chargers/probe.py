@@ -103,11 +103,11 @@ class _Gateway:
             self._no_connection = await _why_unreachable(self._link)
             return Finding(target.name, False, str(failure), self._no_connection)
         except Silent as failure:
-            if target.wiring and target.wiring.sleeps and not isinstance(failure, Garbled):
-                return Finding(target.name, True, str(failure), "it may be asleep: plug a battery in to see")
             mistake = await self._mistake_in_site_file(target)
             if not mistake and await self._slow_down(target):
                 return await self._examine(target)
+            if not mistake and target.wiring and target.wiring.sleeps and not isinstance(failure, Garbled):
+                return Finding(target.name, True, str(failure), "it may be asleep: plug a battery in to see")
             cause = "wrong unit, or the device is off: check `unit`, its power, and its cable and baud rate"
             return Finding(target.name, False, str(failure), mistake or cause)
         except Refused as failure:
@@ -118,7 +118,10 @@ class _Gateway:
         read, problem = _describe(target, values)
         if not _plausible(target.map, values):
             return Finding(target.name, False, read, await _why_misread(unit, target.map))
-        problem = problem or await _watchdog_problem(unit, target)
+        if not problem and (unread := await _watchdog_failure(unit, target)):
+            if isinstance(unread, Silent) and await self._slow_down(target):
+                return await self._examine(target)
+            problem = f"its watchdog cannot be read ({unread}): check the map's [watchdog]"
         return Finding(target.name, problem is None, read, problem)
 
     async def _slow_down(self, target: _Target) -> bool:
@@ -238,11 +241,11 @@ def _describe(target: _Target, values: Values) -> tuple[str, str | None]:
     return ", ".join(parts + ([problem] if problem and not parts else [])), problem
 
 
-async def _watchdog_problem(unit: Unit, target: _Target) -> str | None:
+async def _watchdog_failure(unit: Unit, target: _Target) -> ModbusFailure | None:
     if not (target.wiring and target.wiring.watchdog_s and target.map.watchdog):
         return None
     try:
         await unit.read(plan_reads(target.map.watchdog.checked, target.map.merge_reads))
     except ModbusFailure as failure:
-        return f"its watchdog cannot be read ({failure}): check the map's [watchdog]"
+        return failure
     return None

@@ -43,9 +43,7 @@ def remedy(given: Timing, needed: Timing) -> tuple[bool, str] | None:
         return None
     learned = {"connect_delay_s": pace.CONNECT_DELAYS_S, "request_gap_s": pace.REQUEST_GAPS_S}
     manages = all(not getattr(given, key) and value in learned.get(key, ()) for key, value in changes.items())
-    cause = (
-        "it needs time, which the daemon finds by trial at each start" if manages else "it needs time"
-    )
+    cause = "it needs time, which the daemon finds by trial at each start" if manages else "it needs time"
     return manages, f"{cause}: set " + " and ".join(f"{key} = {value:g}" for key, value in changes.items())
 
 

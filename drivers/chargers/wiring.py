@@ -115,7 +115,7 @@ class Wiring(_Mapped):
     """How long the device waits for a silent controller before it falls back; 0 for never."""
     timeout_s: float = Field(default=1, gt=0, le=LONGEST_TIMEOUT_S)
     """How long to wait for each answer from the device or its meter."""
-    connect_delay_s: float = Field(default=0, ge=0, le=30)
+    connect_delay_s: float = Field(default=0, ge=0, le=20)
     """Quiet time after connecting, for a gateway that is deaf at first. With 0 it is found by trial."""
     request_gap_s: float = Field(default=0, ge=0, le=5)
     """Quiet time between an answer and the next request. With 0 it is found by trial."""

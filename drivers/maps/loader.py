@@ -11,6 +11,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from drivers.files import is_file
 from drivers.maps.model import DeviceMap
 
 MAX_BYTES = 1_000_000
@@ -45,7 +46,7 @@ def _bundled(name: str) -> DeviceMap:
 
 def _read(path: Path) -> DeviceMap:
     try:
-        if not path.is_file():
+        if not is_file(path):
             raise BadMap(f"there is no map file {path}: give its path from the site file's folder")
         if path.stat().st_size > MAX_BYTES:
             raise BadMap(f"{path} is over {MAX_BYTES:,} bytes, too large for a map file")

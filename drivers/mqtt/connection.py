@@ -13,18 +13,21 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from drivers.mqtt.backlog import Backlog
 from drivers.mqtt.dial import BrokerError, dial, hang_up, refusal, silence
 from drivers.mqtt.message import MAX_UNACKNOWLEDGED, Acknowledgements, Message
 from drivers.mqtt.settings import Broker
+from drivers.mqtt.size_limit import Sent
 
 ANSWER_TIMEOUT_S = 10.0
 MAX_UNSENT = 20_000
 MAX_UNSENT_BYTES = 32 * 2**20
 _MESSAGES_PER_TURN = 32
+_TOPICS_PER_SUBSCRIBE = 8  # AWS IoT Core takes no more.
 
 
 class Connection:
@@ -42,7 +45,9 @@ class Connection:
         self._deliver: Callable[[Message], None] | None = None
         self._acknowledgements = Acknowledgements()
         self._overflowed = False
-        self._unsent: dict[int, int] = {}
+        self._backlog = Backlog(resumed=False)
+        self._unsent: dict[int, Sent] = {}
+        self._topics_taken: set[str] = set()
         self._unsent_bytes = 0
         self._all_sent: asyncio.Future[None] | None = None
         self._client = client = Client(
@@ -57,6 +62,12 @@ class Connection:
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.on_publish = self._on_publish
+
+    @property
+    def largest_unconfirmed(self) -> Sent | None:
+        """Of the messages on topics on which the broker has taken nothing over this connection."""
+        untried = (sent for sent in self._unsent.values() if sent.topic not in self._topics_taken)
+        return max(untried, key=lambda sent: sent.size_bytes, default=None)
 
     async def open(self, will: tuple[str, str] | None = None) -> None:
         if will:
@@ -78,13 +89,16 @@ class Connection:
 
     async def subscribe(self, subscriptions: Mapping[str, int]) -> list[str]:
         """The topics that the broker refuses."""
-        if not subscriptions:
-            return []
-        _, packet_id = self._client.subscribe(list(subscriptions.items()))
-        grants = self._grants[packet_id] = self._loop.create_future()
-        self._tend_socket()
-        await self._answer(grants)
-        return [topic for topic, code in zip(subscriptions, grants.result(), strict=False) if code.is_failure]
+        wanted, refused = list(subscriptions.items()), []
+        for first in range(0, len(wanted), _TOPICS_PER_SUBSCRIBE):
+            batch = wanted[first : first + _TOPICS_PER_SUBSCRIBE]
+            _, packet_id = self._client.subscribe(batch)
+            grants = self._grants[packet_id] = self._loop.create_future()
+            self._tend_socket()
+            await self._answer(grants)
+            codes = zip(batch, grants.result(), strict=False)
+            refused += [topic for (topic, _), code in codes if code.is_failure]
+        return refused
 
     def unsubscribe(self, topic: str) -> None:
         if not self.ended.done():
@@ -103,7 +117,7 @@ class Connection:
             return False
         sending = self._client.publish(topic, payload, qos, retain)
         if qos or (not sending.rc and not sending.is_published()):
-            self._unsent[sending.mid] = len(payload)
+            self._unsent[sending.mid] = Sent(topic, len(payload))
             self._unsent_bytes += len(payload)
         self._tend_socket()
         return not self.ended.done()
@@ -111,6 +125,7 @@ class Connection:
     def acknowledge(self, message: Message) -> None:
         if message.receipt is None or self.ended.done():
             return
+        self._backlog.stir(self._loop.time())
         for packet_id in self._acknowledgements.sign(message.receipt):
             self._client.ack(packet_id, qos=1)
         self._tend_socket()
@@ -206,19 +221,25 @@ class Connection:
         while self._deliver and self._inbox:
             self._deliver(self._inbox.popleft())
 
-    def _on_connect(self, _client: Client, _data: Any, _flags: Any, code: ReasonCode, _more: Any) -> None:
+    def _on_connect(
+        self, _client: Client, _data: Any, flags: ConnectFlags, code: ReasonCode, _more: Any
+    ) -> None:
         if code.is_failure:
             self.drop(refusal(str(code), self._broker))
         else:
+            self._backlog = Backlog(resumed=flags.session_present)
             self._accepted.set_result(None)
 
     def _on_subscribe(self, _client: Client, _data: Any, mid: int, codes: list[Any], _more: Any) -> None:
+        self._backlog.subscribed(self._loop.time())
         if grants := self._grants.pop(mid, None):
             grants.set_result(codes)
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        receipt = None
+        receipt, now = None, self._loop.time()
+        kept = self._backlog.includes_arrival(now)
         if message.qos:
+            self._backlog.stir(now)
             # What is not acknowledged stays with the broker, which sends it again on the next connection.
             self._overflowed = self._overflowed or self._acknowledgements.full
             if self._overflowed:
@@ -226,9 +247,14 @@ class Connection:
             receipt = self._acknowledgements.enter(message.mid, len(message.payload))
         elif len(self._inbox) >= MAX_UNACKNOWLEDGED:
             return
-        self._inbox.append(Message(message.topic, bytes(message.payload), bool(message.retain), receipt))
+        self._inbox.append(
+            Message(message.topic, bytes(message.payload), bool(message.retain), receipt, kept)
+        )
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, _code: Any, _more: Any) -> None:
-        self._unsent_bytes -= self._unsent.pop(mid, 0)
+        if sent := self._unsent.pop(mid, None):
+            self._unsent_bytes -= sent.size_bytes
+            if sent.size_bytes:
+                self._topics_taken.add(sent.topic)
         if self._all_sent and not self._unsent and not self._all_sent.done():
             self._all_sent.set_result(None)

@@ -4,6 +4,7 @@ import asyncio
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 import structlog
@@ -13,6 +14,7 @@ from drivers.mqtt.connection import Connection
 from drivers.mqtt.dial import BrokerError
 from drivers.mqtt.message import Message
 from drivers.mqtt.settings import Broker
+from drivers.mqtt.size_limit import Sent, SizeLimit
 
 __all__ = ["Message", "MqttLink", "guest_id"]
 
@@ -35,7 +37,7 @@ class MqttLink:
     publish all state. Otherwise it gets the reason, whenever that changes.
 
     Subscribe to events at QoS 1, and the broker keeps them until they are acknowledged. Subscribe to
-    readings at QoS 0, or those it kept through an outage would look fresh.
+    readings at QoS 0. Few brokers keep those, and one that may have been kept is marked as retained.
 
     A `guest` is not the site's daemon: it has no session, and leaves `status` alone.
     """
@@ -57,10 +59,16 @@ class MqttLink:
         self._connection: Connection | None = None
         self._task: asyncio.Task[None] | None = None
         self._resubscribing: asyncio.Future[None] | None = None
+        self._size_limit = SizeLimit()
 
     @property
     def connected(self) -> bool:
         return self._connection is not None and not self._connection.ended.done()
+
+    @property
+    def withheld(self) -> dict[str, int]:
+        """The topics that are not published because the broker hangs up on them, with their bytes."""
+        return self._size_limit.withheld
 
     def start(self) -> None:
         """Return at once, and keep trying for as long as the broker is away."""
@@ -73,10 +81,14 @@ class MqttLink:
             await asyncio.wait([task])
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False, qos: int = 1) -> bool:
-        """Send to a full topic. Offline, the message is dropped and the answer is False."""
-        return self._connection is not None and self._connection.publish(
-            topic, payload, retain=retain, qos=qos
-        )
+        """Send to a full topic. Offline or too large, the message is dropped and the answer is False."""
+        if self._connection is None:
+            return False
+        if self._size_limit.admits(Sent(topic, len(payload)), time.monotonic()):
+            return self._connection.publish(topic, payload, retain=retain, qos=qos)
+        if retain:  # Or an older value would go on passing for the present one.
+            self._connection.publish(topic, b"", retain=True, qos=qos)
+        return False
 
     def acknowledge(self, message: Message) -> None:
         """Let the broker forget a message, once all before it are acknowledged too.
@@ -100,7 +112,7 @@ class MqttLink:
             try:
                 await self._serve(connection)
             except BrokerError as error:
-                reason = str(error)
+                reason = str(error) + self._blame_size(connection)
             except Exception as error:
                 log.exception("the MQTT link failed")
                 reason = f"the MQTT link failed: {type(error).__name__}"
@@ -116,6 +128,14 @@ class MqttLink:
                 retry_s = FIRST_RETRY_S
             await asyncio.sleep(retry_s)
             retry_s = min(retry_s * 2, LONGEST_RETRY_S)
+
+    def _blame_size(self, connection: Connection) -> str:
+        """What to add to the reason for which a connection ended."""
+        sent = connection.largest_unconfirmed
+        if not (self._connection and self._size_limit.blames(sent, time.monotonic()) and sent):
+            return ""
+        log.warning("the broker seems to limit packet size", topic=sent.topic, bytes=sent.size_bytes)
+        return f", again with {sent.size_bytes / 1000:.0f} kB on {sent.topic} unsent; check its size limit"
 
     async def _serve(self, connection: Connection) -> None:
         """Use one connection until it ends, which is a `BrokerError`."""
@@ -152,6 +172,8 @@ class MqttLink:
         return wanted
 
     def _receive(self, connection: Connection, message: Message) -> None:
+        if message.kept and self._subscriptions.get(message.topic) == 0:
+            message = replace(message, retained=True)
         if message.topic in self._subscriptions or any(
             topic_matches_sub(pattern, message.topic) for pattern in self._subscriptions
         ):

@@ -19,9 +19,11 @@ class Message:
     topic: str
     payload: bytes
     retained: bool = False
-    """The broker replayed it on subscribing, so it may be of any age."""
+    """The broker replayed it on subscribing, or it is a reading that was kept, so it may be of any age."""
     receipt: Receipt | None = field(default=None, compare=False, repr=False)
     """None at QoS 0, which needs no acknowledgement."""
+    kept: bool = field(default=False, compare=False)
+    """The broker may have kept it while we were away."""
 
 
 class Acknowledgements:

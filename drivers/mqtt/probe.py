@@ -22,8 +22,13 @@ class BrokerProbe:
     """The first message on each topic that had one. A live message displaces a retained one."""
 
 
-async def probe_broker(broker: Broker, topics: Iterable[str], wait_s: float) -> BrokerProbe:
-    """Wait until every topic has had a live message, or for `wait_s`. A running daemon is not disturbed."""
+async def probe_broker(
+    broker: Broker, topics: Iterable[str], wait_s: float, keepalives: Iterable[tuple[str, bytes]] = ()
+) -> BrokerProbe:
+    """Wait until every topic has had a live message, or for `wait_s`. A running daemon is not disturbed.
+
+    `keepalives` are published first, for publishers that are silent without them.
+    """
     probe, subscriptions, all_heard = BrokerProbe(), dict.fromkeys(topics, 0), asyncio.Event()
     unheard = set(subscriptions)
 
@@ -43,6 +48,8 @@ async def probe_broker(broker: Broker, topics: Iterable[str], wait_s: float) -> 
         if refused := await connection.subscribe(subscriptions):
             probe.failure = f"the broker does not let this user subscribe to {', '.join(refused)}"
         connection.deliver_to(hear)
+        for topic, payload in keepalives:
+            connection.publish(topic, payload, retain=False, qos=0)
         if unheard:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(all_heard.wait(), wait_s)

@@ -20,6 +20,11 @@ class Preset(NamedTuple):
     defaults: dict[str, Any]
     topic_shape: str = ""
     """What the topic looks like, where it holds an id that only the site knows."""
+    if_silent: str = "check the topic"
+    """The usual remedy where nothing is heard."""
+
+
+_SEVERAL_SOLAREDGE = 'check the topic: with several inverters it is "solaredge/powerflow/cumulated"'
 
 
 PRESETS: dict[PresetName, Preset] = {
@@ -28,11 +33,19 @@ PRESETS: dict[PresetName, Preset] = {
     "victron": Preset({"json_path": "value"}, "N/<id>/pvinverter/20/Ac/Power"),
     # It reports every 300 s, and one report may be lost.
     "tasmota": Preset({"json_path": "ENERGY.Power", "stale_after_s": 660}, "tele/<topic>/SENSOR"),
-    "shelly-pro-3em": Preset({"json_path": "total_act_power"}, "<prefix>/status/em:0"),
+    "shelly-pro-3em": Preset(
+        {"json_path": "total_act_power"},
+        "<prefix>/status/em:0",
+        "check the topic, and that status_ntf is on in the Shelly's MQTT settings",
+    ),
     "evcc": Preset({"topic": "evcc/site/pvPower"}),
     "evcc-grid": Preset({"topic": "evcc/site/grid/power"}),
-    "solaredge2mqtt": Preset({"topic": "solaredge/powerflow", "json_path": "pv_production"}),
-    "solaredge2mqtt-grid": Preset({"topic": "solaredge/powerflow", "json_path": "grid.power", "sign": -1}),
+    "solaredge2mqtt": Preset(
+        {"topic": "solaredge/powerflow", "json_path": "pv_production"}, if_silent=_SEVERAL_SOLAREDGE
+    ),
+    "solaredge2mqtt-grid": Preset(
+        {"topic": "solaredge/powerflow", "json_path": "grid.power", "sign": -1}, if_silent=_SEVERAL_SOLAREDGE
+    ),
     # It sends only changes, so an inverter that is clipping is silent for a while.
     "home-assistant": Preset({"stale_after_s": 900}, "<base>/sensor/<id>/state"),
 }
@@ -43,6 +56,8 @@ def companion_topics(preset: PresetName, topic: str) -> dict[str, str]:
     levels = topic.split("/")
     if preset == "opendtu" and levels[-2:] == ["ac", "power"]:
         return {"valid_topic": "/".join([*levels[:-1], "is_valid"])}
+    if preset == "opendtu" and levels[-2:] == ["0", "power"]:
+        return {"valid_topic": "/".join([*levels[:-2], "status", "reachable"])}
     if preset == "victron" and "N" in levels[:-2]:
         at = levels.index("N")  # A bridge may have put a prefix before it.
         return {"keepalive_topic": "/".join([*levels[:at], "R", levels[at + 1], "keepalive"])}

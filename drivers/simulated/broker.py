@@ -33,7 +33,7 @@ def is_free(port: int) -> bool:
 
 @contextlib.asynccontextmanager
 async def embedded_broker(port: int) -> AsyncIterator[None]:
-    """iotcore, or where that is not installed, as on ARM boxes, a Mosquitto of our own."""
+    """iotcore, or where that is not installed, a Mosquitto of our own."""
     with contextlib.ExitStack() as stack:
         try:
             await asyncio.to_thread(stack.enter_context, _any_broker(port))

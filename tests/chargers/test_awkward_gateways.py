@@ -97,25 +97,36 @@ async def test_a_gateway_whose_connections_are_taken_is_used_once_one_is_free(be
 @pytest.mark.parametrize(
     ("quirks", "ok", "key", "value"),
     [
-        ({"deaf_after_connect_s": 0.3}, True, "connect_delay_s", 0.5),
-        ({"deaf_after_connect_s": 0.7}, False, "connect_delay_s", 1),
+        ({"deaf_after_connect_s": 0.1}, True, "connect_delay_s", 0.2),
+        ({"deaf_after_connect_s": 0.3}, False, "connect_delay_s", 0.4),
         ({"deaf_after_answer_s": 0.03}, True, "request_gap_s", 0.05),
-        ({"deaf_after_answer_s": 0.25}, False, "request_gap_s", 0.3),
-        ({"answer_delay_s": 0.25}, False, "timeout_s", 0.4),
+        ({"deaf_after_answer_s": 0.08}, False, "request_gap_s", 0.1),
+        ({"answer_delay_s": 0.22}, False, "timeout_s", 0.4),
     ],
     ids=str,
 )
 async def test_the_probe_suggests_the_key_that_mends_it(bench, monkeypatch, quirks, ok, key, value):
-    monkeypatch.setattr("drivers.chargers.pace.CONNECT_DELAYS_S", (0.1, 0.5))
-    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_DELAY_S", 1)
-    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_GAP_S", 0.3)
-    await serve(bench, quirks, timeout_s=0.2, watchdog_s=0)
-    for finding in await probe(bench.wirings):
-        assert (finding.ok, finding.read[:5]) == (ok, "empty")
-        assert finding.cause.endswith(f"set {key} = {value}")
-    await asyncio.sleep(0.3)
+    monkeypatch.setattr("drivers.chargers.pace.CONNECT_DELAYS_S", (0.2,))
+    monkeypatch.setattr("drivers.chargers.pace.REQUEST_GAPS_S", (0.05,))
+    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_DELAY_S", 0.4)
+    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_GAP_S", 0.1)
+    await serve(bench, quirks, count=1, model="moxa-e1214", timeout_s=0.2)
+    [finding] = await probe(bench.wirings)
+    assert (finding.ok, finding.read) == (ok, "not enabled")
+    assert finding.cause.endswith(f"set {key} = {value}")
+    await asyncio.sleep(0.1)
     mended = {name: wiring.model_copy(update={key: value}) for name, wiring in bench.wirings.items()}
-    assert [(finding.ok, finding.cause) for finding in await probe(mended)] == [(True, None)] * 2
+    assert [(finding.ok, finding.cause) for finding in await probe(mended)] == [(True, None)]
+
+
+async def test_a_clean_stop_waits_for_a_deaf_gateway(bench, monkeypatch):
+    monkeypatch.setattr("drivers.chargers.bank.HAND_OVER_S", 0.5)
+    chargers = await serve(bench, {"deaf_after_connect_s": 0.5}, 1, model="victron-gx", connect_delay_s=0.7)
+    room = bench.control()
+    room.want("c1", Want.HOLD)
+    await room.die()
+    await room.bank.hand_over()
+    assert chargers["c1"].is_live
 
 
 def test_a_delay_that_only_seemed_to_help_is_dropped():

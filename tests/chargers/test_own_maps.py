@@ -141,7 +141,7 @@ async def test_a_state_that_is_not_understood_is_never_held_off(bench, state, pr
         ("sleeps_when_empty = true\n" + ENABLE, "could not be told from failure"),
         (
             ENABLE + "[state]\naddress = 1\nbits = { charging = 1, idle = 2, by_power = 4 }",
-            "needs [power_kw]",
+            "[power_kw]",
         ),
         (ENABLE + 'table = "coil"\non = 2', "2 does not fit a coil"),
         ("channels = 4\n" + ENABLE, "needs a `stride`"),

@@ -75,6 +75,7 @@ async def test_a_mistake_in_the_map(bench, device, believed, cause):
 )
 async def test_a_mistake_in_the_site_file(bench, monkeypatch, device, believed, cause):
     monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_DELAY_S", 0.1)
+    monkeypatch.setattr("drivers.chargers.pace.CONNECT_DELAYS_S", ())
     await bench.serve(a=device)
     [finding] = await probe({"a": bench.wiring(timeout_s=0.3, **believed)})
     assert not finding.ok

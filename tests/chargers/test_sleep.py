@@ -76,7 +76,9 @@ async def test_a_lost_gateway_or_a_garbled_answer_is_not_sleep(bench, fault):
     await room.sees("a", State.OFFLINE)
 
 
-async def test_the_probe_asks_for_a_battery(bench):
+async def test_the_probe_asks_for_a_battery(bench, monkeypatch):
+    monkeypatch.setattr("drivers.chargers.probe_pace.LONGEST_DELAY_S", 0.1)
+    monkeypatch.setattr("drivers.chargers.pace.CONNECT_DELAYS_S", ())
     await bench.serve(a=SLEEPER)
     [finding] = await probe(bench.wirings)
     assert finding.ok

@@ -150,3 +150,12 @@ def test_no_payload_raises_or_gives_impossible_sun(payload, json_path):
     gauge = gauge_of(json_path=json_path)
     gauge.hear("sun", payload, False, 0)
     assert 0 <= (gauge.power_kw(0) or 0) <= 90
+
+
+def test_one_unreachable_opendtu_inverter_does_not_hide_the_others():
+    sources = [PowerSource(preset="opendtu", topic=f"solar/{serial}/0/power") for serial in (11, 12)]
+    gauge = PowerGauge(sources, solar=True)
+    for serial, reachable in ((11, b"1"), (12, b"0")):
+        gauge.hear(f"solar/{serial}/status/reachable", reachable, False, 0)
+        gauge.hear(f"solar/{serial}/0/power", b"700", False, 0)
+    assert (gauge.power_kw(0), list(gauge.faults(0))) == (0.7, ["solar/12/0/power"])
