@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint constraints
+.PHONY: demo test lint lowest constraints
 
 demo: .venv-demo/ready
 	.venv-demo/bin/chargeroom demo $(ARGS)
@@ -13,6 +13,17 @@ lint: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# Smoke-tests the oldest versions that pyproject.toml allows. Only what is imported gets compiled, and once.
+lowest: .venv-lowest/ready
+	PYTHONDONTWRITEBYTECODE= .venv-lowest/bin/pytest --noconftest --disable-warnings tests/deployment/test_smoke.py $(ARGS)
+
+.venv-lowest/ready: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) .ci/lowest.py > $(@D)/constraints.txt
+	$(@D)/bin/pip install --quiet --no-compile --constraint $(@D)/constraints.txt --editable '.[plot]' \
+		pytest pytest-asyncio
+	touch $@
 
 # Pins the newest versions that pyproject.toml allows. Run the tests before committing them.
 constraints:
