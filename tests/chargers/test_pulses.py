@@ -55,14 +55,12 @@ async def test_a_charge_that_lasts_is_taken_over(bench, monkeypatch):
 
 
 async def test_a_charge_begun_when_an_enable_expired_is_not_cut(bench):
-    charger = (await bench.serve(a={"model": bench.map(EXPIRING)}))["a"]
-    charger.plug([8])
-    await bench.exchange("0600000000")
-    await bench.until(lambda: charger.starts)
-    room = bench.control()
-    room.want("a", Want.HOLD)
-    await bench.until(lambda: charger.writes >= 3)
-    assert (charger.state, charger.cuts) == (State.CHARGING, 0)
+    """This device goes on reading back the value that it no longer obeys."""
+    pulse((await bench.serve(a={"model": bench.map(EXPIRING)}))["a"])
+    tap = await bench.tap()
+    bench.control().want("a", Want.HOLD)
+    await bench.until(lambda: len(tap.writes) >= 2)
+    assert set(tap.writes) == {"0600000001"}
 
 
 async def test_a_blink_while_the_driver_waits_to_be_sure_does_not_cut_an_unaided_charge(bench, monkeypatch):
