@@ -143,6 +143,7 @@ AlarmCode = Literal[
     "forecast_bad",
     "planner_failed",
     "broker_offline",
+    "topic_too_large",
     "board_failed",
     "store_failing",
     "store_damaged",

@@ -121,7 +121,13 @@ class Daemon:
 
     def _new_bank(self) -> ChargerBank:
         engine = self.persistence.engine
-        bank = ChargerBank(engine.site.charger_named, self._sense, poll_s=self._poll_s, observe=self._observe)
+        bank = ChargerBank(
+            engine.site.charger_named,
+            self._sense,
+            poll_s=self._poll_s,
+            observe=self._observe,
+            holds_battery=lambda name: name in engine.room.occupant,
+        )
         bank.set_fallback(engine.charges_unaided)
         return bank
 

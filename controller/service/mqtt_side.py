@@ -54,6 +54,9 @@ class MqttSide:
                 self.link.publish(topic, payload, qos=0)
 
     def troubles(self, now: float) -> Iterator[Trouble]:
+        for topic, size_bytes in self.link.withheld.items():
+            text = f"The broker hangs up on the {size_bytes / 1000:.0f} kB of {topic}. Raise its size limit."
+            yield Trouble("topic_too_large", topic, text)
         if self._fault:
             yield Trouble("broker_offline", None, f"No MQTT broker: {self._fault}")
         else:

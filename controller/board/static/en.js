@@ -124,6 +124,7 @@ export default {
   "alarm.forecast_bad": "Solar forecast cannot be read",
   "alarm.planner_failed": "Planning failed",
   "alarm.broker_offline": "No link to the MQTT broker",
+  "alarm.topic_too_large": "A message is too large for the MQTT broker",
   "alarm.board_failed": "The board could not start",
   "alarm.store_failing": "Records cannot be saved",
   "alarm.store_damaged": "Records were damaged",
