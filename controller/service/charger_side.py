@@ -22,7 +22,11 @@ class ChargerSide:
     def follow_site(self) -> None:
         engine = self._persistence.engine
         self.bank = ChargerBank(
-            engine.site.charger_named, self._sense, poll_s=self._poll_s, observe=self._observe
+            engine.site.charger_named,
+            self._sense,
+            poll_s=self._poll_s,
+            observe=self._observe,
+            holds_battery=lambda name: name in self._persistence.engine.room.occupant,
         )
         self.bank.set_fallback(engine.charges_unaided)
 
