@@ -35,6 +35,7 @@ TARGETS = {"sloppy": (2, 50), "mixed depths": (0, 5)}
 WIRINGS = {
     "sensing": {},
     "metered": {"model": "waveshare-relay", "meter": {"model": "eastron-sdm630", "port": 502}},
+    "contacts": {"model": "moxa-e1214-contacts"},
     "bare": {"model": "waveshare-relay"},
 }
 

@@ -23,7 +23,12 @@ _SHOWS_AS = {
     Fault.IGNORED_WRITE: ("charger_problem", "charger_stalled"),
 }
 _WRITE_WITHIN_S = 5.0
-_GLITCHES = ("blink", "pause", "false complete", "breaker trip", "power cut")
+_QUIRKS = {
+    "busy gateway": {"busy_every": 10},
+    "slow gateway": {"answer_delay_s": 0.005},
+    "gateway short of connections": {"most_connections": 1, "frees_connection_after_s": 0.2},
+}
+_GLITCHES = ("blink", "pause", "false complete", "breaker trip", "power cut", *_QUIRKS)
 
 
 def can_strike(fault, wiring):
@@ -71,6 +76,11 @@ async def glitch(stage, name, kind, chance):
     if kind == "blink":
         # A real blink is shorter than this clock's polls, so it is drawn out to be seen.
         charger.blink(chance.choice(BLINKS), chance.uniform(0.3, 1) * POLL_S)
+    elif kind in _QUIRKS:
+        gateway = stage.chargers.gateway_of(name)
+        vars(gateway).update(_QUIRKS[kind])
+        await stage.clock.sleep(seconds)
+        gateway.behave()
     elif kind == "breaker trip":
         await _play(stage, breaker_trip(world, name, seconds))
     elif kind == "power cut":

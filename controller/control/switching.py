@@ -43,6 +43,7 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
         and battery.sent_to
         and _due(site, room, schedule, battery, needed_types) <= now
     ]
+    vacated = {b.left for b in room.batteries.values() if b.left and now - b.since < SWAP_TAKES_S}
     for name, charger in room.chargers.items():
         battery = room.occupant.get(name)
         wants[name], was_on = Want.HOLD, before.wants.get(name) is Want.CHARGE
@@ -63,7 +64,7 @@ def decide(load: Load, schedule: Schedule, before: Switches, building_kw: float)
             elif charger.trouble != "offline" and not charger.wavering and due <= now:
                 pressing = battery.order == "now" or battery.doubt or battery.type in needed_types
                 starts.append(_Start(not pressing, due, name))
-        elif charger.usable and _may_hold_an_empty(site, room, charger, battery, loose, now):
+        elif charger.usable and _may_hold_an_empty(site, room, charger, battery, loose, vacated, now):
             starts.append(_Start(True, -inf if was_on else now, name))
 
     admitted = _within_limit(load, sorted(starts), starting, building_kw)
@@ -102,7 +103,13 @@ def _due(site: Site, room: Room, schedule: Schedule, battery: Battery, needed_ty
 
 
 def _may_hold_an_empty(
-    site: Site, room: Room, charger: ChargerState, battery: Battery | None, loose: list[Battery], now: float
+    site: Site,
+    room: Room,
+    charger: ChargerState,
+    battery: Battery | None,
+    loose: list[Battery],
+    vacated: set[str],
+    now: float,
 ) -> bool:
     """Whether to switch on a charger that has no empty battery on the books. `loose` ones are due."""
     if battery:
@@ -111,6 +118,9 @@ def _may_hold_an_empty(
     if charger.unknown_since is not None:
         waits = charger.state in (State.CONNECTED, State.IDLE)
         return waits and now - charger.unknown_since >= SWAP_TAKES_S
+    if charger.state is State.IDLE and charger.name in vacated:
+        # Its full battery left unasked, so an empty one has likely taken its place.
+        return True
     if not loose or charger.state is not State.IDLE:
         return False
     # Only current can show that a battery is on a metered charger, so it has to be on to find out.

@@ -27,10 +27,7 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
     """Its charge seems to have ended at this moment: find it full, try it again, or ask a person."""
     charger, profile = draft.room.chargers[battery.charger or ""], draft.kind(battery.type).profile_kwh
     last_run = tally_of(draft, charger.name)
-    # A charger with a state of its own says "idle" when it is done, and drops off the bus without power.
-    said_so = charger.state is State.COMPLETE or (
-        draft.site.charger_named[charger.name].map.state is not None and last_run.kwh > 0
-    )
+    said_so = charger.state is State.COMPLETE
     verdict = weigh(
         battery.evidence, last_run, profile, said_so=said_so, can_try=draft.instruments.can_switch
     )

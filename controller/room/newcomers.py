@@ -57,9 +57,11 @@ def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> N
 
 def replace_occupant(draft: Draft, battery: Battery) -> None:
     """A battery that was full takes a real charge, so it is another."""
-    name = battery.charger or ""
-    draft.put(replace(lose_sight_of(draft, battery), left=None))
-    account_for(draft, name, battery.emptied_at)
+    reporting = draft.room.reporting
+    lose_sight_of(draft, battery)
+    account_for(draft, battery.charger or "", battery.emptied_at)
+    # It happened in an outage, when nobody could have reported it.
+    draft.room = replace(draft.room, reporting=reporting)
 
 
 def book_swap(draft: Draft, name: str, kind: str, at: float, *, recorded: bool = True) -> Battery:

@@ -10,7 +10,7 @@ class VirtualWire:
     def __init__(self, wiring: Charger, charger: SimulatedCharger) -> None:
         self._wiring, self._charger = wiring, charger
         self._metered = bool(wiring.map.power_kw or wiring.meter)
-        self._reports_state = wiring.map.state is not None
+        self._reports_state = wiring.map.tells_state
         self.enabled = False
         self.last = Reading(State.OFFLINE)
         charger.on_reboot = self._reboot
@@ -51,7 +51,11 @@ class VirtualWire:
             return charger.said_state
         if wiring.sensing == "nothing":
             return State.UNKNOWN
-        if not (state := wiring.map.state):
+        if not wiring.map.tells_state:
             return State.CHARGING if charger.power_kw > wiring.charging_above_kw else State.IDLE
         said = charger.said_state
-        return said if said in (State.CHARGING, State.COMPLETE) and said.value in state.names else State.IDLE
+        return (
+            said
+            if said is State.CHARGING or (said is State.COMPLETE and wiring.tells_finished)
+            else State.IDLE
+        )
