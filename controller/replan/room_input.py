@@ -9,6 +9,7 @@ from controller import planning
 from controller.replan.charge_curve import ChargeCurve, curve_of, in_bands
 from controller.replan.outlook import Outlook
 from controller.replan.situation import Situation
+from controller.room.rack import likely_gone
 from controller.room.state import EMPTY, FULL, Battery, Stage
 from controller.site.fleet import BatteryType
 from drivers.units import HOUR, MINUTE
@@ -50,6 +51,9 @@ class RoomInput:
         for battery in sorted(room.batteries.values(), key=lambda battery: battery.charger is None):
             if battery.stage is not Stage.ON_TRUCK:
                 self._add(battery)
+        for kind, stock in self.stock.items():
+            # Until the rack is counted, no truck should depend on what has likely gone from it.
+            stock.ready -= min(stock.ready, likely_gone(room, kind))
         self.chargers = [
             planning.Charger(c.name, c.types, c.solar, self._free_from[c.name])
             for c in site.chargers

@@ -31,6 +31,12 @@ def likely_missing(room: Room, kind: str) -> float:
     return rack.hidden_swaps * min(rate, _HIGHEST_RATE) + rack.slips
 
 
+def likely_gone(room: Room, kind: str) -> int:
+    """The same in whole batteries, and only where swaps are known to go unreported."""
+    full = sum(battery.stage is Stage.READY for battery in in_rack(room, kind))
+    return 0 if drivers_report(room) else min(round(likely_missing(room, kind)), full)
+
+
 def is_in_doubt(room: Room, kind: str, full: int) -> bool:
     """Whether a rack with this many full batteries on its books may well have none."""
     missing = likely_missing(room, kind)

@@ -5,16 +5,18 @@ from dataclasses import replace
 
 from controller.room.draft import Draft
 from controller.room.evidence import out_of_sight
-from controller.room.gate import vouch
+from controller.room.gate import question, vouch
 from controller.room.picks import end_wait
 from controller.room.rack import in_rack, note_slip
-from controller.room.state import UNCHARGED, UNFINISHED, Battery, ChargerState, Room, Tally
+from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Room, Tally
 from controller.room.transitions import Step
+from drivers.chargers.reading import State
 from drivers.units import MINUTE
 
 UNNOTICED_S = 2 * MINUTE
 """Drivers wait this long for an answer before they help themselves."""
 AWAY_PER_SLIP_S = 20 * MINUTE
+"""Without the daemon, a battery of each type is taken to leave unreported this often."""
 
 
 def fit_to_site(draft: Draft) -> None:
@@ -34,6 +36,14 @@ def resume(draft: Draft, away_s: float) -> None:
         draft.put_charger(replace(charger, since=since, wavering=True))
     if away_s >= UNNOTICED_S:
         _doubt_racks(draft, away_s / AWAY_PER_SLIP_S)
+    for name, battery in draft.room.occupant.items() if away_s >= AWAY_PER_SLIP_S else ():
+        # A metered charger that is off shows no swap, so only current can tell that this one is still full.
+        if (
+            battery.stage in FULL
+            and not battery.out_of_service
+            and draft.room.chargers[name].state is State.IDLE
+        ):
+            question(draft, battery, name, "unseen")
 
 
 def lose_books(draft: Draft) -> None:

@@ -96,6 +96,9 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
         confirm_taken_from(draft, name)
         set_zero(draft, name)
         draft.put_charger(replace(draft.room.chargers[name], unknown_since=None))
+    elif seen.state is State.IDLE and was is State.COMPLETE and seen.after_gap:
+        if battery and battery.stage in FULL:
+            question(draft, battery, name, "unseen")
     elif seen.state is State.COMPLETE and battery is None:
         account_for_full(draft, before, seen)
     elif seen.state is State.COMPLETE and battery and battery.stage in UNCHARGED:

@@ -19,6 +19,7 @@ WIRINGS = {
     "sensing": lambda _: {},
     "metered": metered,
     "victron": lambda _: {"model": "victron-gx"},
+    "contacts": lambda _: {"model": "moxa-e1214-contacts"},
     "bare": lambda _: {**RELAY, "invert": True},
 }
 NAMES = st.sampled_from(["C1", "C2", "C3"])

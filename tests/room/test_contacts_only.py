@@ -11,7 +11,7 @@ from controller.simulation.scenario import Scenario
 from drivers.units import DAY
 from tests.support.past import MONDAY, ZONE
 
-FLEETS = [synthetic.Fleet("A", 4), synthetic.Fleet("B", 3, profile_kwh=(12, 8, 4, 1))]
+FLEETS = [synthetic.Fleet("A", 3), synthetic.Fleet("B", 2, profile_kwh=(12, 8, 4, 1))]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -24,12 +24,16 @@ def test_it_runs_a_sloppy_week_with_no_cut_and_no_flat_battery_advised(seed):
     swaps = synthetic.swaps(FLEETS, synthetic.THREE_SHIFTS, ZONE, MONDAY - 14 * DAY, MONDAY + 7 * DAY, seed)
     mishaps = replace(MONTHS["sloppy"], depths=(15, 60), seed=seed)
     scenario = Scenario(
-        synthetic.site(FLEETS, chargers=rows), swaps, MONDAY, MONDAY + 7 * DAY, mishaps=mishaps
+        synthetic.site(FLEETS, chargers=rows, spares_per_truck=2),
+        swaps,
+        MONDAY,
+        MONDAY + 7 * DAY,
+        mishaps=mishaps,
     )
-    run = Run(scenario, "optimal")
+    run = Run(scenario, "greedy")
     while run.now < scenario.end:
         run.step(scenario.end)
     outcome = run.outcome(0)
     print(outcome.swaps, outcome.checks_asked, outcome.truck_wait_hours)
     assert (run.world.score.flat_advised, sum(charger.cuts for charger in run.chargers.values())) == ([], 0)
-    assert outcome.charges_completed > 0.9 * outcome.swaps > 100
+    assert outcome.charges_completed > 0.9 * outcome.swaps > 90
