@@ -86,6 +86,7 @@ def main():
     print(f"Alarms seen to come: {tally['alarms raised']}; seen to clear: {tally['alarms cleared']}")
     print(f"Checks and counts asked of people: {sum(stage.world.score.checks_asked for stage in stages)}")
     print(f"Stand-ins on the books at the end: {tally['stand-ins']}")
+    print(f"Drivers whose battery another had taken since they came: {tally['overtaken']}")
     print(f"Wrong advice from the new books after a damaged store: {tally['flat after damage']}")
     print("\nBroken promises (target: none)")
     counts = Counter(kind for kind, _ in breaches)

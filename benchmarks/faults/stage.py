@@ -136,10 +136,15 @@ class Stage:
         """New books know nothing of where batteries are, so what follows a damaged store is counted apart."""
         for kind, found in (("flat", self.world.score.flat_advised), ("misfit", self.world.score.misfits)):
             for what in found[self._judged[kind] :]:
-                if kind == "flat" and self.faults["store: damaged"]:
-                    self.tally["flat after damage"] += 1
-                else:
+                if kind == "misfit":
                     self.breach(kind, what)
+                elif self.faults["store: damaged"]:
+                    self.tally["flat after damage"] += 1
+                elif what.overtaken:
+                    # At this speed a display is many minutes behind, and two drivers can go for one battery.
+                    self.tally["overtaken"] += 1
+                else:
+                    self.breach(kind, what.story)
             self._judged[kind] = len(found)
 
     def _on_cut(self, name):

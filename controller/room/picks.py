@@ -7,8 +7,18 @@ from controller.protocol.events import Pick
 from controller.room.charges import interrupt
 from controller.room.draft import Answer, Draft
 from controller.room.gate import vouch
-from controller.room.rack import is_in_doubt
-from controller.room.state import FULL, UNFINISHED, Battery, Evidence, Handout, Room, Stage, WaitingTruck
+from controller.room.rack import in_rack, is_in_doubt
+from controller.room.state import (
+    FULL,
+    UNFINISHED,
+    Battery,
+    Evidence,
+    Handout,
+    Rack,
+    Room,
+    Stage,
+    WaitingTruck,
+)
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
 from controller.timeline.history import Wait, WrongPick
@@ -196,6 +206,17 @@ def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
         battery = draft.put(replace(battery, truck=truck))
     if battery.handout and not battery.handout.confirmed:
         confirm(draft, battery)
+        if battery.handout.source is None:
+            _uncount(draft, battery)
+
+
+def _uncount(draft: Draft, taken: Battery) -> None:
+    """It was advised before a count and is taken only now, so it may be what that count found too many."""
+    counted_at = draft.room.racks.get(taken.type, Rack()).counted_at
+    if counted_at is not None and taken.since <= counted_at:
+        found = (b for b in in_rack(draft.room, taken.type) if not b.labelled and b.ready_at == counted_at)
+        if stand_in := next(found, None):
+            draft.remove(stand_in)
 
 
 def _warning(battery: Battery) -> str | None:

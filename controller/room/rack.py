@@ -81,8 +81,10 @@ def _needs_a_count(room: Room, kind: str, rack: Rack, now: float) -> bool:
     batteries, missing = in_rack(room, kind), likely_missing(room, kind)
     for battery in batteries:
         lost = battery.stage is Stage.DOUBTFUL and now - battery.since >= SWAP_TAKES_S
-        asked_at = battery.asked_at and max(battery.asked_at, rack.counted_at or -math.inf)
-        if (lost and not battery.labelled) or (battery.guessed and asked_at and now - asked_at >= GIVEN_UP_S):
+        if lost and not battery.labelled:
+            return True
+        asked_at = max(battery.asked_at or now, rack.counted_at or -math.inf)
+        if battery.guessed and battery.sent_to and now - asked_at >= GIVEN_UP_S:
             return True
     if missing < COUNT_WHEN_LOW_AT or not batteries:
         return False

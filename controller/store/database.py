@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.errors import CannotDo
 from controller.store.schema import APPLICATION_ID, MIGRATIONS
+from drivers.files import is_file
 
 FILE_NAME = "chargeroom.db"
 _COMPANIONS = ("", "-wal", "-shm")
@@ -73,7 +74,7 @@ def reading(state_dir: Path, *, as_stored: bool = False) -> Iterator[sqlite3.Con
     """One consistent, read-only view of the store. It is safe beside a live daemon."""
     path = state_dir / FILE_NAME
     try:
-        if not path.is_file():
+        if not is_file(path):
             raise CannotDo(f"there is no store at {path}; give the daemon's folder as --state-dir")
         with closing(_read_only(path)) as connection:
             connection.execute("BEGIN")

@@ -1,13 +1,15 @@
 """Truck drivers. They find out that a battery is flat only from the truck's gauge."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from controller.timeline.history import Swap
 from controller.world.agenda import Pause, Routine
 from controller.world.desk import ask
 from controller.world.operators import Operators
+from controller.world.world import LetDown
 from drivers.simulated.pack import Pack
 from drivers.simulated.scanner import Fields
 from drivers.units import MINUTE
@@ -28,6 +30,7 @@ class _Advice(NamedTuple):
 @dataclass(eq=False)
 class _Driver:
     swap: Swap
+    came_at: float
     reports: bool
     heeds: bool = True
     impatient: bool = False
@@ -42,6 +45,8 @@ class Drivers:
     def __init__(self, operators: Operators) -> None:
         self._operators, self._world, self._desk = operators, operators.world, operators.desk
         self._manner, self._chance = operators.manner, operators.world.chance("drivers")
+        self._taken_at: dict[str | None, float] = {}
+        """When each label last left the room."""
         self._handed_over: dict[object, object] = {}
         """The `due` of the last `hand_over` task that a driver has acted on, for each battery."""
 
@@ -50,7 +55,13 @@ class Drivers:
         world, mishaps = self._world, self._world.mishaps
         unreported, doubled, ignores, impatient, depth = (self._chance.random() for _ in range(5))
         reports = unreported >= mishaps.unreported_share and world.controller_has_power
-        driver = _Driver(swap, reports, ignores >= mishaps.ignored_share, impatient < mishaps.impatient_share)
+        driver = _Driver(
+            swap,
+            world.clock.steady(),
+            reports,
+            ignores >= mishaps.ignored_share,
+            impatient < mishaps.impatient_share,
+        )
         least, most = mishaps.depths or (None, None)
         soc = swap.soc if least is None or most is None else least + depth * (most - least)
         empty = world.off_the_truck(swap, soc)
@@ -67,7 +78,9 @@ class Drivers:
     def answered(self, swap: Swap, reply: Fields) -> Routine[None]:
         """A swap that somebody else reported."""
         empty = self._world.off_the_truck(swap, swap.soc)
-        yield from self._exchange(_Driver(swap, reports=True, gives_up=True), empty, _advice_in(reply))
+        yield from self._exchange(
+            _Driver(swap, self._world.clock.steady(), reports=True, gives_up=True), empty, _advice_in(reply)
+        )
 
     def _press_again(self, event: Fields) -> Routine[None]:
         yield Pause(SECOND_PRESS_S)
@@ -110,7 +123,7 @@ class Drivers:
     def _wait(self, driver: _Driver) -> Routine[Pack | None]:
         clock, kind = self._world.clock, driver.swap.type
         since = clock.steady()
-        look: Callable[[], _Advice | None] = lambda: self._called(driver)  # noqa: E731
+        look = partial(self._called, driver)
         while True:
             yield Pause(_LOOK_AGAIN_S, until=look)
             stock, pack = self._desk.stock(kind), None
@@ -119,13 +132,15 @@ class Drivers:
                 pack, _ = yield from self._fetch(driver, advice)
                 if not (pack or driver.reports):
                     yield Pause(_LOOK_AGAIN_S)
-            elif clock.steady() - since >= max(PATIENCE_S, 10 * self._manner.walk_s):
+            elif pack := self._booked_for(driver):
+                pack = yield from self._take(driver, pack)
+            elif clock.steady() - since >= max(PATIENCE_S, 20 * self._manner.walk_s):
                 overlooked = driver.reports and stock is not None and not stock["trucks_waiting"]
                 if overlooked and driver.gives_up:
                     return None
-                if driver.impatient or overlooked or not self._world.controller_has_power:
-                    pack = self._booked_for(driver) or self._any_full(kind)
-                    pack = (yield from self._take(driver, pack)) if pack else None
+                helps_himself = driver.impatient or overlooked or not self._world.controller_has_power
+                if helps_himself and (pack := self._any_full(kind)):
+                    pack = yield from self._take(driver, pack)
             if pack:
                 return pack
 
@@ -164,7 +179,9 @@ class Drivers:
         if not driver.let_down:
             found = f"a {pack.type} that lacks {pack.missing_kwh:.1f} kWh" if pack else "nothing"
             place = advice.take_from or "the rack"
-            world.score.flat_advised.append(f"sent to {advice.take} at {place}, a driver found {found}")
+            story = f"sent to {advice.take} at {place}, a driver found {found}"
+            overtaken = self._taken_at.get(advice.take, -math.inf) > driver.came_at
+            world.score.flat_advised.append(LetDown(story, pack is not None, overtaken))
         driver.let_down = True
         if pack and pack in world.charged_side:
             world.lift(pack)
@@ -188,6 +205,7 @@ class Drivers:
 
     def _take(self, driver: _Driver, pack: Pack) -> Routine[Pack]:
         driver.vacated = self._world.lift(pack)
+        self._taken_at[pack.label] = self._world.clock.steady()
         if self._manner.scans and driver.reports:
             yield from ask(self._desk, "pick", battery=pack.label, truck=driver.swap.truck)
         return pack

@@ -110,6 +110,13 @@ class Operators:
         world, name, source = self.world, task["charger"], task["source"]
         by_place = source in world.chargers and not self.manner.scans
         pack = world.chargers[source].pack if by_place else self._empty_one(task["type"], task["battery"])
+        if (
+            pack is None
+            and (there := world.chargers[name].pack)
+            and not there.is_full
+            and not self.manner.scans
+        ):
+            pack = there  # It is connected already, and a charger that is off or dead did not show that.
         if pack is None:
             return
         self.heading_for.add(name)

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from controller.site.model import Site
 from controller.timeline.history import Swap
@@ -14,10 +15,18 @@ from drivers.simulated.charger_physics import SimulatedCharger
 from drivers.simulated.pack import Pack
 
 
+class LetDown(NamedTuple):
+    """A driver was sent to a battery or place where no full one was."""
+
+    story: str
+    found_flat: bool
+    overtaken: bool
+    """Another driver had taken it since he came."""
+
+
 @dataclass
 class Score:
-    flat_advised: list[str] = field(default_factory=list)
-    """What each driver found who was sent to a battery or place where no full one was."""
+    flat_advised: list[LetDown] = field(default_factory=list)
     misfits: list[str] = field(default_factory=list)
     """Batteries that were sent to a charger that does not fit them."""
     checks_asked: int = 0

@@ -105,7 +105,7 @@ class AnyWorld(RuleBasedStateMachine):
     @invariant()
     def no_driver_is_sent_to_a_flat_battery(self):
         found = self.bench.flat_advised
-        assert not [what for what in found if "lacks" in what]
+        assert not [what for what in found if what.found_flat]
         if self.all_was_reported and not self.sees_swaps:
             assert not found
 
