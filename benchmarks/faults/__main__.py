@@ -14,7 +14,7 @@ from benchmarks.faults.run import play
 from benchmarks.faults.stage import staged
 
 FAULTS, EVENTS = 1000, 30_000
-PAUSE_S = 2.0
+PAUSE_S = 8.0
 METER_ROUNDS = 2
 BREACHES = {
     "lost": "Events lost",
@@ -39,7 +39,7 @@ async def run_room(folder, seed, events, *, limited):
     folder.mkdir(parents=True)
     print(f"Running the {folder.name} room", file=sys.stderr)
     async with staged(folder, seed, limited=limited) as stage:
-        await play(stage, events, PAUSE_S)
+        await play(stage, events, FAULTS * events / EVENTS, PAUSE_S)
     return stage
 
 

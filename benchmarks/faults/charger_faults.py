@@ -71,7 +71,7 @@ async def glitch(stage, name, kind, chance):
     """It may raise no alarm, but a charge that it stops must go on, here or on another charger."""
     world, charger = stage.world, stage.chargers[name]
     stage.faults[f"glitch: {kind}"] += 1
-    pack, seconds = charger.pack, chance.uniform(0.1, 1.5) * HOUR
+    pack, seconds = charger.pack, chance.uniform(0.05, 0.7) * HOUR
     was_running = charger.state is State.CHARGING
     if kind == "blink":
         # A real blink is shorter than this clock's polls, so it is drawn out to be seen.
@@ -113,7 +113,7 @@ async def room_loses_power(stage, chance):
         stage.struck |= dict.fromkeys(devices, math.inf)
         if with_daemon:
             stage.kill()
-        seconds = chance.uniform(0.1, 1.5) * HOUR
+        seconds = chance.uniform(0.05, 0.7) * HOUR
         await _play(stage, power_cut(stage.world, stage.chargers, seconds, of_controller=False))
         stage.struck |= dict.fromkeys(devices, time.monotonic())
         if with_daemon:
@@ -138,5 +138,5 @@ async def trouble_chargers(stage, prefix, is_over):
                 stage.struck[wirings[name].address[:3]] = math.inf
                 await (glitch if fault in _GLITCHES else strike)(stage, name, fault, chance)
                 stage.struck[wirings[name].address[:3]] = time.monotonic()
-            await asyncio.sleep(chance.uniform(0, 0.3 if first_round else 3))
+            await asyncio.sleep(chance.uniform(0, 0.3 if first_round else 2))
         first_round = False

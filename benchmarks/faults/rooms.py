@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from drivers.simulated.broker import free_ports
 
-SPEED = 1500
+SPEED = 600
 POLL_S = 60
 """The daemon's, by its own clock."""
 WATCHDOG_S = 2.0
@@ -37,7 +37,11 @@ def site_text(mqtt_port, *, limited):
     relay = {"model": "waveshare-relay", "types": ["A", "B"], "count": 4, "counting": "channel"}
     chargers = [
         *(
-            {"name": f"C{number + 1:02}", "types": ["A", "B"] if number % 3 else ["A"], "port": port}
+            {
+                "name": f"{'CDE'[number // 8]}{number + 1:02}",
+                "types": ["A", "B"] if number % 3 else ["A"],
+                "port": port,
+            }
             for number, port in enumerate(own)
         ),
         {"name": "G01", "types": ["B"], "count": 10, "port": gateway},

@@ -6,7 +6,7 @@ from benchmarks.faults import host_faults as host
 from benchmarks.faults.audit import audit
 from benchmarks.faults.charger_faults import ALARMS, room_loses_power, trouble_chargers
 
-LANES = ("C", "G", "M", "R")
+LANES = ("C", "D", "E", "G", "M", "R")
 """Chargers fail in several places at once: on their own, behind a gateway, with meters, and bare."""
 
 
@@ -40,8 +40,8 @@ QUICK_KINDS = (
 )
 
 
-async def play(stage, events=0, pause_s=0.3):
-    """Every kind of fault once, the quick ones until this many events are sent, and a damaged store."""
+async def play(stage, events=0, faults=0, pause_s=0.3):
+    """Every kind of fault once, the quick ones until there are enough events and faults, and a damaged store."""
     chance, is_over = stage.chance("host"), False
 
     async def inject(fault):
@@ -53,7 +53,7 @@ async def play(stage, events=0, pause_s=0.3):
             tasks.create_task(trouble_chargers(stage, lane, lambda: is_over))
         for fault in chance.sample(EVERY_KIND, len(EVERY_KIND)):
             await inject(fault)
-        while len(stage.desk.scanner.events) < events and not stage.breaches:
+        while len(stage.desk.scanner.events) < events or stage.faults.total() < faults:
             await inject(chance.choice(QUICK_KINDS))
         is_over = True
     await host.store_is_damaged(stage, chance)

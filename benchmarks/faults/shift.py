@@ -4,7 +4,7 @@ from benchmarks.faults.rooms import KINDS, spares_of
 from controller.timeline.history import Swap
 from controller.world.agenda import Pause
 
-COMMANDS_PER_S = 8
+COMMANDS_PER_S = 15
 
 
 def start_shift(stage, run_s):

@@ -18,6 +18,7 @@ from drivers.units import MINUTE
 
 SWITCHED_OFF_S = MINUTE
 """Some chargers stop saying "complete" as soon as they are switched off, and that is no news."""
+SCAN_AHEAD_S = 5 * MINUTE
 _BEHIND_S = MINUTE
 
 
@@ -92,7 +93,7 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
 
     if seen.state is State.EMPTY or (opened and (battery is None or battery.stage in FULL)):
         if battery:
-            _on_emptied(draft, battery, was)
+            _on_emptied(draft, battery, was, seen.since)
         confirm_taken_from(draft, name)
         set_zero(draft, name)
         draft.put_charger(replace(draft.room.chargers[name], unknown_since=None))
@@ -107,10 +108,12 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
         _on_unfinished(draft, before, seen, battery, forgot=forgot and seen.state is State.CONNECTED)
 
 
-def _on_emptied(draft: Draft, battery: Battery, was: State | None) -> None:
-    if battery.stage is Stage.ON_CHARGER and was not in UNFINISHED and not battery.evidence.trial:
-        # It was scanned before the full one came off, and is about to go on.
-        ask_again(draft, battery)
+def _on_emptied(draft: Draft, battery: Battery, was: State | None, since: float) -> None:
+    just_reported = battery.stage in UNCHARGED and since - battery.since < SCAN_AHEAD_S
+    never_shown = battery.stage is Stage.ON_CHARGER and was not in UNFINISHED
+    if (just_reported or never_shown) and not battery.evidence.trial:
+        # It was scanned before the last one came off, and is about to go on.
+        ask_again(draft, interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery)
     else:
         depart(draft, battery)
 

@@ -39,6 +39,8 @@ class _Driver:
     let_down: bool = False
     """He has been sent to a flat battery, which counts once."""
     vacated: str | None = None
+    brought: str | None = None
+    """The label that he scanned. A display that still calls him to that battery is out of date."""
 
 
 class Drivers:
@@ -68,6 +70,7 @@ class Drivers:
         if not reports:
             yield from self._exchange(driver, empty, self._read_the_wall(swap.type))
             return
+        driver.brought = empty.label if self._manner.scans else None
         label = empty.label if self._manner.scans else swap.battery
         event = {"type": swap.type, "battery": label, "truck": swap.truck, "soc": swap.soc, "time": at}
         reply = yield from ask(self._desk, "arrival", **event)
@@ -156,6 +159,7 @@ class Drivers:
             for task in self._desk.tasks()
             if (task["kind"], task["type"], task["truck"])
             == ("hand_over", driver.swap.type, driver.swap.truck)
+            and task["battery"] != driver.brought
             and self._handed_over.get(task["battery"]) != task["due"]
         ]
 

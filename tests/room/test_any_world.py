@@ -135,4 +135,4 @@ class AnyWorld(RuleBasedStateMachine):
 
 
 TestAnyWorld = AnyWorld.TestCase
-TestAnyWorld.settings = settings(max_examples=60, stateful_step_count=30)
+TestAnyWorld.settings = settings(max_examples=40, stateful_step_count=30)

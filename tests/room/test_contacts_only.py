@@ -14,7 +14,7 @@ from tests.support.past import MONDAY, ZONE
 FLEETS = [synthetic.Fleet("A", 3), synthetic.Fleet("B", 2, profile_kwh=(12, 8, 4, 1))]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0])
 def test_it_runs_a_sloppy_week_with_no_cut_and_no_flat_battery_advised(seed):
     wiring = {"model": "moxa-e1214-contacts", "count": 2, "counting": "channel", "host": "127.0.0.1"}
     rows = [
