@@ -41,7 +41,7 @@ QUICK_KINDS = (
 
 
 async def play(stage, events=0, faults=0, pause_s=0.3):
-    """Every kind of fault once, the quick ones until there are enough events and faults, and a damaged store."""
+    """Every kind of fault once, the quick ones until there are enough of both, and a damaged store."""
     chance, is_over = stage.chance("host"), False
 
     async def inject(fault):

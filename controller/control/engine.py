@@ -19,6 +19,7 @@ from controller.room.refit import shifted
 from controller.room.rules import Event, Inhibited, Metered, Resumed, SiteLoaded, Tick, apply
 from controller.room.schedule import Schedule
 from controller.room.state import Battery, Room, Stage, Tally
+from controller.site.fleet import BatteryType
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, ChargeRun, Record, WrongPick
 from drivers.chargers.reading import Reading, State, Want
@@ -112,6 +113,9 @@ class Engine:
 
     def tally(self, address: str) -> Tally:
         return self.ledger.tally(address)
+
+    def usual_profile(self, kind: BatteryType) -> tuple[float, ...]:
+        return self.memory.profile_kwh(kind)
 
     def read_at(self, address: str) -> float:
         return mark.time if (mark := self.ledger.marks.get(address)) else -math.inf

@@ -103,7 +103,7 @@ def set_zero(draft: Draft, name: str) -> None:
 
 def bank(draft: Draft, battery: Battery) -> Battery:
     """Move its charger's tally into its evidence. The caller writes the battery."""
-    name, profile = battery.charger or "", draft.kind(battery.type).profile_kwh
+    name, profile = battery.charger or "", draft.whole_charge(battery.type)
     evidence = added(battery.evidence, tally_of(draft, name), profile)
     set_zero(draft, name)
     return replace(battery, evidence=evidence)

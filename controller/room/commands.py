@@ -9,6 +9,10 @@ from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
 from controller.room.state import UNCHARGED, Battery, Limit, Stage, Trend
 from controller.room.transitions import Step
+from drivers.units import DAY
+
+LONGEST_LIMIT_S = 3650 * DAY
+"""Senders write "no end" as the year 9999."""
 
 
 def obey(draft: Draft, event: Command) -> Answer:
@@ -81,6 +85,8 @@ def _set_limit(draft: Draft, event: Command) -> Answer:
     until, own_kw = event.until.timestamp() if event.until else None, draft.site.site.grid_limit_kw
     if until is not None and until <= draft.now:
         raise Refusal(f'"until" has passed: it is {draft.site.local(draft.now):%Y-%m-%d %H:%M} here')
+    if until is not None and until > draft.now + LONGEST_LIMIT_S:
+        until = None
     draft.room = replace(draft.room, limit=None if event.kw is None else Limit(event.kw, until))
     higher = event.kw is not None and own_kw is not None and event.kw > own_kw
     return Answer(warning=f"the site's own limit of {own_kw:g} kW is lower, and holds" if higher else None)

@@ -131,8 +131,10 @@ def _complained_of(draft: Draft, event: Command) -> Battery:
         if found is None:
             raise Refusal(f'no battery on charger "{name}" has been advised, or is taken to be full')
         battery = draft.battery(found.id)
-    if battery.stage not in FULL and not battery.handout:
-        raise Refusal(f'battery "{battery.id}" has not been advised, and is not taken to be full')
+    if battery.stage not in FULL and not (battery.handout and draft.now - battery.since <= COMPLAINT_S):
+        raise Refusal(
+            f'battery "{battery.id}" has not been advised in the last hour, and is not taken to be full'
+        )
     return battery
 
 

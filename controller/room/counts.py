@@ -30,15 +30,18 @@ def count(draft: Draft, event: Command) -> None:
 def _count_full(draft: Draft, kind: str, booked: list[Battery], found: int) -> list[Battery]:
     """Gives those that are not there as full: the doubtful first, then the longest rested."""
     booked.sort(key=lambda b: (b.stage is Stage.DOUBTFUL, b.doubt == "reported", -b.ready_at))
-    for battery in booked[:found]:
-        if battery.stage is Stage.DOUBTFUL:
-            vouch(draft, battery, battery.ready_at)
     advised = unconfirmed(draft.room, draft.now, ON_THE_WAY_S)
     spoken_for = sum(b.type == kind and b.handout is not None and b.handout.source is None for b in advised)
+    kept = [battery for battery in booked if battery.stage is not Stage.DOUBTFUL][:found]
+    # A count cannot overrule a driver who found this very label flat.
+    doubtful = [b for b in booked if b.stage is Stage.DOUBTFUL and not (b.labelled and b.doubt == "reported")]
+    for battery in doubtful[: max(found - spoken_for - len(kept), 0)]:
+        vouch(draft, battery, battery.ready_at)
+        kept.append(battery)
     # A count does not say which is which, so what is found gets an id of our own until it is scanned.
-    for _ in range(found - len(booked) - spoken_for):
+    for _ in range(found - spoken_for - len(kept)):
         vouch(draft, draft.enrol(kind, None), draft.now)
-    return booked[found:]
+    return [battery for battery in booked if battery not in kept]
 
 
 def _count_empty(draft: Draft, kind: str, booked: list[Battery], not_full: list[Battery], found: int) -> None:
@@ -47,7 +50,8 @@ def _count_empty(draft: Draft, kind: str, booked: list[Battery], not_full: list[
     flat = [battery for battery in not_full if battery.doubt == "reported"][: max(found - len(booked), 0)]
     for battery in flat:
         mark_empty(draft, battery, draft.now)
-    absent = [battery for battery in booked[found:] if draft.now - battery.since > ON_THE_WAY_S]
+    counted_at = draft.room.racks.get(kind, Rack()).counted_at
+    absent = [b for b in booked[found:] if draft.now - b.since > ON_THE_WAY_S or b.since == counted_at]
     for battery in [*(battery for battery in not_full if battery not in flat), *absent]:
         if battery.labelled:
             draft.move(mark_empty(draft, battery, draft.now), Step.TAKEN)

@@ -37,6 +37,9 @@ class Instruments(Protocol):
 
     def tally(self, address: str) -> Tally: ...
 
+    def usual_profile(self, kind: BatteryType) -> tuple[float, ...]:
+        """As it has been metered, or else the site file's."""
+
     def read_at(self, address: str) -> float:
         """When it last answered."""
 
@@ -122,6 +125,12 @@ class Draft:
         if name not in self.site.type_named:
             raise Refusal(_no_such("battery type", name, self.site.type_named))
         return self.site.type_named[name]
+
+    def whole_charge(self, name: str) -> tuple[float, ...]:
+        """The profile that evidence is weighed against: the site file's, unless metered charges take more."""
+        kind = self.kind(name)
+        usual = self.instruments.usual_profile(kind)
+        return usual if sum(usual) > 1.05 * sum(kind.profile_kwh) else kind.profile_kwh
 
     def charger(self, name: str, fitting: str | None = None) -> Charger:
         if name not in self.site.charger_named:

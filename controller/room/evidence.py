@@ -21,6 +21,8 @@ LEAST_SHARE = 0.1
 """Less than this is a top-up, and no charge."""
 TAIL_SHARE = 0.15
 """A charge has tapered off once the profile delivers no more than this at so low a power."""
+BULK_SHARE = 0.75
+"""Of the profile's highest power."""
 TOP_UP_S = 10 * MINUTE
 ANSWER_S = MINUTE
 """Current for less than this is a charger giving up, and no opinion on the battery."""
@@ -77,7 +79,10 @@ def weigh(
     enough = LEAST_SHARE if tapered and answered else LIKELY_SHARE
     likely = credited(evidence) >= (enough if evidence.told is None else LIKELY_SHARE_WITH_SOC)
 
-    if is_sure(evidence) or (likely and (tapered or answered)):
+    # However much it has had, a meter that falls silent at nearly full power shows a breaker, and no end.
+    tripped = not said_so and abrupt and (evidence.level_kw or 0.0) >= BULK_SHARE * max(profile)
+
+    if (is_sure(evidence) and not tripped) or (likely and (tapered or answered)):
         return Verdict.FULL
     if can_try and not tried:
         return Verdict.GO_ON

@@ -16,7 +16,7 @@ from drivers.units import HOUR
 def is_proved(draft: Draft, battery: Battery) -> bool:
     """Whether the battery on a charger has had all that it can need."""
     kind, name = draft.kind(battery.type), battery.charger or ""
-    evidence = added(battery.evidence, tally_of(draft, name), kind.profile_kwh)
+    evidence = added(battery.evidence, tally_of(draft, name), draft.whole_charge(kind.name))
     if draft.room.chargers[name].state is State.UNKNOWN:
         # With nothing measured, a reported state of charge does not shorten the run.
         return evidence.flowing_s >= blind_run_s(draft.site.charger_named[name], profile_of(kind, battery))
@@ -25,13 +25,13 @@ def is_proved(draft: Draft, battery: Battery) -> bool:
 
 def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
     """Its charge seems to have ended at this moment: find it full, try it again, or ask a person."""
-    charger, profile = draft.room.chargers[battery.charger or ""], draft.kind(battery.type).profile_kwh
+    charger, profile = draft.room.chargers[battery.charger or ""], draft.whole_charge(battery.type)
     last_run = tally_of(draft, charger.name)
     said_so = charger.state is State.COMPLETE
     verdict = weigh(
         battery.evidence, last_run, profile, said_so=said_so, can_try=draft.instruments.can_switch
     )
-    if is_proved(draft, battery):
+    if charger.state is State.UNKNOWN and is_proved(draft, battery):
         verdict = Verdict.FULL
 
     first_end = None if is_a_charge(last_run, profile) else battery.evidence.ended_at
@@ -98,4 +98,6 @@ def _as_full(battery: Battery, ready_at: float) -> Battery:
 def close_run(draft: Draft, battery: Battery) -> Battery:
     """The battery is no longer on its charger. Its charge may have ended while nobody was looking."""
     unfinished = battery.stage in (Stage.ON_CHARGER, Stage.CHARGING)
-    return conclude(draft, battery, draft.now) if unfinished and is_proved(draft, battery) else battery
+    if not (unfinished and is_proved(draft, battery)):
+        return battery
+    return _admit(draft, bank(draft, battery), draft.now, charged_before=False)

@@ -33,6 +33,8 @@ def sense(draft: Draft, seen: Observation) -> None:
     if charger.state is not before.state:
         _on_change(draft, before, seen, battery)
     if seen.after_gap and (battery := draft.room.occupant.get(charger.name)):
+        if battery.stage in FULL and charger.state is State.CONNECTED:
+            question(draft, battery, charger.name, "unseen")
         _catch_up(draft, battery)
 
 

@@ -64,7 +64,7 @@ class Tally:
 class Evidence:
     """What is known of a battery's charge, apart from what its charger has tallied since its zero.
 
-    Shares are of a whole charge by the site file's profile.
+    Shares are of a whole charge as `Draft.whole_charge` gives it.
     """
 
     told: float | None = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller.room.charges import has_run_its_time, interrupt, tally_of
 from controller.room.draft import Draft
 from controller.room.evidence import is_a_charge
-from controller.room.gate import conclude, is_proved
+from controller.room.gate import conclude, is_proved, question
 from controller.room.newcomers import forget_unknown, replace_occupant
 from controller.room.picks import is_still_on_charger, restore, take_instead
 from controller.room.profiles import blind_run_s, profile_of
@@ -41,11 +41,8 @@ def pass_time(draft: Draft) -> None:
         if (charger.unknown_since is not None or charger.found_on) and not charger.wavering:
             _watch_unknown(draft, charger)
     for advised in draft.room.batteries.values():
-        if not (advised.handout and is_still_on_charger(draft.room, advised)):
-            continue
-        charger = draft.room.chargers[advised.handout.source or ""]
-        if draft.instruments.read_at(charger.address) - advised.since >= LEFT_BEHIND_S:
-            _put_back_in_stock(draft, advised)
+        if advised.handout and advised.handout.source and not advised.handout.confirmed:
+            _watch_advised(draft, draft.room.chargers[advised.handout.source], advised)
     if room.limit and room.limit.until is not None and draft.now >= room.limit.until:
         draft.room = replace(draft.room, limit=None)
     if room.books_lost_at is not None and draft.now - room.books_lost_at >= DAY:
@@ -133,11 +130,20 @@ def _watch_unknown(draft: Draft, charger: ChargerState) -> None:
         forget_unknown(draft, charger)
 
 
+def _watch_advised(draft: Draft, charger: ChargerState, advised: Battery) -> None:
+    if draft.instruments.read_at(charger.address) - advised.since < LEFT_BEHIND_S:
+        return
+    # Some chargers say only "connected" of a full battery, once they are switched off.
+    unmoved = charger.state is State.CONNECTED and charger.since < advised.since and not charger.wavering
+    if is_still_on_charger(draft.room, advised):
+        _put_back_in_stock(draft, advised)
+    elif unmoved and charger.usable and charger.name not in draft.room.occupant:
+        question(draft, advised, charger.name, "unseen")
+
+
 def _put_back_in_stock(draft: Draft, advised: Battery) -> None:
     """The driver took another, or there was no driver: a button was pressed twice, or by mistake."""
-    advised = draft.room.batteries.get(advised.id, advised)
-    if advised.handout is None:
-        return
+    assert advised.handout
     others = [
         b for b in in_rack(draft.room, advised.type) if b.stage is Stage.READY or b.doubt == "left_unasked"
     ]

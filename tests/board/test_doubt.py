@@ -116,7 +116,8 @@ def test_a_second_tap_gives_the_true_type_of_a_guess(page, serve):
     press(page, "Full", ".tasks .check")
     press(page, f"Type {truth}")
     expect(page.locator(".tasks .check")).to_have_count(0)
-    assert (bench.room.occupant["C1"].type, bench.where(guess.id)) == (truth, ("ready", "C1"))
+    there = bench.room.occupant["C1"]
+    assert (there.type, there.stage, bench.where(guess.id)) == (truth, "ready", ("waiting", None))
 
 
 def test_an_unknown_battery_is_identified_without_a_label(page, serve):

@@ -188,7 +188,7 @@ def test_calling_a_battery_full_while_it_charges_gets_a_warning():
         ({"command": "count", "type": "A", "ready": -1, "empty": 0}, '"ready"'),
         ({"command": "count", "type": "Z", "ready": 1, "empty": 0}, 'no battery type "Z"'),
         ({"command": "not_full", "charger": "C2"}, "has been advised"),
-        ({"command": "not_full", "battery": "X"}, "has not been advised"),
+        ({"command": "not_full", "battery": "X"}, "has not been advised in the last hour"),
     ],
 )
 def test_an_answer_that_cannot_be_right_is_refused(fields, fault):
