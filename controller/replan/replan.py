@@ -17,6 +17,8 @@ from drivers.units import HOUR
 
 _GAP_IN_CHARGES = 0.6
 """The search may stop this near the bound, counted in charges. Forecasts err by far more."""
+_WORTH_MENDING = 30
+"""With fewer batteries in the horizon, a fresh plan is as quick, and proves its cost."""
 _MENDING_IN_CHARGES = 25
 """A mended plan may cost this much more than the last one. Beyond that, more has happened than a swap."""
 
@@ -36,7 +38,7 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     else:
         batteries = sum(len(kind.empties) + len(kind.arrivals) for kind in problem.battery_types)
         gap = _GAP_IN_CHARGES / max(batteries, 10)
-        ceiling = _mending_ceiling(situation, problem, method)
+        ceiling = _mending_ceiling(situation, problem, method) if batteries >= _WORTH_MENDING else None
         plan, priced = solve_again(problem, method, time_limit_s, previous, gap, ceiling)
     return Schedule(
         method="arrival" if on_arrival else plan.method,

@@ -92,11 +92,11 @@ class Drivers:
     def _exchange(self, driver: _Driver, empty: Pack, advice: _Advice | None) -> Routine[None]:
         world, swap = self._world, driver.swap
         full, advice = yield from self._fetch(driver, advice)
-        world.shelve(empty, as_charged=False)
         if put_on := advice.put_on if advice else self._any_charger(driver, empty):
             unhurried_s = 0.0 if driver.reports else UNHURRIED_S
             self._operators.carry(empty, put_on, after_s=unhurried_s, scan=driver.reports)
         else:
+            world.shelve(empty, as_charged=False)
             world.score.moves += 1
         if full is None:
             waiting = swap, world.clock.steady()
@@ -170,7 +170,9 @@ class Drivers:
     def _advised(self, driver: _Driver, advice: _Advice) -> Pack | None:
         """What he finds: by its label where people scan, and otherwise by its place."""
         world, kind = self._world, driver.swap.type
-        if not driver.heeds and (full := [p for p in world.packs() if p.type == kind and p.is_full]):
+        if not driver.heeds and (
+            full := [p for p in world.packs() if p.type == kind and p.is_full and p not in world.in_hand]
+        ):
             return max(full, key=lambda pack: pack.since)
         if self._manner.scans and advice.take in world.labels:
             return world.labelled(advice.take)
@@ -200,6 +202,7 @@ class Drivers:
     def _any_full(self, type_name: str) -> Pack | None:
         """Left to himself, he tries batteries until one will do."""
         usable = [pack for pack in self._world.packs() if pack.type == type_name and not pack.is_flat]
+        usable = [pack for pack in usable if pack not in self._world.in_hand]
         return min(usable, key=lambda pack: (not pack.is_full, pack.since), default=None)
 
     def _any_charger(self, driver: _Driver, empty: Pack) -> str | None:

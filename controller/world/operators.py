@@ -3,6 +3,7 @@
 They cannot conjure a battery or put two on one charger, so a task that is out of date does no harm.
 """
 
+import math
 from dataclasses import dataclass
 
 from controller.world.agenda import Pause, Routine
@@ -37,6 +38,7 @@ class Operators:
         self._chance = world.chance("operators")
         self._begun: set[_Key] = set()
         self._asked: set[_Key] = set()
+        self._connected_at: dict[str, float] = {}
         self.heading_for: set[str] = set()
         """The chargers to which someone is bringing a battery."""
 
@@ -57,14 +59,16 @@ class Operators:
         def bring() -> Routine[None]:
             delay_s, strays = self._slips()
             yield Pause(max(self.manner.walk_s, after_s) + delay_s)
-            pack = empty if empty in self.world.empty_side else self._empty_one(empty.type, empty.label)
-            if pack and name in self.world.chargers:
+            self.world.in_hand.remove(empty)
+            self.world.shelve(empty, as_charged=False)
+            if name in self.world.chargers:
                 there = self.world.chargers[name].pack
                 strays = strays or (there is not None and not there.is_full)
-                yield from self._connect(pack, name, strays=strays, scan=scan and self.manner.scans)
+                yield from self._connect(empty, name, strays=strays, scan=scan and self.manner.scans)
             self.heading_for.discard(name)
 
         self.heading_for.add(name)
+        self.world.in_hand.append(empty)
         self.world.agenda.start(bring())
 
     def _slips(self) -> tuple[float, bool]:
@@ -110,12 +114,8 @@ class Operators:
         world, name, source = self.world, task["charger"], task["source"]
         by_place = source in world.chargers and not self.manner.scans
         pack = world.chargers[source].pack if by_place else self._empty_one(task["type"], task["battery"])
-        if (
-            pack is None
-            and (there := world.chargers[name].pack)
-            and not there.is_full
-            and not self.manner.scans
-        ):
+        there = world.chargers[name].pack
+        if pack is None and task["overdue"] and there and not there.is_full and not self.manner.scans:
             pack = there  # It is connected already, and a charger that is off or dead did not show that.
         if pack is None:
             return
@@ -161,6 +161,7 @@ class Operators:
                 yield Pause(self.manner.walk_s)
                 return (yield from self._connect(pack, name, strays=False, scan=scan))
             world.touch(name).plug(pack)
+            self._connected_at[name] = world.clock.steady()
             world.score.moves += 1
         if scan:
             yield from ask(self.desk, "connect", battery=pack.label, charger=name)
@@ -173,7 +174,8 @@ class Operators:
             return False
         dark = self.world.site.charger_named[name].sensing != "presence"
         named = clear is not None and (not self.manner.scans or clear == pack.label)
-        return pack.is_full or (named and (dark or state is State.COMPLETE))
+        just_connected = self.world.clock.steady() - self._connected_at.get(name, -math.inf) < HOUR
+        return pack.is_full or (named and ((dark and not just_connected) or state is State.COMPLETE))
 
     def _check(self, task: Fields, pack: Pack | None) -> Routine[None]:
         """They read the battery's gauge, and plug an empty one in afresh."""

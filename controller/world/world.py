@@ -48,6 +48,8 @@ class World:
         self.charged_side: list[Pack] = []
         """Of the rack, the longest rested first. People put here what they take to be full."""
         self.empty_side: list[Pack] = []
+        self.in_hand: list[Pack] = []
+        """Empty ones on their way from a truck to a charger."""
         self.on_trucks: dict[str, Pack] = {}
         self.labels: set[str | None] = set()
         """All that stand on a battery. Any other id is the controller's own."""
@@ -85,13 +87,14 @@ class World:
     def packs(self) -> list[Pack]:
         """All that are in the room."""
         plugged = [pack for charger in self.chargers.values() if (pack := charger.pack)]
-        return [*self.charged_side, *self.empty_side, *plugged]
+        return [*self.charged_side, *self.empty_side, *self.in_hand, *plugged]
 
     def charger_of(self, pack: Pack) -> str | None:
         return next((name for name, charger in self.chargers.items() if charger.pack is pack), None)
 
     def labelled(self, label: str | None) -> Pack | None:
-        return next((pack for pack in self.packs() if label and pack.label == label), None)
+        found = (pack for pack in self.packs() if label and pack.label == label)
+        return next((pack for pack in found if pack not in self.in_hand), None)
 
     def lift(self, pack: Pack) -> str | None:
         """Take it from where it stands. Gives its charger, if it had one."""

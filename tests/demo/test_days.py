@@ -54,7 +54,7 @@ async def play(scenario, folder):
     assert summary.solar_kwh > 0
 
     unfinished = sum(charger.has_battery and not charger.is_full for charger in rig.chargers.values())
-    in_the_rack = len(rig.world.empty_side)
+    in_the_rack = len(rig.world.empty_side) + len(rig.world.in_hand)
     assert summary.charges_completed + unfinished + in_the_rack == arrivals
     stock = rig.daemon.views.stock.values()
     assert sum(kind.ready + kind.resting + kind.charging + kind.waiting for kind in stock) == sum(

@@ -243,7 +243,8 @@ def test_any_room_gets_a_schedule_that_can_be_followed(held, minutes, seconds, l
         ends[charge.charger] = charge.end
 
 
-def test_the_last_plan_is_mended_only_within_its_band_and_while_prices_stand_and_no_truck_waits():
+def test_the_last_plan_is_mended_only_within_its_band_and_while_prices_stand_and_no_truck_waits(monkeypatch):
+    monkeypatch.setattr("controller.replan.replan._WORTH_MENDING", 1)
     given = situation(battery("E"))
     later = replace(given, previous=replan(given, "optimal", 20), now=EVENING + 60)
     repriced = later.memory.copy()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from controller.forecast.wall import midnight
+from controller.room.observations import STEADY_S
 from controller.simulation import run, synthetic
 from controller.simulation.run import simulate
 from controller.simulation.scenario import Scenario, published
@@ -61,7 +62,9 @@ def test_late_operators_delay_the_charge():
 def test_a_battery_on_a_charger_that_fails_is_moved_and_finished():
     trouble = Mishaps(failing_chargers=("C01",), failing_from=MONDAY + 1.5 * HOUR)
     outcome = simulate(one_day(small_site(2, {"spares": 0}), 1, mishaps=trouble), "arrival")
-    assert (outcome.energy_kwh, outcome.battery_moves, outcome.truck_wait_hours) == pytest.approx((10, 2, 4))
+    assert (outcome.energy_kwh, outcome.battery_moves, outcome.truck_wait_hours) == pytest.approx(
+        (10, 2, 4 + STEADY_S / HOUR)
+    )
 
 
 def test_part_full_and_equalising_batteries_draw_what_they_need():
