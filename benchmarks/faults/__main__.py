@@ -87,6 +87,7 @@ def main():
     print(f"Checks and counts asked of people: {sum(stage.world.score.checks_asked for stage in stages)}")
     print(f"Stand-ins on the books at the end: {tally['stand-ins']}")
     print(f"Drivers whose battery another had taken since they came: {tally['overtaken']}")
+    print(f"Drivers sent to a battery that a count had found too many: {tally['counted in error']}")
     print(f"Wrong advice from the new books after a damaged store: {tally['flat after damage']}")
     print("\nBroken promises (target: none)")
     counts = Counter(kind for kind, _ in breaches)

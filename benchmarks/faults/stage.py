@@ -140,6 +140,9 @@ class Stage:
                     self.breach(kind, what)
                 elif self.faults["store: damaged"]:
                     self.tally["flat after damage"] += 1
+                elif what.stand_in and not what.found_flat:
+                    # A count is believed, though at this speed batteries move while it is on its way.
+                    self.tally["counted in error"] += 1
                 elif what.overtaken:
                     # At this speed a display is many minutes behind, and two drivers can go for one battery.
                     self.tally["overtaken"] += 1

@@ -13,6 +13,7 @@ from controller.room.profiles import (
     share_held,
     skipped_seconds,
 )
+from controller.room.rack import SWAP_TAKES_S, uncount
 from controller.room.state import FULL, Battery, Stage, Tally
 from controller.room.transitions import Step
 from controller.timeline.history import ChargeRun
@@ -55,6 +56,7 @@ def seat(draft: Draft, battery: Battery, name: str, *, was_there: bool = False) 
 def unseat(draft: Draft, battery: Battery) -> Battery:
     """Take a battery off its charger and into the rack."""
     if battery.stage in FULL:
+        uncount(draft, battery.type, draft.now - SWAP_TAKES_S)
         return draft.put(replace(battery, charger=None))
     if battery.charger is None:
         return battery

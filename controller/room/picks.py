@@ -7,14 +7,13 @@ from controller.protocol.events import Pick
 from controller.room.charges import interrupt
 from controller.room.draft import Answer, Draft
 from controller.room.gate import vouch
-from controller.room.rack import in_rack, is_in_doubt
+from controller.room.rack import is_in_doubt, uncount
 from controller.room.state import (
     FULL,
     UNFINISHED,
     Battery,
     Evidence,
     Handout,
-    Rack,
     Room,
     Stage,
     WaitingTruck,
@@ -122,7 +121,16 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
     truck = truck or advised.truck
     _record_wrong(draft, taken, advised, truck)
     hand_out(draft, taken, truck, confirmed=True)
-    restore(draft, advised)
+    if taken.charger and _was_counted_in(draft, advised):
+        # What a count found too many was this one, which had been moved to the rack.
+        draft.remove(advised)
+    else:
+        restore(draft, advised)
+
+
+def _was_counted_in(draft: Draft, advised: Battery) -> bool:
+    rack, from_rack = draft.room.racks.get(advised.type), advised.handout and not advised.handout.source
+    return bool(rack and from_rack and not advised.labelled and advised.ready_at == rack.counted_at)
 
 
 def restore(draft: Draft, advised: Battery) -> Battery:
@@ -206,17 +214,7 @@ def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
         battery = draft.put(replace(battery, truck=truck))
     if battery.handout and not battery.handout.confirmed:
         confirm(draft, battery)
-        if battery.handout.source is None:
-            _uncount(draft, battery)
-
-
-def _uncount(draft: Draft, taken: Battery) -> None:
-    """It was advised before a count and is taken only now, so it may be what that count found too many."""
-    counted_at = draft.room.racks.get(taken.type, Rack()).counted_at
-    if counted_at is not None and taken.since <= counted_at:
-        found = (b for b in in_rack(draft.room, taken.type) if not b.labelled and b.ready_at == counted_at)
-        if stand_in := next(found, None):
-            draft.remove(stand_in)
+        uncount(draft, battery.type, battery.since)
 
 
 def _warning(battery: Battery) -> str | None:

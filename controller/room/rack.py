@@ -65,6 +65,15 @@ def note_slip(draft: Draft, kind: str, batteries: float = 1.0) -> None:
     put_rack(draft, kind, replace(rack, slips=rack.slips + batteries))
 
 
+def uncount(draft: Draft, kind: str, in_rack_by: float) -> None:
+    """A full battery turns out to have been in the rack by then, so a count may have found it too many."""
+    counted_at = draft.room.racks.get(kind, Rack()).counted_at
+    if counted_at is not None and in_rack_by <= counted_at:
+        found = (b for b in in_rack(draft.room, kind) if not b.labelled and b.ready_at == counted_at)
+        if stand_in := next(found, None):
+            draft.remove(stand_in)
+
+
 def put_rack(draft: Draft, kind: str, rack: Rack) -> None:
     draft.room = replace(draft.room, racks={**draft.room.racks, kind: rack})
 

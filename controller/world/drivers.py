@@ -187,7 +187,9 @@ class Drivers:
             place = advice.take_from or "the rack"
             story = f"sent to {advice.take} at {place}, a driver found {found}"
             overtaken = self._taken_at.get(advice.take, -math.inf) > driver.came_at
-            world.score.flat_advised.append(LetDown(story, pack is not None, overtaken))
+            world.score.flat_advised.append(
+                LetDown(story, pack is not None, overtaken, advice.take not in world.labels)
+            )
         driver.let_down = True
         if pack and pack in world.charged_side:
             world.lift(pack)

@@ -22,6 +22,8 @@ class LetDown(NamedTuple):
     found_flat: bool
     overtaken: bool
     """Another driver had taken it since he came."""
+    stand_in: bool
+    """Its id was the controller's own, and no label."""
 
 
 @dataclass

@@ -88,3 +88,14 @@ def test_a_limit_until_the_year_9999_has_no_end():
     bench = Bench(site={"timezone": "Europe/Berlin"})
     bench.command("set_limit", kw=50, until="9999-12-31T23:59:59Z")
     assert (bench.views.site.grid_limit_kw, bench.views.site.limit_until) == (50, None)
+
+
+def test_a_count_that_finds_a_battery_just_taken_off_its_charger_does_not_double_it():
+    bench = Bench([kind(spares=2)], [charger(1)])
+    bench.swap()
+    bench.swap()
+    bench.wait(hours=5)
+    bench.chargers["C1"].unplug()
+    bench.command("count", type="A", ready=1, empty=1)
+    bench.linger()
+    assert bench.stock() == (1, 0, 0, 1, 0)
