@@ -123,8 +123,10 @@ class Rig:
 
     def _is_behind(self, lag_s: float) -> bool:
         engine, too_old = self.daemon.persistence.engine, self.clock.now() - lag_s
-        sound = (bay for bay in engine.room.chargers.values() if not (bay.trouble or bay.problem))
-        marks = (engine.ledger.marks.get(bay.address) for bay in sound)
+        sound = (
+            charger for charger in engine.room.chargers.values() if not (charger.trouble or charger.problem)
+        )
+        marks = (engine.ledger.marks.get(charger.address) for charger in sound)
         return any(mark.time < too_old for mark in marks if mark)
 
     def _import_kw(self, now: float) -> float:

@@ -58,8 +58,8 @@ class Viewer:
         for kind in site.battery_types:
             stock[kind.name] = view(payloads.StockView, contents.stock(kind), kind.name)
             yield None
-        for name, bay in room.chargers.items():
-            chargers[name] = view(payloads.ChargerView, contents.charger(bay), name)
+        for name, charger in room.chargers.items():
+            chargers[name] = view(payloads.ChargerView, contents.charger(charger), name)
             yield None
         self._known = known
         yield payloads.Views.model_construct(
