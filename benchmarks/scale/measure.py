@@ -21,6 +21,8 @@ from tests.support.mosquitto import Mosquitto, eventually
 OCCUPIED = 0.7
 PAUSE_S = 0.04
 IDLE_S = 10.0
+SEEN_S = 15.0
+"""Until a charger's news has been polled, and has lasted."""
 HISTORY_DAYS = (1, 56, 1095)
 
 
@@ -99,7 +101,14 @@ class Bench:
             if number % 4 < 2:
                 await self._asker.event("command", command="charge_now", battery=f"E{number}")
         for name in room.PROBES:
+            # Left alone, it would be booked as a swap and start. So it is held, and taken off the books.
+            reply, _ = await self._asker.event("arrival", type="P", battery=name, charger=name)
+            await self._asker.event("command", command="set_state", battery=reply["take"], state="ready")
+            await self._asker.event("command", command="hold", battery=name)
             self._charger(name, plug=room.PROFILES_KWH["P"])
+        await asyncio.sleep(SEEN_S)
+        for name in room.PROBES:
+            await self._asker.event("command", command="set_state", battery=name, state="gone")
 
     async def _idle(self):
         """Charges run and every charger is polled, but nothing happens."""
