@@ -61,6 +61,8 @@ def question(draft: Draft, battery: Battery, charger: str, doubt: Doubt) -> Batt
     evidence = Evidence() if doubt == "reported" else out_of_sight(Evidence(seen=1.0))
     evidence = replace(evidence, ended_at=draft.now, trial="off" if doubt == "reported" else "due")
     battery = replace(battery, charger=charger, truck=None, handout=None, emptied_at=draft.now)
+    # A report that comes now is not of the swap in which it came hours ago.
+    battery = replace(battery, seen_swap=None) if battery.announced else battery
     blind = draft.site.charger_named[charger].sensing == "nothing"
     return draft.move(
         replace(battery, evidence=Evidence() if blind else evidence, doubt=doubt),

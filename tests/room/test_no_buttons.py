@@ -3,6 +3,7 @@
 import pytest
 
 from controller.timeline.history import Swap, SwapWithdrawn
+from controller.world.glitches import power_cut
 from controller.world.mishaps import Mishaps
 from drivers.units import HOUR
 from tests.support.bench import Bench, charger, kind
@@ -106,3 +107,12 @@ def test_batteries_that_stand_on_their_chargers_at_the_first_start_are_the_spare
     assert bench.stock()[0] == 0
     bench.wait(minutes=30)
     assert (bench.stock(), bench.tasks, swaps_on_record(bench)) == ((1, 0, 1, 0, 0), [], 0)
+
+
+def test_a_press_just_after_a_power_cut_is_not_taken_for_an_old_unreported_swap():
+    bench = Bench([kind(spares=2)])
+    bench.plug("C1")
+    bench.wait(hours=5)
+    bench.start(power_cut(bench.world, bench.chargers, 60, of_controller=False))
+    bench.wait(minutes=2)
+    assert (bench.arrive().put_on, swaps_on_record(bench)) == ("C2", 2)
