@@ -157,7 +157,8 @@ class Stage:
             charger.started_at > (charger.enabled_at or 0) + 0.05,
         )
         # Modbus has no write on condition, so a start between a read and its write cannot be respected.
-        if by_itself and ran_s < rooms.TIMEOUT_S:
+        unread = charger.read_at < charger.started_at and ran_s < rooms.WATCHDOG_S
+        if by_itself and (ran_s < rooms.TIMEOUT_S or unread):
             self.tally["false starts"] += 1
         else:
             self.breach("cut", f"the charge on {name} was cut after {ran_s:.2f} s")

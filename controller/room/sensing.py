@@ -64,11 +64,16 @@ def _noted(draft: Draft, charger: ChargerState, seen: Observation) -> ChargerSta
             charger = replace(charger, trouble=None, problem=None, trouble_since=draft.now)
         return replace(charger, wavering=True)
     trouble: Literal["offline", "fault", "stalled"] | None = None
+    is_as_before = (seen.state, seen.enabled, seen.problem) == (
+        charger.state,
+        charger.enabled,
+        charger.problem,
+    )
     if seen.state is State.OFFLINE:
         trouble = "offline"
     elif seen.state is State.FAULT:
         trouble = "fault"
-    elif (seen.state, seen.problem, charger.trouble) == (charger.state, charger.problem, "stalled"):
+    elif charger.trouble == "stalled" and is_as_before:
         trouble = "stalled"
     if trouble in (None, "stalled") and (seen.state, seen.enabled) != (charger.state, charger.enabled):
         battery = draft.room.occupant.get(charger.name)

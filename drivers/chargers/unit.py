@@ -91,4 +91,6 @@ class Unit:
         return await self._link.ask(request, self._current_urgency)
 
     def _current_urgency(self) -> Urgency:
-        return Urgency.POLL if self.problem else self._urgency()
+        # Tries at offline units are rationed already. As mere polls, a gateway busy with heartbeats would
+        # never get to them.
+        return Urgency.HEARTBEAT if self.problem else self._urgency()

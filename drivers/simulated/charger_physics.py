@@ -52,6 +52,8 @@ class SimulatedCharger:
         """`time.time()` at the last write that enabled it."""
         self.started_at = 0.0
         """`time.time()` when current last began to flow."""
+        self.read_at = 0.0
+        """`time.time()` when its state or power was last read."""
         self.faults: set[Fault] = set()
         self.fault_code = 0
         self.delay_s = 0.0

@@ -23,15 +23,19 @@ _SPELLINGS: dict[State, tuple[StateName, ...]] = {
 
 
 def serve_measurements(unit: SimulatedUnit, device: DeviceMap, charger: SimulatedCharger) -> None:
+    def as_read() -> SimulatedCharger:
+        charger.read_at = time.time()
+        return charger
+
     if state := device.state:
         codes = {true: state.encode(_code(state, names)) for true, names in _SPELLINGS.items()}
-        unit.serve(state, lambda: codes[charger.said_state])
+        unit.serve(state, lambda: codes[as_read().said_state])
     for name, contact in device.contacts.named.items() if device.contacts else ():
         unit.serve(contact, partial(_contact_words, contact, State(name), charger))
     if fault := device.fault_code:
         unit.serve(fault, lambda: _fitted(fault, _under_mask(fault, charger.fault_code)))
     if power := device.power_kw:
-        unit.serve(power, lambda: _fitted(power, charger.power_kw / power.scale))
+        unit.serve(power, lambda: _fitted(power, as_read().power_kw / power.scale))
     if energy := device.energy_kwh:
         unit.serve(energy, lambda: _fitted(energy, charger.energy_kwh / energy.scale))
 

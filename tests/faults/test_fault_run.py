@@ -5,7 +5,7 @@ import time
 from contextlib import closing
 
 from benchmarks.faults.audit import audit
-from benchmarks.faults.rooms import KINDS, TIMEOUT_S
+from benchmarks.faults.rooms import KINDS, WATCHDOG_S
 from benchmarks.faults.run import play
 from benchmarks.faults.stage import staged
 from controller.store.database import FILE_NAME
@@ -60,7 +60,7 @@ async def test_the_checks_notice_broken_promises(tmp_path):
             charger.plug(KINDS["B"].profile_kwh)
             charger.drive(True)
         await eventually(lambda: any(kind == "limit" for kind, _ in stage.breaches))
-        await eventually(lambda: time.time() > charger.started_at + TIMEOUT_S)
+        await eventually(lambda: time.time() > charger.started_at + WATCHDOG_S)
         for charger in stage.chargers.values():
             charger.drive(False)
         stage.patience_s = 0.1

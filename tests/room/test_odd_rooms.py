@@ -5,6 +5,7 @@ import pytest
 from controller.errors import BadInput
 from controller.world.glitches import breaker_trip, out_of_reach
 from drivers.chargers.reading import State
+from drivers.simulated.charger_physics import Fault
 from drivers.units import HOUR
 from tests.support.bench import PROFILE, Bench, charger, kind, metered
 
@@ -99,3 +100,16 @@ def test_a_count_that_finds_a_battery_just_taken_off_its_charger_does_not_double
     bench.command("count", type="A", ready=1, empty=1)
     bench.linger()
     assert bench.stock() == (1, 0, 0, 1, 0)
+
+
+def test_a_relay_that_would_not_switch_off_for_a_second_try_is_used_again_once_it_does():
+    bench = Bench([kind(spares=1)], [charger(1, **metered(1))])
+    bench.swap("X", profile=[8])
+    bench.chargers["C1"].inject(Fault.IGNORED_WRITE)
+    bench.wait(hours=2)
+    assert bench.alarms == {("charger_stalled", "C1")}
+    bench.chargers["C1"].unplug()
+    bench.command("set_state", battery="X", state="on_truck")
+    bench.chargers["C1"].clear()
+    bench.wait(minutes=1)
+    assert bench.alarms == set()
