@@ -150,7 +150,13 @@ class Operators:
             world.lift(there)
             world.shelve(there, as_charged=True)
             world.score.moves += 1
+            was_in_rack = pack in world.empty_side
             yield Pause(self.manner.walk_s)
+            if was_in_rack and pack not in world.empty_side:
+                # Someone else has connected it meanwhile.
+                if self.manner.scans or (other := self._empty_one(pack.type, None)) is None:
+                    return None
+                pack = other
         if world.chargers[name].pack is not pack:
             source = world.charger_of(pack)
             running = source is not None and world.chargers[source].state is State.CHARGING
@@ -204,6 +210,8 @@ class Operators:
         for pack in packs:
             world.lift(pack)
             world.shelve(pack, as_charged=not pack.is_flat)
+        left_lying = (pack for pack in world.in_hand if world.clock.steady() - pack.since > HOUR)
+        packs += [pack for pack in left_lying if pack.type == type_name]
         empty = sum(pack.is_flat for pack in packs)
         yield from ask(
             self.desk, "command", command="count", type=type_name, ready=len(packs) - empty, empty=empty

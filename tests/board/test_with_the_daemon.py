@@ -53,7 +53,7 @@ def test_a_flat_battery_is_replaced_and_a_count_settles_the_doubt(page, room):
 
     page.locator("summary", has_text="Type D").click()
     page.get_by_role("button", name="Count the rack").click()
-    sheet.get_by_role("button", name="Charged: one more").click(click_count=2)
+    sheet.get_by_role("button", name="Charged: one more").click(click_count=3)  # D2 may still be there.
     sheet.get_by_role("button", name="Empty: one more").click()
     sheet.get_by_role("button", name="Send the count").click()
     expect(stock).to_contain_text("2 ready")

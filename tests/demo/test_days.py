@@ -10,6 +10,7 @@ from controller.demo.rig import Rig
 from controller.demo.warehouse import SITE_FILE, demo_scenario
 from controller.simulation.inputs import read_scenario
 from controller.site.load import load_site, parse_site
+from drivers.units import DAY
 from tests.support.mosquitto import Mosquitto
 from tests.support.paths import SHARED, needs_shared
 
@@ -36,6 +37,12 @@ MIXED = [
     row("G1", "wago-750", 5, 8, invert=True),
     row("V1", "waveshare-relay", 6, 8, meter={**METER, "model": "eastron-sdm120", "port": 7}),
 ]
+
+
+@pytest.fixture(autouse=True)
+def nobody_counts(monkeypatch):
+    """At this speed batteries move while a count is on its way, so it would put sound books wrong."""
+    monkeypatch.setattr("controller.world.operators.LOOKING_S", 2 * DAY)
 
 
 async def play(scenario, folder):

@@ -43,7 +43,8 @@ async def test_a_reload_refuses_a_bad_file_and_follows_new_names(tmp_path):
         room.edit('["A"]', '["B"]')
         await eventually(lambda: room.topic("chargers/North 1").get("battery") == "X")
         await eventually(lambda: not room.topic("chargers/C1") and not room.topic("stock/A"))
-        assert (room.topic("stock/B")["trucks_waiting"], room.alarms()) == (1, {"truck_waiting"})
+        await eventually(lambda: room.alarms() == {"truck_waiting"})
+        assert room.topic("stock/B")["trucks_waiting"] == 1
         assert room.chargers["C1"].cuts == 0
         report = chargeroom(
             "report",
