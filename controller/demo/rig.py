@@ -63,6 +63,7 @@ class Rig:
                 await self._play()
                 await self._until(lambda: not self.desk.scanner.unanswered, "events were left unanswered")
                 working.cancel()
+                self._catch_up()
                 await self._until(lambda: not self._is_behind(0), "the chargers were not read")
                 # Counted first, because a daemon that stops leaves its chargers switched on.
                 summary = sum_up(
@@ -111,7 +112,10 @@ class Rig:
                     self.alarms.update(alarm.code for alarm in self.daemon.views.alarms.alarms)
             for task in meters:
                 task.cancel()
-        # The last trucks may have come in the last stride of the clock.
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """The last trucks may have come, or been answered, after the people's last turn."""
         while self.world.agenda.step():
             pass
 

@@ -14,7 +14,7 @@ from drivers.units import DAY
 from tests.support.mosquitto import Mosquitto
 from tests.support.paths import SHARED, needs_shared
 
-SPEED = 4800
+SPEED = 3000
 METER = {"model": "eastron-sdm630", "unit": 1}
 
 
