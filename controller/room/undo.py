@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controller.room.changes import changed_rows
 from controller.room.draft import Draft, Refusal
 from controller.room.evidence import TOP_UP_S
 from controller.room.picks import restore
@@ -21,14 +22,12 @@ def keep_for_undo(draft: Draft, event_id: str, before: Room) -> None:
     """An arrival has just turned `before` into the draft."""
     room = draft.room
     record = next(record for record in draft.records if isinstance(record, Swap))
-    pairs = [(before.batteries.get(name), battery) for name, battery in room.batteries.items()]
-    changes = [(old, new) for old, new in pairs if old is not new and _unasked(old) != _unasked(new)]
-    removed = [(before.batteries[name], None) for name in before.batteries.keys() - room.batteries.keys()]
+    batteries = changed_rows(before.batteries, room.batteries)
     swap = RecentSwap(
         reported_at=draft.now,
         record=record,
-        changes=(*changes, *removed),
-        chargers=tuple(old for name, old in before.chargers.items() if old is not room.chargers[name]),
+        changes=tuple((old, new) for _, old, new in batteries if _unasked(old) != _unasked(new)),
+        chargers=tuple(old for _, old, _ in changed_rows(before.chargers, room.chargers) if old),
         racks=(before.racks.get(record.type, Rack()), room.racks.get(record.type, Rack())),
         reporting=(before.reporting, room.reporting),
         last_numbers=(before.last_number, room.last_number),

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from controller.control.engine import Engine
 from controller.protocol.events import Command
 from controller.protocol.payloads import Alarm, AlarmsView, Role
+from controller.room.changes import changed_rows
 from controller.room.state import UNCHARGED, Battery, Room, Stage
 from controller.timeline.history import Happening
 from controller.views.wait_causes import cause_of_wait
@@ -82,16 +83,13 @@ def of_command(event: Command, role: Role | None, before: Room, after: Room, now
 
 
 def _of_batteries(before: Room, after: Room, now: float) -> Iterator[Happening]:
-    if after.batteries is before.batteries:
-        return
-    changed = [
-        (old, b) for name, b in after.batteries.items() if b is not (old := before.batteries.get(name))
-    ]
+    rows = changed_rows(before.batteries, after.batteries)
+    changed = [(old, new) for _, old, new in rows if new]
     # What came off a truck is told before what went onto it.
     for old, battery in sorted(changed, key=lambda pair: pair[1].stage is Stage.ON_TRUCK):
         yield from _of_battery(old, battery, now)
-    for name in before.batteries.keys() - after.batteries.keys():
-        if (gone := before.batteries[name]).labelled or gone.stage is not Stage.ON_TRUCK:
+    for name, gone, new in rows:
+        if gone and not new and (gone.labelled or gone.stage is not Stage.ON_TRUCK):
             yield Happening(now, "battery", "gone", gone.type, name, gone.truck, gone.charger)
 
 

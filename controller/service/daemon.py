@@ -35,6 +35,8 @@ STUCK_S = 15.0
 """The control loop counts as dead after this long without a turn."""
 METER_LAG_S = 12.0
 """How old a grid meter's reading may be when it comes."""
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+"""Polls in flight alone pass Python's 700, and in a large room its collections then delay events."""
 
 log = structlog.get_logger()
 
@@ -104,6 +106,7 @@ class Daemon:
         # All that is loaded by now stays, and going through it would stop the loop for 60 ms each time.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         async with asyncio.TaskGroup() as group:
             jobs = self._drive(), self._control(), self._show(), self._chores(), self._planner.run()
             tasks = [group.create_task(job) for job in (*jobs, self._feeds.run(), self._notifier.run())]

@@ -15,12 +15,14 @@ _TABLES = ("batteries", "chargers")
 def pack_situation(situation: Situation, held: Situation | None) -> bytes:
     """Leaves out what the other side has in `held`, which is nearly all of a large room."""
     parts = {field.name: getattr(situation, field.name) for field in fields(situation)}
+    # No plan looks at what could be undone, and a busy quarter hour of it takes 30 ms to pickle.
+    parts["room"] = room = replace(situation.room, recent_swaps={})
     if held:
         tables: dict[str, Any] = {
-            name: _blanked(getattr(situation.room, name), getattr(held.room, name)) for name in _TABLES
+            name: _blanked(getattr(room, name), getattr(held.room, name)) for name in _TABLES
         }
         parts = {name: part for name, part in parts.items() if part is not getattr(held, name)}
-        parts["room"] = replace(situation.room, **tables)
+        parts["room"] = replace(room, **tables)
     return _parcel(parts)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller.control.ledger import Ledger
+from controller.room.changes import changed_rows
 from controller.room.schedule import Schedule
 from controller.room.state import Battery, ChargerState, RecentSwap, Room
 from controller.store.database import Damaged
@@ -73,12 +74,10 @@ def save(
 def _sync(
     connection: sqlite3.Connection, part: str, old: Mapping[str, Any], new: Mapping[str, Any], encode: Any
 ) -> None:
-    if new is old:
-        return
-    for key in old.keys() - new.keys():
-        connection.execute("DELETE FROM state WHERE part = ? AND key = ?", (part, key))
-    for key, value in new.items():
-        if value is not old.get(key):
+    for key, _, value in changed_rows(old, new):
+        if value is None:
+            connection.execute("DELETE FROM state WHERE part = ? AND key = ?", (part, key))
+        else:
             _put(connection, part, key, encode(value))
 
 

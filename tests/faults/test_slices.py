@@ -61,3 +61,11 @@ def test_the_solver_gets_the_whole_room_from_its_changes_alone():
         assert (held.room, list(held.room.batteries)) == (engine.room, list(engine.room.batteries))
         sizes.append(len(packed))
     assert sizes[1] < sizes[0]
+
+
+def test_the_solver_is_not_sent_what_is_kept_for_undo():
+    engine = Engine(small_site(), Memory(), MONDAY)
+    engine.handle(Arrival(type="A", id="press"), MONDAY)
+    received = unpack_situation(pack_situation(engine.situation(MONDAY), None)[LENGTH_BYTES:], None)
+    assert engine.room.recent_swaps
+    assert received.room == replace(engine.room, recent_swaps={})
