@@ -5,6 +5,7 @@ Its size does not depend on how many batteries and chargers there are.
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,27 @@ MOST_CELLS = 8_000_000
 """Of group, pool, start and band together. A larger model would take more than half a gigabyte."""
 
 
+class Level(NamedTuple):
+    """A priced column that no band's excess may pass."""
+
+    column: int
+    rows: Ints
+    shares: Floats
+    net_of_solar: bool
+
+
+class SupplyRows(NamedTuple):
+    """Where the program holds the supply. Rows are by band, and -1 where a band has none."""
+
+    solar: Ints
+    solar_columns: Ints
+    """One for each solar row that there is."""
+    limit: Ints
+    levels: list[Level]
+
+
 class Model:
-    """`group`, `pool` and `start` describe the integer columns.
+    """`group`, `kind`, `pool` and `start` describe the integer columns.
 
     Each charge of the previous plan has a second column, as wide as that plan used, at the end.
     `preference` is what the search takes off their costs, in a tiny unit, to choose among equal plans.
@@ -43,12 +63,13 @@ class Model:
         self._previous = sorted(previous.items())
         self._cells = cells + [cell for cell, _ in self._previous]
         self.group, self.pool, self.start = np.array(self._cells, dtype=np.int64).reshape(-1, 3).T
-        self._kind = np.array([group.kind for group in layout.groups], dtype=np.int64)[self.group]
+        self.kind = np.array([group.kind for group in layout.groups], dtype=np.int64)[self.group]
         integers = len(self._cells)
         self.preference = 0.5 * (1 - (self.start - 1) / self._bands) + (np.arange(integers) >= len(cells))
         self.grid_cost = np.zeros(integers)
         """Of one charge with no sun."""
         self.charge_bands = max((len(group.profile_kwh) for group in layout.groups), default=1)
+        self.tight = layout.supply.tight
         self.sunk_cost = 0.0
         """Lateness that no plan can avoid."""
 
@@ -72,6 +93,15 @@ class Model:
             cost=np.concatenate([self._cost, program.cost[integers:]]),
             upper=np.concatenate([self._upper, program.upper[integers:]]),
         )
+
+    def loosened(self) -> "Model":
+        """Without pins, deadlines and shifts. No plan costs more there, and fewer groups tell plans apart."""
+        problem = self._layout.problem
+        kinds = [
+            replace(kind, empties=[replace(e, charger=None, latest=None, brought_in=1) for e in kind.empties])
+            for kind in problem.battery_types
+        ]
+        return Model(Layout(replace(problem, battery_types=kinds, attended=None)), Counter())
 
     def counts(self, values: Floats) -> Counts:
         counts: Counts = Counter()
@@ -118,13 +148,19 @@ class Model:
         solar = builder.columns(premium[sunny], supply.sun_kwh[sunny])
         for rows, value in ((self._solar_rows, 1), (self._limit_rows, -1), (self._peak_rows, -1)):
             builder.put(rows[:-1][sunny], solar, value)
+        levels = []
         if supply.peak_price:
-            builder.put(self._peak_rows, builder.columns(np.array([supply.peak_price]), np.inf), -1)
+            levels.append(
+                Level(builder.column(supply.peak_price), self._peak_rows[:-1], np.ones(self._bands), True)
+            )
         self._room_rows = [
             self._band_rows(np.isfinite(peak.room_kwh), peak.room_kwh) for peak in supply.peaks
         ]
         for rows, peak in zip(self._room_rows, supply.peaks, strict=True):
-            builder.put(rows[:-1], builder.columns(np.array([peak.price]), np.inf), -supply.shares)
+            levels.append(Level(builder.column(peak.price), rows[:-1], supply.shares, False))
+        for level in levels:
+            builder.put(level.rows, level.column, -level.shares)
+        self.supply_rows = SupplyRows(self._solar_rows[:-1], solar, self._limit_rows[:-1], levels)
 
     def _add_pools(self) -> None:
         pools = self._layout.pools
@@ -195,7 +231,7 @@ class Model:
         problem, kind = layout.problem, layout.problem.battery_types[number]
         builder.offset += cost_of_no_charges(problem, kind)
         groups = [index for index, group in enumerate(layout.groups) if group.kind == number]
-        columns = np.flatnonzero(self._kind == number)
+        columns = np.flatnonzero(self.kind == number)
         if (needed := layout.needed[number]) is not None:
             builder.put(builder.rows(1, lower=needed, upper=needed).repeat(len(columns)), columns, 1)
         lead = np.array([layout.lead(group) for group in layout.groups], dtype=np.int64)

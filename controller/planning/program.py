@@ -1,6 +1,6 @@
 """A mixed-integer program in whole arrays, and the only place that hands one to HiGHS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -25,6 +25,9 @@ class Program:
     rows: NDArray[np.int32]
     columns: NDArray[np.int32]
     values: Floats
+
+    def scaled(self, factor: float) -> "Program":
+        return replace(self, cost=self.cost * factor, offset=self.offset * factor)
 
     def within(self, lower: Floats, upper: Floats) -> tuple["Program", Ints]:
         """The program in `x - lower`, without the integers that these bounds fix; and the integers kept."""
@@ -91,6 +94,10 @@ class Builder:
         self._columns.append(_block(len(cost), cost, upper))
         self._width += len(cost)
         return np.arange(self._width - len(cost), self._width)
+
+    def column(self, cost: float) -> int:
+        """One without an upper bound."""
+        return int(self.columns(np.array([cost]), np.inf)[0])
 
     def rows(self, count: int, *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         self._rows.append(_block(count, lower, upper))

@@ -57,6 +57,22 @@ class Relaxation:
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual[: self._program.integers])
 
+    def solve_after(self, columns: Ints, values: Floats) -> Point | None:
+        """With these integers fixed, and all others free."""
+        count = self._program.integers
+        lower, upper = np.zeros(count), self._program.upper[:count].copy()
+        lower[columns] = upper[columns] = values
+        self._highs.changeColsBounds(count, np.arange(count, dtype=np.int32), lower, upper)
+        return self.solve()
+
+    def row_prices(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def ray(self) -> Floats:
+        """Where it is infeasible: a change of row prices, of at most 1, that raises the bound without end."""
+        _, found, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
+        return np.array(ray) / np.abs(ray).max() if found else np.zeros(len(self._program.row_lower))
+
     def dive(self, starts: Ints, indifference: float, ceiling: float) -> Point | None:
         """Round the earliest fraction the cheaper way, solve again, and so on to the horizon's end.
 

@@ -1,24 +1,25 @@
 """Solve the counting model, by the cheapest means that closes the gap.
 
 The relaxation is nearly always within a hair of the optimum, so a dive from it is tried first.
+Under a tight limit or peak it is not, and the packer finds both the plan and the bound.
 Branch and bound starts from the best plan so far, without the columns that the bound rules out.
 """
 
 import contextlib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
+from controller.planning.branching import branch
 from controller.planning.layout import Counts
 from controller.planning.model import Model
+from controller.planning.packing import Packer, can_pack
 from controller.planning.pricing import Costed
 from controller.planning.problem import Floats, Ints
-from controller.planning.relaxation import OutOfTime, Point, Relaxation, fractions, seconds_left
+from controller.planning.relaxation import OutOfTime, Point, Relaxation, fractions
 
 PROVEN_GAP = 1e-4
 PROVEN_COST = 1e-6
@@ -29,18 +30,13 @@ _CHARGE_COST = 1e3
 _PREFERENCE_SHARE = 0.1
 """How much of the proven gap preferences may use up."""
 _WIDE_GAP = 0.01
-"""Branch and bound is slow to close more than this, and windows find better plans sooner."""
+"""Branch and bound is slow to close more than this: the packer and windows find better plans sooner."""
 _WINDOW_NODES = 30
 """Counting nodes rather than seconds keeps the result the same on any machine."""
-_LEAN = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-    "mip_find_analytic_centre": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 0,
-}
-"""Work of HiGHS's that does not pay on this model."""
+_WIDTHS = ((150, 1200), (600, 2500), (2000, 4000))
+"""How many plans the packer carries from band to band: to find a better one, and then to prove a bound."""
+_FAR = 5
+"""A plan is far from the bound at this many times the gap that is allowed."""
 
 _Box = tuple[Floats, Floats]
 """Lower and upper bounds on the integers."""
@@ -92,6 +88,8 @@ class _Search:
         self.bonus = np.zeros(model.program.integers)
         self.reduced_costs = self.relaxed = self.bonus
         self.relaxed_bound = -math.inf
+        self.to_pack: Relaxation | None = None
+        """The solved relaxation, kept only where the packer can use it."""
         self._prefer(_PREFERENCE_SHARE * PROVEN_GAP * _CHARGE_COST / 2)
 
     def run_quick(self, gap_after_a_dive: float) -> None:
@@ -101,15 +99,16 @@ class _Search:
         self._relax()
         self._until_closed(self._dive_near)
         self.gap = gap_after_a_dive
-        self._until_closed(self._dive_narrow)
+        if not self._beyond_rounding():
+            self._until_closed(self._dive_narrow)
 
     def run_thorough(self) -> None:
         # Without a relaxation, either time has run out or there is nothing to choose.
         if self.relaxed_bound == -math.inf:
             return
+        sweeps = partial(self._sweep, 0.75), partial(self._sweep, 0.25)
         self._until_closed(
-            partial(self._sweep, 0.75),
-            partial(self._sweep, 0.25),
+            *((self._pack, *sweeps) if self._beyond_rounding() else (*sweeps, self._pack)),
             self._dive_wide,
             self._solve_windows,
             self._branch,
@@ -134,10 +133,8 @@ class _Search:
             self.best = Point(
                 self.best.objective - float((bonus - self.bonus) @ self.best.values), self.best.values
             )
-        cost = program.cost * self.scale
-        cost[: program.integers] -= bonus
-        self.unit, self.bonus = unit, bonus
-        self.program = replace(program, cost=cost, offset=program.offset * self.scale)
+        self.unit, self.bonus, self.program = unit, bonus, program.scaled(self.scale)
+        self.program.cost[: program.integers] -= bonus
 
     def _tolerance(self, point: Point) -> float:
         """How far above the bound a plan like this one may be."""
@@ -153,9 +150,15 @@ class _Search:
     def _ceiling(self) -> float:
         return math.inf if self.best is None else self.best.objective
 
-    def _offer(self, point: Point) -> None:
-        if point.objective < self._ceiling() - 1e-7:
+    def _offer(self, point: Point | None) -> None:
+        if point and point.objective < self._ceiling() - 1e-7:
             self.best, self.improved = point, True
+
+    def _offer_within(self, lower: Floats, kept: Ints, point: Point | None) -> None:
+        if point:
+            values = lower.copy()
+            values[kept] += point.values.round()
+            self._offer(Point(point.objective, values))
 
     def _relax(self) -> None:
         relaxation = Relaxation(self.program, self.deadline)
@@ -174,6 +177,7 @@ class _Search:
             return
         self.relaxed_bound, self.bound = point.objective, max(self.bound, point.objective)
         self.relaxed, self.reduced_costs = point.values, relaxation.reduced_costs()
+        self.to_pack = relaxation if can_pack(self.model, point.values) else None
         if not fractions(point.values).any():
             self._offer(Point(point.objective, point.values.round()))
 
@@ -199,6 +203,35 @@ class _Search:
         """Among the few columns that are as good as those that the relaxation uses."""
         self._dive(self._box(self._allowance() / 50), self.bound + self._allowance())
 
+    def _beyond_rounding(self) -> bool:
+        """Under a priced peak, one rounding misses by much the same as another."""
+        if self.to_pack is None or not self.model.supply_rows.levels:
+            return False
+        return self._ceiling() - self.bound > _FAR * self._allowance()
+
+    def _gap_is_wide(self) -> bool:
+        return self.best is None or self.best.objective - self.bound > _WIDE_GAP * abs(self.best.objective)
+
+    def _pack(self) -> None:
+        """Wider and wider passes, each followed by a proof: fractions leave the bound far too low."""
+        if self.to_pack is None or not self._gap_is_wide():
+            return
+        packer, prover = Packer(self.model, self.program, self.to_pack, self.deadline), None
+        for width, proof_width in _WIDTHS:
+            self._offer(packer.find(width, self._ceiling()))
+            if self.best is None or self.closed():
+                return
+            prover = prover or packer.loosened(self.scale, self.relaxed_bound, self.best.objective)
+            for bound in prover.prove(proof_width, self._worth_proving(self.best)):
+                self.bound = max(self.bound, bound)
+            if self.closed():
+                return
+
+    def _worth_proving(self, best: Point) -> float:
+        """The nearer the best plan, the more a proof takes, so a wide gap is narrowed before it is closed."""
+        wide = _WIDE_GAP * abs(best.objective) if self._gap_is_wide() else 0.0
+        return best.objective - 0.99 * max(wide, self._tolerance(best))
+
     def _sweep(self, round_up_from: float) -> None:
         """Ten times as fast as a wide dive, so that a tight grid limit gains from even a short search."""
         self._round(self._box(), lambda relaxation, starts: relaxation.sweep(starts, round_up_from))
@@ -211,18 +244,13 @@ class _Search:
 
     def _round(self, box: _Box, rounding: Callable[[Relaxation, Ints], Point | None]) -> None:
         program, kept = self.program.within(*box)
-        if point := rounding(Relaxation(program, self.deadline), self.model.start[kept]):
-            values = box[0].copy()
-            values[kept] += point.values.round()
-            self._offer(Point(point.objective, values))
+        self._offer_within(box[0], kept, rounding(Relaxation(program, self.deadline), self.model.start[kept]))
 
     def _solve_windows(self) -> None:
         """Solve again for the starts in one window after another, and widen them when that stops helping."""
         starts, width = self.model.start, max(2, self.model.charge_bands - 1)
-        while self.best is not None and width < starts.max():
+        while self.best is not None and width < starts.max() and self._gap_is_wide():
             before = self.best.objective
-            if before - self.bound <= _WIDE_GAP * abs(before):
-                return
             for first in range(1, starts.max() - width // 2 + 1, width // 2):
                 inside, values = (starts >= first) & (starts < first + width), self.best.values
                 box = np.where(inside, self._box(), values)
@@ -248,23 +276,7 @@ class _Search:
         program, kept = self.program.within(lower, upper)
         if not len(kept):
             return self._ceiling()
-        highs = program.load(
-            relaxed=False,
-            time_limit=seconds_left(self.deadline),
-            mip_rel_gap=0.0,
-            mip_abs_gap=0.8 * self._allowance(),
-            **_LEAN,
-            **options,
-        )
-        if self.best is not None:
-            highs.setSolution(
-                len(kept), np.arange(len(kept), dtype=np.int32), (self.best.values - lower)[kept]
-            )
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return math.inf
-        if (solution := highs.getSolution()).value_valid:
-            values = lower.copy()
-            values[kept] += np.round(solution.col_value[: len(kept)])
-            self._offer(Point(highs.getObjectiveValue(), values))
-        return float(highs.getInfo().mip_dual_bound)
+        start = None if self.best is None else (self.best.values - lower)[kept]
+        point, bound = branch(program, start, self.deadline, 0.8 * self._allowance(), **options)
+        self._offer_within(lower, kept, point)
+        return bound

@@ -1,0 +1,43 @@
+"""HiGHS's branch and bound, on the whole counting model or a window of it."""
+
+import math
+
+import highspy
+import numpy as np
+
+from controller.planning.problem import Floats
+from controller.planning.program import Program
+from controller.planning.relaxation import Point, seconds_left
+
+_LEAN = {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
+"""Work of HiGHS's that does not pay on this model."""
+
+
+def branch(
+    program: Program, start: Floats | None, deadline: float, allowance: float, **options: int
+) -> tuple[Point | None, float]:
+    """The best plan found, and a bound. It may stop when they are within `allowance`."""
+    highs = program.load(
+        relaxed=False,
+        time_limit=seconds_left(deadline),
+        mip_rel_gap=0.0,
+        mip_abs_gap=allowance,
+        **_LEAN,
+        **options,
+    )
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return None, math.inf
+    solution, bound = highs.getSolution(), float(highs.getInfo().mip_dual_bound)
+    if not solution.value_valid:
+        return None, bound
+    return Point(highs.getObjectiveValue(), np.round(solution.col_value[: program.integers])), bound

@@ -1,0 +1,229 @@
+"""Pack whole charges under a limit or a peak: a beam search through the bands.
+
+Plans grow by one band's starts at a time, and those with the lowest bounds go on. A bound is what the plan
+has settled, plus the highest of some cuts on the rest. Solving the relaxation for the rest of one plan gives
+a cut that holds for them all, so a few solves in each band rank thousands of plans.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.planning.model import Model
+from controller.planning.problem import Floats, Ints
+from controller.planning.program import Program
+from controller.planning.relaxation import Point, Relaxation, seconds_left
+from controller.planning.stages import TOLERANCE, Cuts, Stages
+
+_MOST_CELLS = 2_000_000
+"""Of any one table: the model's rows by its integers, or either of them by the plans."""
+_MOST_STARTS_IN_A_BAND = 10
+"""On average. More can be combined in too many ways, and rounding them loses little."""
+_GROWING, _GROWN, _SETTLED = 10, 30, 2
+"""How many times the width is kept within a band, at its end, and until its new cuts are made.
+The room that a plan leaves unused shows only when the band is settled."""
+_CUTS = 12
+"""The most that one band hands on to the next."""
+_SOLVES_TO_FIND, _SOLVES_TO_PROVE = 2, 6
+"""In each band. A proof seldom gets far into the horizon, so it can afford more."""
+_RAY_PRICE = 1e4
+"""How far prices follow a proof that a plan cannot be completed: about ten charges' cost."""
+
+
+class _Plans(NamedTuple):
+    """Each is a column of `earlier`, and its own starts in the latest band."""
+
+    earlier: Floats
+    parent: Ints
+    latest: Floats
+    levels: Floats
+    settled: Floats
+
+    def only(self, kept: Ints) -> "_Plans":
+        latest, levels = self.latest.take(kept, axis=1), self.levels.take(kept, axis=1)
+        return _Plans(self.earlier, self.parent[kept], latest, levels, self.settled[kept])
+
+    def counts(self) -> Floats:
+        return np.vstack([self.earlier.take(self.parent, axis=1), self.latest])
+
+    def sums(self, weights: Floats) -> Floats:
+        first, end = len(self.earlier), len(self.earlier) + len(self.latest)
+        earlier: Floats = (weights[..., :first] @ self.earlier).take(self.parent, axis=-1)
+        return earlier + weights[..., first:end] @ self.latest
+
+    def bounds(self, cuts: Cuts) -> Floats:
+        """By each cut."""
+        return self.sums(cuts.per_charge) + cuts.per_level @ self.levels + cuts.constant + self.settled
+
+
+def can_pack(model: Model, relaxed: Floats) -> bool:
+    small = len(model.start) * len(model.program.row_lower) <= _MOST_CELLS
+    return model.tight and small and bool(relaxed.sum() <= _MOST_STARTS_IN_A_BAND * model.start.max())
+
+
+class Packer:
+    """Takes over a solved relaxation. Each pass starts with the cuts of those before it."""
+
+    def __init__(self, model: Model, program: Program, relaxation: Relaxation, deadline: float) -> None:
+        self._model, self._relaxation, self._deadline = model, relaxation, deadline
+        self._stages, self._levels = Stages(model, program), len(model.supply_rows.levels)
+        in_a_band = _GROWN * max(int(np.bincount(model.start).max()), model.charge_bands, _CUTS)
+        self._widest = max(1, _MOST_CELLS // max(program.integers, len(program.row_lower), in_a_band))
+        self._first_prices = relaxation.row_prices()
+        self._prices: dict[int, list[Floats]] = defaultdict(list)
+        self._random = np.random.default_rng(0)
+        self._ceiling, self._proving = math.inf, False
+
+    def loosened(self, scale: float, bound: float, best: float) -> "Packer":
+        """One for proofs, with fewer plans to tell apart. Itself, if that would give up much of `bound`."""
+        model = self._model.loosened()
+        if not 0 < len(model.start) < len(self._model.start):
+            return self
+        program = model.program.scaled(scale)
+        relaxation = Relaxation(program, self._deadline)
+        point = relaxation.solve()
+        if point is None or point.objective < bound - (best - bound) / 10:
+            return self
+        return Packer(model, program, relaxation, self._deadline)
+
+    def find(self, width: int, ceiling: float) -> Point | None:
+        """The best plan that it finds below `ceiling`, with `width` plans going on from each band."""
+        self._ceiling, self._proving = ceiling, False
+        ((plans, _),) = deque(self._bands(width, _SOLVES_TO_FIND), maxlen=1)
+        if not len(plans.parent):
+            return None
+        return self._relaxation.solve_after(self._stages.order, plans.counts()[:, 0])
+
+    def prove(self, width: int, ceiling: float) -> Iterator[float]:
+        """A lower bound after each band, of at most `ceiling`.
+
+        No plan below the ceiling is dropped: where they are too many, the ceiling is lowered instead.
+        """
+        self._ceiling, self._proving = ceiling, True
+        for _, lowest in self._bands(width, _SOLVES_TO_PROVE):
+            yield lowest
+
+    def _bands(self, width: int, solves: int) -> Iterator[tuple[_Plans, float]]:
+        """After each band, the plans that go on, best first, and their lowest bound."""
+        stages, width, none = self._stages, min(width, self._widest), np.zeros((0, 1))
+        plans = _Plans(none, np.zeros(1, dtype=np.int64), none, np.zeros((self._levels, 1)), np.zeros(1))
+        prices = self._first_prices[None]
+        for band in range(1, stages.last + 1):
+            plans = self._grow(plans, band, prices, width)
+            prices = np.vstack([prices, *self._prices[band]])
+            plans, bounds = self._settle(plans, band, prices, _SETTLED * width)
+            if band < stages.last:
+                prices, bounds = self._sharpen(plans, band, prices, bounds, width, solves)
+            highest = bounds.max(axis=0)
+            plans = plans.only(self._lowest(highest, width))
+            yield plans, float(highest.min(initial=self._ceiling))
+            if not len(plans.parent):
+                return
+            uses = np.bincount(bounds.argmax(axis=0), minlength=len(prices))
+            prices = prices[np.argsort(-uses, kind="stable")[:_CUTS]]
+
+    def _lowest(self, bounds: Floats, count: int, signatures: Floats | None = None) -> Ints:
+        """The best plans below the ceiling, best first, and only one with each signature."""
+        order = np.flatnonzero(bounds < self._ceiling)
+        order = order[np.argsort(bounds[order], kind="stable")]
+        if signatures is not None:
+            order = order[np.sort(np.unique(signatures[order].round(9), return_index=True)[1])]
+        if self._proving and len(order) > count:
+            self._ceiling = float(bounds[order[count]])
+        return order[:count]
+
+    def _signatures(self, plans: _Plans, weights: Floats) -> Floats:
+        signatures: Floats = plans.sums(weights) + np.exp(np.arange(self._levels) / 7) @ plans.levels
+        return signatures
+
+    def _grow(self, plans: _Plans, band: int, prices: Floats, width: int) -> _Plans:
+        """Give each plan every number of each of the band's starts that its bound allows."""
+        stages, columns, earlier = self._stages, self._stages.columns(band), plans.counts()
+        latest = np.zeros((columns.stop - columns.start, len(plans.parent)))
+        plans = plans._replace(earlier=earlier, parent=np.arange(len(plans.parent)), latest=latest)
+        if not len(latest):
+            return plans
+        cuts, weights = stages.cuts(prices, band - 1), stages.signature(band - 1, exact=self._proving)
+        bounds, signatures = plans.bounds(cuts), self._signatures(plans, weights)
+        (takes, left), (adds, excess) = stages.room(band, earlier), stages.excess(band, earlier)
+        excess -= plans.levels
+        for place, column in enumerate(range(columns.start, columns.stop)):
+            seconds_left(self._deadline)
+            take, add, slope = takes[:, place, None], adds[:, place, None], cuts.per_charge[:, column, None]
+            # Until now the cuts allowed for as many of these starts as suited them.
+            bounds -= np.minimum(slope, 0) * stages.most[column]
+            filled = take[:, 0] > 0
+            most = ((left[filled] + TOLERANCE) / take[filled]).min(axis=0, initial=stages.most[column])
+            source, number, lowest = self._choices(bounds, slope, excess, add, cuts.per_level, most)
+            signatures = signatures[source] + number * weights[column]
+            last = place == len(latest) - 1
+            if len(source) > (count := width * (_GROWN if last else _GROWING)):
+                kept = self._lowest(lowest, count, signatures)
+                source, number, signatures = source[kept], number[kept], signatures[kept]
+            plans = plans.only(source)
+            plans.latest[place] = number
+            if last:
+                break
+            bounds = bounds.take(source, axis=1) + slope * number
+            left, excess = left.take(source, axis=1) - take * number, excess[:, source] + add * number
+        return plans
+
+    def _choices(
+        self, bounds: Floats, slope: Floats, excess: Floats, add: Floats, per_level: Floats, most: Floats
+    ) -> tuple[Ints, Ints, Floats]:
+        """Each plan and number of one start that stays below the ceiling, and its bound."""
+        found: list[tuple[Ints, Ints, Floats]] = []
+        plans, before = np.arange(len(most)), np.full(len(most), np.inf)
+        while not found or len(plans):
+            number = len(found)
+            each = bounds.take(plans, axis=1)
+            each += number * slope
+            for price, over in zip(per_level.T, excess.take(plans, axis=1) + number * add, strict=True):
+                each += price[:, None] * np.maximum(over, 0)
+            lowest = each.max(axis=0)
+            below = lowest < self._ceiling
+            found.append((plans[below], np.full(np.count_nonzero(below), number), lowest[below]))
+            # The bound is convex in the number, so once it has risen past the ceiling it stays there.
+            more = (below | (lowest < before)) & (most[plans] >= number + 1)
+            plans, before = plans[more], lowest[more]
+        source, numbers, lowest = map(np.concatenate, zip(*found, strict=True))
+        return source, numbers, lowest
+
+    def _settle(self, plans: _Plans, band: int, prices: Floats, count: int) -> tuple[_Plans, Floats]:
+        stages = self._stages
+        levels, cost = stages.settle(band, lambda rows: plans.sums(stages.charges[rows]), plans.levels)
+        settled = plans._replace(levels=levels, settled=plans.settled + cost)
+        bounds = settled.bounds(stages.cuts(prices, band))
+        signatures = self._signatures(settled, stages.signature(band, exact=self._proving))
+        kept = self._lowest(bounds.max(axis=0), count, signatures)
+        return settled.only(kept), bounds[:, kept]
+
+    def _sharpen(
+        self, plans: _Plans, band: int, prices: Floats, bounds: Floats, width: int, solves: int
+    ) -> tuple[Floats, Floats]:
+        """Add the cuts of the best plan and of one by chance, in turn, among those that would go on."""
+        stages, relaxation, highest = self._stages, self._relaxation, bounds.max(axis=0)
+        untried = np.ones(len(highest), dtype=bool)
+        for turn in range(solves):
+            order = np.argsort(highest, kind="stable")[:width]
+            order = order[untried[order] & (highest[order] < self._ceiling)]
+            if not len(order):
+                break
+            chosen = order[[self._random.integers(len(order)) if turn % 2 else 0]]
+            untried[chosen] = False
+            counts = plans.only(chosen).counts()[:, 0]
+            if relaxation.solve_after(stages.order[: len(counts)], counts):
+                new = relaxation.row_prices()
+            elif relaxation.infeasible:
+                new = self._first_prices + _RAY_PRICE * relaxation.ray()
+            else:
+                continue
+            (bound,) = plans.bounds(stages.cuts(new[None], band))
+            if bound[chosen] > highest[chosen] + 1e-3:
+                self._prices[band].append(new)
+                prices, bounds = np.vstack([prices, new]), np.vstack([bounds, bound])
+                highest = np.maximum(highest, bound)
+        return prices, bounds

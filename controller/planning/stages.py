@@ -1,0 +1,152 @@
+"""The counting model read band by band: what the starts so far cost, and the least that the rest can.
+
+Arrays about many plans hold one plan in each column.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.planning.model import Model
+from controller.planning.problem import Floats, Ints
+from controller.planning.program import Program
+
+TOLERANCE = 1e-7
+"""HiGHS's own, for a row's bounds."""
+
+Activity = Callable[[Ints], Floats]
+"""For these rows, what each plan's charges add up to."""
+
+
+class Cuts(NamedTuple):
+    """Each row is a lower bound on the cost that is not yet settled, linear in a plan's starts and levels."""
+
+    constant: Floats
+    per_charge: Floats
+    per_level: Floats
+
+
+class Stages:
+    """The integers are in `order`, by start. A row closes with the last band whose starts touch it."""
+
+    def __init__(self, model: Model, program: Program) -> None:
+        self._program, self._supply, self._reach = program, model.supply_rows, model.charge_bands
+        supply, integers = model.supply_rows, program.integers
+        self.order = np.lexsort((model.kind, model.start))
+        self._start, self.most = model.start[self.order], program.upper[self.order]
+        self.last = int(self._start[-1])
+        self._kind = model.kind[self.order]
+
+        # One more row, empty and unbounded, stands for row -1.
+        self._lower, self._upper = np.append(program.row_lower, -np.inf), np.append(program.row_upper, np.inf)
+        levels = np.array([level.column for level in supply.levels], dtype=np.int64)
+        self._dense = np.concatenate([self.order, supply.solar_columns, levels])
+        place = np.full(len(program.cost), -1)
+        place[self._dense] = np.arange(len(self._dense))
+        dense = place[program.columns] >= 0
+        self._matrix = np.zeros((len(self._upper), len(self._dense)))
+        self._matrix[program.rows[dense], place[program.columns[dense]]] = program.values[dense]
+        self.charges = self._matrix[:, :integers]
+
+        self._band_closes = np.minimum(np.arange(1, len(supply.solar) + 1), self.last)
+        self._closes = np.where(self.charges != 0, self._start, 1).max(axis=1)
+        self._relieved_until = np.where(self.charges < 0, self._start, 0).max(axis=1)
+        self._is_supply = np.zeros(len(self._upper), dtype=bool)
+        for rows in (supply.solar, supply.limit, *(level.rows for level in supply.levels)):
+            self._closes[rows], self._is_supply[rows] = self._band_closes, True
+        sunny = supply.solar >= 0
+        self._settles = np.concatenate([self._start, self._band_closes[sunny]])
+        self._sun_kwh, self._premium = np.zeros((2, len(sunny)))
+        self._sun_kwh[sunny] = program.upper[supply.solar_columns]
+        self._premium[sunny] = program.cost[supply.solar_columns]
+        self._room = np.where(self._is_supply, np.inf, self._upper)
+        self._room[supply.limit] = self._upper[supply.limit] + self._sun_kwh
+
+        # Each other column makes up one row's shortfall.
+        self._short_rows, self._short_columns = program.rows[~dense], program.columns[~dense]
+        self._shortfall_cost = {}
+        for row in np.unique(self._short_rows).tolist():
+            columns = self._short_columns[self._short_rows == row]
+            cheapest_first = np.sort(program.cost[columns].repeat(program.upper[columns].astype(int)))
+            self._shortfall_cost[row] = np.append(np.cumsum(cheapest_first)[::-1], 0)
+        weights = np.random.default_rng(0).random(len(self._upper) + self._kind.max() + 1)
+        self._row_weights, self._kind_weights = np.split(weights, [len(self._upper)])
+
+    def columns(self, band: int) -> slice:
+        return slice(*np.searchsorted(self._start, [band, band + 1]))
+
+    def cuts(self, prices: Floats, band: int) -> Cuts:
+        """For plans whose starts are fixed up to this band. Any row prices give a true bound."""
+        program, priced = self._program, len(self._settles)
+        side = np.where(prices > 0, program.row_lower, program.row_upper)
+        counted = (self._closes[:-1] > band) & np.isfinite(side)
+        prices = prices * counted
+        reduced = program.cost[self._dense] - prices @ self._matrix[:-1]
+        constant = program.offset + (prices * np.where(counted, side, 0)).sum(axis=1)
+        free = program.upper[self._dense[:priced]] * (self._settles > band)
+        constant += np.minimum(reduced[:, :priced], 0) @ free
+        short = program.cost[self._short_columns] - prices[:, self._short_rows]
+        constant += np.minimum(short, 0) @ program.upper[self._short_columns]
+        return Cuts(constant[:, None], reduced[:, : program.integers], reduced[:, priced:])
+
+    def signature(self, band: int, *, exact: bool) -> Floats:
+        """Weights for the starts, whose sum is equal for plans that leave the same choices after this band.
+
+        If not exact, it is enough that they leave the same load, and have charged as many of each type.
+        """
+        weights = self._row_weights * (self._closes > band)
+        signature: Floats = (weights if exact else weights * self._is_supply) @ self.charges
+        return signature if exact else signature + self._kind_weights[self._kind]
+
+    def room(self, band: int, earlier: Floats) -> tuple[Floats, Floats]:
+        """What each of the band's starts takes from the hard rows, and what each plan has left in them."""
+        takes = self.charges[:, self.columns(band)]
+        rows = np.flatnonzero(np.isfinite(self._room) & (self._relieved_until < band) & takes.any(axis=1))
+        # Of the rows that these starts fill alike, only the fullest matters.
+        rows = rows[np.lexsort(takes[rows].T)]
+        firsts = np.flatnonzero(np.diff(takes[rows], axis=0, prepend=np.inf).any(axis=1))
+        left = self._room[rows, None] - self.charges[rows, : len(earlier)] @ earlier
+        return takes[rows[firsts]], np.minimum.reduceat(left, firsts)
+
+    def excess(self, band: int, earlier: Floats) -> tuple[Floats, Floats]:
+        """For each level: what each of the band's starts adds to its excess, and the least that it has."""
+        levels, index = self._supply.levels, band - 1
+        rows = np.array([level.rows[index] for level in levels], dtype=np.int64)
+        shares = np.array([level.shares[index] for level in levels])[:, None]
+        room = self._upper[rows] + [self._sun_kwh[index] * level.net_of_solar for level in levels]
+        excess = self.charges[rows, : len(earlier)] @ earlier - room[:, None]
+        return self.charges[rows, self.columns(band)] / shares, excess / shares
+
+    def settle(self, band: int, activity: Activity, levels: Floats) -> tuple[Floats, Floats]:
+        """The levels that the plans now reach, and what the rows that close cost: infinity if one breaks."""
+        levels, cost = self._settle_supply(band, activity, levels)
+        rows = np.flatnonzero((self._closes == band) & ~self._is_supply)
+        for row, sums in zip(rows.tolist(), activity(rows), strict=True):
+            if row in self._shortfall_cost:
+                cost += self._shortfall_cost[row].take(sums.astype(int), mode="clip")
+            else:
+                cost[(sums > self._upper[row] + TOLERANCE) | (sums < self._lower[row] - TOLERANCE)] = np.inf
+        return levels, cost
+
+    def _settle_supply(self, band: int, activity: Activity, levels: Floats) -> tuple[Floats, Floats]:
+        """Solar that is dearer than the grid shaves a peak for free here, so the cost is never too high."""
+        supply = self._supply
+        bands = np.arange(band - 1, len(supply.solar))[: self._reach if band < self.last else None]
+
+        def over(rows: Ints) -> Floats:
+            over_kwh: Floats = activity(rows[bands]) - self._upper[rows[bands], None]
+            return over_kwh
+
+        sun_kwh = np.minimum(self._sun_kwh[bands, None], -over(supply.solar))
+        levels = levels.copy()
+        for reached, level in zip(levels, supply.levels, strict=True):
+            excess_kwh = over(level.rows) - sun_kwh if level.net_of_solar else over(level.rows)
+            np.maximum(reached, (excess_kwh / level.shares[bands, None]).max(axis=0), out=reached)
+        premium = self._premium[bands] * (self._band_closes[bands] == band)
+        cost = np.minimum(premium, 0) @ sun_kwh
+        if (supply.limit[bands] >= 0).any():
+            needed_kwh = np.maximum(over(supply.limit), 0)
+            cost += np.maximum(premium, 0) @ needed_kwh
+            cost[(needed_kwh - sun_kwh).max(axis=0) > TOLERANCE] = np.inf
+        return levels, cost
