@@ -22,6 +22,8 @@ _MOST_CELLS = 2_000_000
 """Of any one table: the model's rows by its integers, or either of them by the plans."""
 _MOST_STARTS_IN_A_BAND = 10
 """On average. More can be combined in too many ways, and rounding them loses little."""
+_FEWEST_BANDS = 12
+"""Of starts. Branch and bound is quicker on a shorter horizon."""
 _GROWING, _GROWN, _SETTLED = 10, 30, 2
 """How many times the width is kept within a band, at its end, and until its new cuts are made.
 The room that a plan leaves unused shows only when the band is settled."""
@@ -61,7 +63,9 @@ class _Plans(NamedTuple):
 
 def can_pack(model: Model, relaxed: Floats) -> bool:
     small = len(model.start) * len(model.program.row_lower) <= _MOST_CELLS
-    return model.tight and small and bool(relaxed.sum() <= _MOST_STARTS_IN_A_BAND * model.start.max())
+    bands = int(model.start.max())
+    coarse = bool(relaxed.sum() <= _MOST_STARTS_IN_A_BAND * bands)
+    return model.tight and small and coarse and bands >= _FEWEST_BANDS
 
 
 class Packer:
