@@ -56,10 +56,9 @@ def test_even_a_narrow_pass_gives_valid_plans_at_their_true_cost(small_rooms):
 def test_no_proof_passes_the_optimum_and_wide_ones_reach_it(small_rooms):
     reached = 0
     for _, model, optimum in small_rooms:
-        packer = packer_for(model)[0]
-        narrow, wide = (max(packer.prove(width, optimum + SCALE)) for width in (1, 500))
+        wide = max(packer_for(model)[0].prove(500, optimum + SCALE))
         loose = max(packer_for(model.loosened())[0].prove(500, optimum + SCALE))
-        assert max(narrow, wide, loose) <= optimum + 1e-3
+        assert max(wide, loose) <= optimum + 1e-3
         reached += wide >= optimum - 1e-3
     # Not all: a proof does not count the price of solar that only shaves a peak.
     assert reached > 0.7 * len(small_rooms)
@@ -71,7 +70,10 @@ def test_a_room_whose_demand_charge_binds_is_proven_within_a_hundredth():
     plan = solve(problem, time_limit_s=60, gap=0.011)
     assert plan.cost <= 1.011 * plan.lower_bound
     # The relaxation alone could not have shown it.
-    assert plan.cost > 1.013 * packer_for(model)[1].objective / SCALE
+    packer, relaxed = packer_for(model)
+    assert plan.cost > 1.013 * relaxed.objective / SCALE
+    # A proof that has to drop plans claims less.
+    assert max(packer.prove(1, math.inf)) < plan.cost * SCALE
 
 
 def test_a_narrow_pass_leaves_room_for_the_charges_that_must_follow():
