@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.windows import MINUTES_PER_DAY, RateDays, in_windows
+from controller.billing.windows import RateDays, in_windows
 from controller.site.energy import Tariff
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Floats, Series
-from drivers.units import DAY
+from drivers.units import DAY, MINUTES_PER_DAY
 
 
 class _Rates(NamedTuple):

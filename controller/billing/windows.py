@@ -15,8 +15,7 @@ from controller.site.model import CalendarEntry, Site
 from controller.site.public_holidays import public_holidays
 from controller.timeline.series import Floats
 from controller.timeline.wall import EPOCH, wall_time
-
-MINUTES_PER_DAY = 24 * 60
+from drivers.units import MINUTES_PER_DAY
 
 
 class RateDays(NamedTuple):
@@ -32,7 +31,7 @@ class RateDays(NamedTuple):
 
     def billed_like(self, date: dt.date) -> Weekday:
         for entry in reversed(self.entries):
-            if entry.rate_like and entry.date <= date <= (entry.to or entry.date):
+            if entry.rate_like and entry.covers(date):
                 return entry.rate_like
         if self.holidays and date in public_holidays(self.holidays, date.year):
             return "sun"

@@ -43,7 +43,7 @@ class _Frame:
         return packer.compress(self.plain) + packer.flush(zlib.Z_FULL_FLUSH)
 
 
-class Feed:
+class ViewFeed:
     def __init__(self, pulse: Callable[[], dict[str, object]]) -> None:
         """`pulse` gives what every frame says besides the views."""
         self.views: Views | None = None

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.board.feed import Feed
+from controller.board.feed import ViewFeed
 from controller.protocol.payloads import Alarm, AlarmCode, ChargerView, Task, View, Views
 
 Samples = Mapping[tuple[str, ...], float | None]
@@ -79,7 +79,7 @@ def _of_the_plan(views: Views) -> Iterator[Metric]:
 
 
 class Metrics(Collector):
-    def __init__(self, feed: Feed, health: Callable[[], str | None]) -> None:
+    def __init__(self, feed: ViewFeed, health: Callable[[], str | None]) -> None:
         self._feed, self._health = feed, health
         self._registry = CollectorRegistry()
         self._registry.register(self)

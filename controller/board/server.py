@@ -14,7 +14,7 @@ from starlette.routing import Route
 from starlette.types import Send
 
 from controller.board.assets import Assets, takes_gzip
-from controller.board.feed import Feed
+from controller.board.feed import ViewFeed
 from controller.board.guard import Doorkeeper, guarded, refuse_other_sites
 from controller.board.listener import Listener
 from controller.board.metrics import Metrics
@@ -68,7 +68,7 @@ class Board:
         self._submit, self._report, self._health = submit, report, health
         self._archive, self._now = archive, now
         assets = Assets()
-        self._feed = Feed(lambda: {"now": now(), "problem": health(), "edition": assets.edition})
+        self._feed = ViewFeed(lambda: {"now": now(), "problem": health(), "edition": assets.edition})
         self._metrics = Metrics(self._feed, health)
         self._doorkeeper = Doorkeeper(token)
         self._reporting = asyncio.Lock()

@@ -18,7 +18,7 @@ from controller.files.spans import utc_text
 from controller.files.swaps import FORMULA_SIGNS
 from controller.service.fetching import Read, fetch, joined
 from controller.site.series import Feed
-from drivers.web.address import Address, is_address
+from drivers.web.address import WebAddress, is_address
 from drivers.web.failure import DownloadFailed
 
 _READERS = {"prices": read_prices, "solar": read_solar, "load": read_load}
@@ -61,7 +61,7 @@ def command(
 
 def _feed(written: str, options: ReadOptions, key_file: Path | None, ca_file: Path | None) -> Feed:
     try:
-        address = Address(written.strip())
+        address = WebAddress(written.strip())
     except ValueError as error:
         raise BadInput(str(error)) from None
     if address.has("key") != (key_file is not None):

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from drivers.mqtt.link import Message, MqttLink
+from drivers.mqtt.link import MqttLink, MqttMessage
 from drivers.mqtt.settings import Broker
 from drivers.simulated.scanner import Fields, Scanner
 
@@ -59,7 +59,7 @@ class MqttDesk:
         self.heard.clear()
         self._on_connection(fault)
 
-    def _hear(self, message: Message) -> None:
+    def _hear(self, message: MqttMessage) -> None:
         self.link.acknowledge(message)
         name = message.topic.removeprefix(self._broker.topic(""))
         if name not in ("reply", "in/arrival"):

@@ -5,8 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.forecast.memory import SLOTS_PER_DAY
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats, Series
 from controller.timeline.wall import wall_time
 from drivers.units import DAY

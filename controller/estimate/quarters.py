@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from controller.billing.demand import counts_in, demand_charges
 from controller.billing.prices import grid_prices
-from controller.forecast.memory import SLOTS_PER_DAY
 from controller.simulation.scenario import Scenario
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats
 from controller.timeline.wall import wall_time
 from drivers.units import DAY, HOUR

@@ -11,10 +11,9 @@ from controller.billing.demand import demand_charges, demand_lines, ratchet_star
 from controller.estimate.quarters import LoadSums, Quarters, RoomLoad
 from controller.estimate.sketch import Sketch
 from controller.estimate.weeks import Sample, Seasons
-from controller.forecast.memory import SLOTS_PER_DAY
 from controller.simulation.outcome import Outcome
 from controller.simulation.scenario import Scenario
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats, Series
 from controller.timeline.wall import midnight, month_after
 

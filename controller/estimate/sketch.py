@@ -19,8 +19,7 @@ from controller.site.fleet import BatteryType
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, Swap
 from controller.timeline.series import Floats
-
-_DAY_MINUTES = 24 * 60
+from drivers.units import MINUTES_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def _start_charges(
     pools = {types: [0.0] * count for types, count in Counter(c.types for c in site.chargers).items()}
     fitting = {name: [pools[types] for types in pools if name in types] for name in site.type_named}
     allowed = {
-        name: _next_where((quarters.minute - first) % _DAY_MINUTES >= (last - first) % _DAY_MINUTES)
+        name: _next_where((quarters.minute - first) % MINUTES_PER_DAY >= (last - first) % MINUTES_PER_DAY)
         for name, (first, last) in timers.items()
     }
     attended, limit_kw = _next_where(quarters.attended), site.site.grid_limit_kw

@@ -35,4 +35,4 @@ def _stints(site: Site, start: float, end: float) -> Iterator[Stint]:
 
 def _factor(site: Site, date: dt.date) -> float:
     entries = reversed(site.work_calendar)
-    return next((entry.factor for entry in entries if entry.date <= date <= (entry.to or entry.date)), 1.0)
+    return next((entry.factor for entry in entries if entry.covers(date)), 1.0)

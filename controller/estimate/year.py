@@ -119,6 +119,7 @@ def estimate(premises: Premises, tell: Tell, on_week: Callable[[int, int], None]
 
     on_arrival, planned = rival("arrival", arrival), steady.from_samples(samples("optimal"))
     expected = on_arrival.outcome.total_cost - planned.outcome.total_cost
+    # The uneven year's arrival is only sketched, so it gets what the sketch lacks in the steady year.
     sketch_lacks = _but_for_waiting(on_arrival) - _but_for_waiting(steady.as_sketched(arrival))
     when_uneven = sketch_lacks + _saved_when_uneven(steady, uneven, *samples("optimal", uneven=True))
     ends = [saved * (1 + more) for saved in (expected, when_uneven) for more in (-WORK_DOUBT, WORK_DOUBT)]

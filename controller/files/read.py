@@ -67,7 +67,7 @@ def read_load(source: Source, options: ReadOptions) -> Parsed:
     return _read_power(source, values.LOAD, options)
 
 
-def _read_power(source: Source, quantity: values.Quantity, options: ReadOptions) -> Parsed:
+def _read_power(source: Source, quantity: values.Measure, options: ReadOptions) -> Parsed:
     table, series, unit, _ = _read_series(source, quantity, options)
     power_kw = _mean_power(table, series) if unit in units.ENERGY_UNITS else series.values
     # An inverter draws a little at night. More than that is a reversed sign or a code for "no reading".
@@ -91,7 +91,7 @@ def read_swaps(source: Source, options: ReadOptions) -> SwapLog:
 
 
 def _read_series(
-    source: Source, quantity: values.Quantity, options: ReadOptions
+    source: Source, quantity: values.Measure, options: ReadOptions
 ) -> tuple[Table, Series, str, str | None]:
     if options.unit not in (None, *quantity.unit_options):
         choices = options.spell("unit", *quantity.unit_options)

@@ -39,7 +39,7 @@ _SPAN = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|(?<=[\dZ])/(?=\d{4}-\d\d-
 _CLOCK_SPAN = re.compile(r"(\d{1,2}(?::\d\d)?) ?[-\u2013] ?(\d{1,2}(?::\d\d)?)")
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     seconds: float
     offset_s: int | None = None
     zone_name: str = ""
@@ -117,10 +117,10 @@ def day_of(text: str, order: str) -> int:
 
 
 @lru_cache(maxsize=4096)
-def clock_of(text: str) -> Clock:
+def clock_of(text: str) -> TimeOfDay:
     """A time of day, of which the empty one is midnight. Raises ValueError with the cause."""
     if not text:
-        return Clock(0)
+        return TimeOfDay(0)
     found = _CLOCK.fullmatch(text)
     if not found:
         raise ValueError("the time of day is not understood")
@@ -136,7 +136,7 @@ def clock_of(text: str) -> Clock:
         offset_s = int(found["hours"]) * HOUR + int(found["minutes"] or 0) * 60
         if offset_s > 14 * HOUR:
             raise ValueError("there is no such offset from UTC")
-        return Clock(seconds, offset_s if found["sign"] == "+" else -offset_s)
+        return TimeOfDay(seconds, offset_s if found["sign"] == "+" else -offset_s)
     if name in _OFFSET_HOURS:
-        return Clock(seconds, _OFFSET_HOURS[name] * HOUR)
-    return Clock(seconds, None, name)
+        return TimeOfDay(seconds, _OFFSET_HOURS[name] * HOUR)
+    return TimeOfDay(seconds, None, name)

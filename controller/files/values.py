@@ -13,7 +13,7 @@ from controller.files.time_columns import TimeColumns
 from controller.files.times import is_pvgis
 
 
-class Quantity(NamedTuple):
+class Measure(NamedTuple):
     noun: str
     heading_words: str
     other_words: str
@@ -23,7 +23,7 @@ class Quantity(NamedTuple):
     own_unit: str
 
 
-PRICE = Quantity(
+PRICE = Measure(
     "price",
     words.PRICE,
     f"{words.WEATHER}|{words.DEMAND}|{words.POWER}|[km]?wh?",
@@ -31,7 +31,7 @@ PRICE = Quantity(
     units.PRICE_UNITS,
     "per_kwh",
 )
-POWER = Quantity(
+POWER = Measure(
     "power",
     words.POWER,
     f"{words.WEATHER}|{words.DEMAND}|{words.PRICE}",
@@ -44,7 +44,7 @@ LOAD = POWER._replace(
 )
 
 
-def value_column(table: Table, times: TimeColumns, quantity: Quantity, options: ReadOptions) -> int:
+def value_column(table: Table, times: TimeColumns, quantity: Measure, options: ReadOptions) -> int:
     asked = asked_values(table, options)
     if asked is not None:
         if asked in times.used and not any(map(looks_numeric, table.sample(asked))):
@@ -78,7 +78,7 @@ def value_column(table: Table, times: TimeColumns, quantity: Quantity, options: 
     raise table.fault(f"{cause}. Name the right column with {options.spell('column')}.")
 
 
-def _rank(table: Table, column: int, times: TimeColumns, quantity: Quantity, is_numeric: bool) -> int:
+def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_numeric: bool) -> int:
     heading = table.headings[column]
     if words.says(heading, rf"{words.UNIT}|{words.CURRENCY}|area|zone") and not is_numeric:
         return 0
@@ -93,14 +93,14 @@ def _rank(table: Table, column: int, times: TimeColumns, quantity: Quantity, is_
     return 2 if words.is_just(heading, "values?|wert") else int(is_numeric)
 
 
-def _customary_unit(heading: str, times: TimeColumns, quantity: Quantity) -> str | None:
+def _customary_unit(heading: str, times: TimeColumns, quantity: Measure) -> str | None:
     known = units.convention(heading)
     unit = "W" if heading.upper() == "P" and is_pvgis(times) else known.unit if known else None
     return unit if (unit in units.PRICE_UNITS) == (quantity is PRICE) else None
 
 
 def unit_of(
-    table: Table, column: int, numbers: Numbers, times: TimeColumns, quantity: Quantity, options: ReadOptions
+    table: Table, column: int, numbers: Numbers, times: TimeColumns, quantity: Measure, options: ReadOptions
 ) -> str:
     heading = table.headings[column]
     declared = _beside(table, column, "unit", words.UNIT)
@@ -132,7 +132,7 @@ def unit_of(
     return unit_found
 
 
-def _implied_unit(table: Table, quantity: Quantity, options: ReadOptions) -> str | None:
+def _implied_unit(table: Table, quantity: Measure, options: ReadOptions) -> str | None:
     """From a title, or from the form that `preview` prints. Neither is certain, so each warns."""
     # A unit with a number beside it, as in "60 kW roof", describes the plant and not the column.
     titles = [

@@ -4,11 +4,9 @@ import copy
 
 import numpy as np
 
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats
-from drivers.units import DAY
 
-_QUARTERS = DAY // SLOT_S
 _DAYS = 368
 """Twelve months of any zone touch no more UTC days than this."""
 
@@ -18,10 +16,10 @@ class GridYear:
 
     def __init__(self) -> None:
         self._days = np.full(_DAYS, -1)
-        self._kw = np.zeros((_DAYS, _QUARTERS), np.float32)
+        self._kw = np.zeros((_DAYS, SLOTS_PER_DAY), np.float32)
 
     def add(self, moment: float, kw: float) -> None:
-        day, quarter = divmod(int(moment // SLOT_S), _QUARTERS)
+        day, quarter = divmod(int(moment // SLOT_S), SLOTS_PER_DAY)
         row = day % _DAYS
         if self._days[row] < day:
             self._days[row], self._kw[row] = day, 0
@@ -30,7 +28,7 @@ class GridYear:
 
     def add_all(self, moments: Floats, kw: Floats) -> None:
         """As `add` for each, which for a year would hold up the daemon's start."""
-        days, quarters = np.divmod((moments // SLOT_S).astype(np.int64), _QUARTERS)
+        days, quarters = np.divmod((moments // SLOT_S).astype(np.int64), SLOTS_PER_DAY)
         rows, before = days % _DAYS, self._days.copy()
         np.maximum.at(self._days, rows, days)
         self._kw[self._days != before] = 0
@@ -38,14 +36,14 @@ class GridYear:
         np.add.at(self._kw, (rows[held], quarters[held]), kw[held].astype(np.float32))
 
     def forget_after(self, now: float) -> None:
-        day, quarter = divmod(int(now // SLOT_S), _QUARTERS)
+        day, quarter = divmod(int(now // SLOT_S), SLOTS_PER_DAY)
         self._kw[self._days == day, quarter + 1 :] = 0
         self._days[self._days > day] = -1
 
     def kw_of(self, quarters: range) -> Floats:
         """By their numbers from the epoch, and 0 for those that it does not hold."""
-        first, skipped = divmod(quarters.start, _QUARTERS)
-        days = np.arange(first, quarters.stop // _QUARTERS + 1)
+        first, skipped = divmod(quarters.start, SLOTS_PER_DAY)
+        days = np.arange(first, quarters.stop // SLOTS_PER_DAY + 1)
         kw = self._kw[days % _DAYS]
         kw[self._days[days % _DAYS] != days] = 0
         return kw.ravel()[skipped : skipped + len(quarters)].astype(np.float64)

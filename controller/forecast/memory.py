@@ -12,12 +12,11 @@ from controller.billing.demand import paid_levels
 from controller.forecast.grid_year import GridYear
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S, ChargeRun, Record, Slot, Swap, SwapWithdrawn
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY, ChargeRun, Record, Slot, Swap, SwapWithdrawn
 from controller.timeline.series import Floats, Series
 from drivers.units import DAY, HOUR
 
 RECALL_S = 56 * DAY
-SLOTS_PER_DAY = DAY // SLOT_S
 
 _SLOTS = RECALL_S // SLOT_S + 1
 _WATCHED_S, _GRID_KW, _SOLAR_S, _SOLAR_KWS, _BUILDING_S, _BUILDING_KWS = range(6)

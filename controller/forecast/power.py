@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.forecast.memory import SLOTS_PER_DAY, Memory
+from controller.forecast.memory import Memory
 from controller.forecast.pattern import Shape, like_recent_days
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats
 from drivers.units import HOUR
 

@@ -11,19 +11,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.forecast.memory import RECALL_S, SLOTS_PER_DAY, Memory
+from controller.forecast.memory import RECALL_S, Memory
 from controller.site.fields import WEEKDAYS
 from controller.site.fleet import BatteryType
 from controller.site.model import CalendarEntry, Site
 from controller.site.shifts import Shift
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 from controller.timeline.series import Floats
 from controller.timeline.wall import EPOCH, wall_time, weekday
 from drivers.units import DAY, HOUR, MINUTE
 
 _HALF_LIFE_DAYS = 21
 _SWAPS_NEEDED = 3
-_SLOTS_PER_HOUR = HOUR // SLOT_S
 _BLOCKS = 8
 """Weekdays are compared in this many parts of the day."""
 _LIKE_DAY_WEIGHT = 0.6
@@ -181,10 +180,10 @@ def _likeness(swaps: Floats, exposure: Floats) -> Floats:
 def _typical_week(kind: BatteryType, shifts: tuple[Shift, ...]) -> Floats | None:
     """`[weekday, quarter hour]`: the swaps that the site file leads one to expect, if it says."""
     if kind.typical_swaps:
-        day = np.repeat(np.array(kind.typical_swaps) / _SLOTS_PER_HOUR, _SLOTS_PER_HOUR)
+        day = np.repeat(np.array(kind.typical_swaps) / SLOTS_PER_HOUR, SLOTS_PER_HOUR)
         return np.outer([name in kind.typical_days for name in WEEKDAYS], day)
     if kind.trucks and kind.run_hours:
-        return _share_at_work(shifts) * kind.trucks / kind.run_hours / _SLOTS_PER_HOUR
+        return _share_at_work(shifts) * kind.trucks / kind.run_hours / SLOTS_PER_HOUR
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.planning.problem import Floats
 from controller.planning.program import Program
-from controller.planning.relaxation import Point, seconds_left
+from controller.planning.relaxation import Solution, seconds_left
 
 _LEAN = {
     "mip_allow_cut_separation_at_nodes": False,
@@ -22,7 +22,7 @@ _LEAN = {
 
 def branch(
     program: Program, start: Floats | None, deadline: float, allowance: float, **options: int
-) -> tuple[Point | None, float]:
+) -> tuple[Solution | None, float]:
     """The best plan found, and a bound. It may stop when they are within `allowance`."""
     highs = program.load(
         relaxed=False,
@@ -40,4 +40,4 @@ def branch(
     solution, bound = highs.getSolution(), float(highs.getInfo().mip_dual_bound)
     if not solution.value_valid:
         return None, bound
-    return Point(highs.getObjectiveValue(), np.round(solution.col_value[: program.integers])), bound
+    return Solution(highs.getObjectiveValue(), np.round(solution.col_value[: program.integers])), bound

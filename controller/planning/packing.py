@@ -15,7 +15,7 @@ import numpy as np
 from controller.planning.model import Model
 from controller.planning.problem import Floats, Ints
 from controller.planning.program import Program
-from controller.planning.relaxation import Point, Relaxation, seconds_left
+from controller.planning.relaxation import Relaxation, Solution, seconds_left
 from controller.planning.stages import TOLERANCE, Cuts, Stages
 
 _MOST_CELLS = 2_000_000
@@ -93,7 +93,7 @@ class Packer:
             return self
         return Packer(model, program, relaxation, self._deadline)
 
-    def find(self, width: int, ceiling: float) -> Point | None:
+    def find(self, width: int, ceiling: float) -> Solution | None:
         """The best plan that it finds below `ceiling`, with `width` plans going on from each band."""
         self._ceiling, self._proving = ceiling, False
         ((plans, _),) = deque(self._bands(width, _SOLVES_TO_FIND), maxlen=1)

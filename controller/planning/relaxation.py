@@ -13,7 +13,7 @@ from controller.planning.program import Program
 _WHOLE = 1e-6
 
 
-class Point(NamedTuple):
+class Solution(NamedTuple):
     objective: float
     values: Floats
     """Of the integer columns."""
@@ -37,7 +37,7 @@ class Relaxation:
         # Presolve takes longer than these programs take to solve.
         self._highs = program.load(relaxed=True, presolve="off")
 
-    def solve(self) -> Point | None:
+    def solve(self) -> Solution | None:
         """None if it is infeasible, or if HiGHS could not tell."""
         highs, status = self._highs, self._run()
         if status == highspy.HighsModelStatus.kUnknown:
@@ -50,14 +50,14 @@ class Relaxation:
         self.infeasible = status == highspy.HighsModelStatus.kInfeasible
         if status != highspy.HighsModelStatus.kOptimal:
             return None
-        return Point(
+        return Solution(
             highs.getObjectiveValue(), np.array(highs.getSolution().col_value[: self._program.integers])
         )
 
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual[: self._program.integers])
 
-    def solve_after(self, columns: Ints, values: Floats) -> Point | None:
+    def solve_after(self, columns: Ints, values: Floats) -> Solution | None:
         """With these integers fixed, and all others free."""
         count = self._program.integers
         lower, upper = np.zeros(count), self._program.upper[:count].copy()
@@ -73,7 +73,7 @@ class Relaxation:
         _, found, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
         return np.array(ray) / np.abs(ray).max() if found else np.zeros(len(self._program.row_lower))
 
-    def dive(self, starts: Ints, indifference: float, ceiling: float) -> Point | None:
+    def dive(self, starts: Ints, indifference: float, ceiling: float) -> Solution | None:
         """Round the earliest fraction the cheaper way, solve again, and so on to the horizon's end.
 
         Rounding up is taken unseen if it costs less than `indifference`. It gives up at `ceiling`.
@@ -97,7 +97,7 @@ class Relaxation:
             point, lower[column] = up, floor + 1
         return None
 
-    def sweep(self, starts: Ints, round_up_from: float) -> Point | None:
+    def sweep(self, starts: Ints, round_up_from: float) -> Solution | None:
         """A rough dive in a few solves for each band: round its large fractions up, and the rest down."""
         upper = self._program.upper
         point = self.solve()
@@ -122,7 +122,7 @@ class Relaxation:
         highs.run()
         return highs.getModelStatus()
 
-    def _solve_with(self, column: int, lower: float, upper: float) -> Point | None:
+    def _solve_with(self, column: int, lower: float, upper: float) -> Solution | None:
         self._highs.changeColBounds(column, lower, upper)
         return self.solve()
 

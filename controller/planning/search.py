@@ -19,7 +19,7 @@ from controller.planning.model import Model
 from controller.planning.packing import Packer, can_pack
 from controller.planning.pricing import Costed
 from controller.planning.problem import Floats, Ints
-from controller.planning.relaxation import OutOfTime, Point, Relaxation, fractions
+from controller.planning.relaxation import OutOfTime, Relaxation, Solution, fractions
 
 PROVEN_GAP = 1e-4
 PROVEN_COST = 1e-6
@@ -84,7 +84,7 @@ class _Search:
         typical = float(np.median(np.abs(model.grid_cost))) if len(model.grid_cost) else 0.0
         self.scale = _CHARGE_COST / (typical if typical > 1e-6 else 1)
         self.bound, self.improved = -math.inf, False
-        self.best = None if start is None else Point(start.cost * self.scale, model.values(start.counts))
+        self.best = None if start is None else Solution(start.cost * self.scale, model.values(start.counts))
         self.bonus = np.zeros(model.program.integers)
         self.reduced_costs = self.relaxed = self.bonus
         self.relaxed_bound = -math.inf
@@ -119,7 +119,7 @@ class _Search:
         values = self.model.values(plan.counts)
         objective = plan.cost * self.scale - float(self.bonus @ values)
         if objective < self._ceiling():
-            self.best, self.improved = Point(objective, values), False
+            self.best, self.improved = Solution(objective, values), False
 
     def _until_closed(self, *steps: Callable[[], None]) -> None:
         for step in steps:
@@ -130,13 +130,13 @@ class _Search:
     def _prefer(self, unit: float) -> None:
         program, bonus = self.model.program, unit * self.model.preference
         if self.best is not None:
-            self.best = Point(
+            self.best = Solution(
                 self.best.objective - float((bonus - self.bonus) @ self.best.values), self.best.values
             )
         self.unit, self.bonus, self.program = unit, bonus, program.scaled(self.scale)
         self.program.cost[: program.integers] -= bonus
 
-    def _tolerance(self, point: Point) -> float:
+    def _tolerance(self, point: Solution) -> float:
         """How far above the bound a plan like this one may be."""
         proven = PROVEN_GAP * abs(point.objective) + PROVEN_COST * self.scale
         asked = self.gap * abs(point.objective - self.model.sunk_cost * self.scale)
@@ -150,15 +150,15 @@ class _Search:
     def _ceiling(self) -> float:
         return math.inf if self.best is None else self.best.objective
 
-    def _offer(self, point: Point | None) -> None:
+    def _offer(self, point: Solution | None) -> None:
         if point and point.objective < self._ceiling() - 1e-7:
             self.best, self.improved = point, True
 
-    def _offer_within(self, lower: Floats, kept: Ints, point: Point | None) -> None:
+    def _offer_within(self, lower: Floats, kept: Ints, point: Solution | None) -> None:
         if point:
             values = lower.copy()
             values[kept] += point.values.round()
-            self._offer(Point(point.objective, values))
+            self._offer(Solution(point.objective, values))
 
     def _relax(self) -> None:
         relaxation = Relaxation(self.program, self.deadline)
@@ -179,7 +179,7 @@ class _Search:
         self.relaxed, self.reduced_costs = point.values, relaxation.reduced_costs()
         self.to_pack = relaxation if can_pack(self.model, point.values) else None
         if not fractions(point.values).any():
-            self._offer(Point(point.objective, point.values.round()))
+            self._offer(Solution(point.objective, point.values.round()))
 
     def _box(self, slack: float = math.inf) -> _Box:
         """Bounds that hold for every plan within `slack` of the relaxation and no dearer than the best."""
@@ -191,7 +191,7 @@ class _Search:
 
     def _allowance(self) -> float:
         """How far above the bound the search may stop."""
-        return max(0.0, self._tolerance(Point(self.bound, self.relaxed)))
+        return max(0.0, self._tolerance(Solution(self.bound, self.relaxed)))
 
     def _dive_near(self) -> None:
         """Only round what is a fraction. In a large room that is close enough."""
@@ -227,7 +227,7 @@ class _Search:
             if self.closed():
                 return
 
-    def _worth_proving(self, best: Point) -> float:
+    def _worth_proving(self, best: Solution) -> float:
         """The nearer the best plan, the more a proof takes, so a wide gap is narrowed before it is closed."""
         wide = _WIDE_GAP * abs(best.objective) if self._gap_is_wide() else 0.0
         return best.objective - 0.99 * max(wide, self._tolerance(best))
@@ -242,7 +242,7 @@ class _Search:
     def _dive(self, box: _Box, ceiling: float) -> None:
         self._round(box, lambda relaxation, starts: relaxation.dive(starts, self._allowance() / 10, ceiling))
 
-    def _round(self, box: _Box, rounding: Callable[[Relaxation, Ints], Point | None]) -> None:
+    def _round(self, box: _Box, rounding: Callable[[Relaxation, Ints], Solution | None]) -> None:
         program, kept = self.program.within(*box)
         self._offer_within(box[0], kept, rounding(Relaxation(program, self.deadline), self.model.start[kept]))
 

@@ -13,7 +13,7 @@ from controller.replan.peak_aim import peak_aims_kw
 from controller.replan.situation import Situation
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Floats
-from controller.timeline.wall import midnight, month_after
+from controller.timeline.wall import months
 from drivers.units import HOUR
 
 _PASSED_ANYWAY = 0.5
@@ -63,12 +63,11 @@ class PeakLevels:
 
     def _each_level(self) -> Iterator[_Level]:
         site, now, outlook = self._situation.site, self._situation.now, self._outlook
-        edges, month = outlook.edges, site.local(now).date().replace(day=1)
+        edges = outlook.edges
         slots = np.arange(edges[0] // SLOT_S * SLOT_S, edges[-1], SLOT_S)
         firsts, afters = slots.searchsorted(edges[:-1], "right") - 1, slots.searchsorted(edges[1:])
         usual_kw = outlook.building_kw.mean - outlook.solar_kw
-        while (start := midnight(site.zone, month)) < edges[-1]:
-            end = midnight(site.zone, month := month_after(month))
+        for start, end in months(site.zone, now, float(edges[-1])):
             paid = self._situation.memory.paid_kw(site, max(start, now))
             left = (end - max(start, now)) / (end - start)
             for charge, paid_kw, aim_kw in zip(demand_charges(site), paid, self.aims_kw, strict=True):
@@ -76,10 +75,10 @@ class PeakLevels:
                     0, (counts_in(site, charge, slots) & (start <= slots) & (slots < end)).cumsum()
                 )
                 if (counts := counted[afters] > counted[firsts]).any():
-                    months = (
+                    paid_times = (
                         1
                         - _PASSED_ANYWAY * left
                         + charge.ratchet_share * RATCHET_MONTHS * (1 - _PASSED_ANYWAY)
                     )
                     free_kw = max(paid_kw, aim_kw, usual_kw[counts].max())
-                    yield _Level(charge.price_per_kw * months, np.where(counts, free_kw, np.inf))
+                    yield _Level(charge.price_per_kw * paid_times, np.where(counts, free_kw, np.inf))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from controller.timeline.history import ChargeRun
 
 
-class Pool(NamedTuple):
+class LikeChargers(NamedTuple):
     """Chargers that can stand in for each other."""
 
     types: frozenset[str]
@@ -21,14 +21,14 @@ class Placing(NamedTuple):
 
 
 def place_at_once(
-    runs: Sequence[ChargeRun], pools: Sequence[Pool], chargers: Iterable[Pool]
+    runs: Sequence[ChargeRun], pools: Sequence[LikeChargers], chargers: Iterable[LikeChargers]
 ) -> list[Placing]:
     """First come, first served, on as many chargers as there are. `pools` has the one that each run used.
 
     A charge keeps to the pool that it really used unless another is free sooner, so that the choice of a
     solar charger is not counted as a saving.
     """
-    free_at: dict[Pool, list[float]] = defaultdict(list)
+    free_at: dict[LikeChargers, list[float]] = defaultdict(list)
     for pool in chargers:
         free_at[pool].append(0.0)
     fitting = {kind: [pool for pool in free_at if kind in pool.types] for kind in {run.type for run in runs}}

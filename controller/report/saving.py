@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.demand import demand_cost
-from controller.report.at_once import Placing, Pool, place_at_once
+from controller.report.at_once import LikeChargers, Placing, place_at_once
 from controller.report.pricing import Conditions, Draws, PricedCharges, bill
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, ChargeRun, Slot
@@ -124,7 +124,7 @@ def _made_whole(site: Site, run: ChargeRun) -> ChargeRun:
     return replace(run, hourly_kwh=tuple(np.diff(drawn).tolist()))
 
 
-def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]) -> dict[str, Pool]:
+def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]) -> dict[str, LikeChargers]:
     """The room as it was. If some of its chargers are gone, today's may be the same ones under new names."""
     types_on: dict[str, set[str]] = {}
     for run in runs:
@@ -133,5 +133,5 @@ def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]
     pools = {}
     for name in known if types_on.keys() <= known.keys() else types_on:
         types, solar = (known[name].types, known[name].solar) if name in known else ((), name in used_solar)
-        pools[name] = Pool(frozenset({*types, *types_on.get(name, ())}), solar)
+        pools[name] = LikeChargers(frozenset({*types, *types_on.get(name, ())}), solar)
     return pools

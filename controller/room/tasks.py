@@ -17,7 +17,7 @@ HAND_OVER_S = 10 * MINUTE
 
 
 @dataclass(frozen=True, slots=True)
-class Task:
+class DueTask:
     kind: TaskKind
     battery: Battery | None
     charger: str | None
@@ -29,17 +29,17 @@ class Task:
     """The type to count."""
 
 
-def tasks_of(room: Room, schedule: Schedule, now: float) -> list[Task]:
+def tasks_of(room: Room, schedule: Schedule, now: float) -> list[DueTask]:
     """The most urgent first."""
     hand_overs = [
-        Task("hand_over", battery, battery.handout.source, due=battery.since)
+        DueTask("hand_over", battery, battery.handout.source, due=battery.since)
         for battery in reversed(unconfirmed(room, now, HAND_OVER_S))
         if battery.handout and battery.handout.awaited
     ]
-    counts = [Task("count", None, None, rack=kind) for kind, rack in room.racks.items() if rack.asked_at]
-    checks = [Task("check", b, b.charger) for b in room.batteries.values() if needs_a_check(b, now)]
+    counts = [DueTask("count", None, None, rack=kind) for kind, rack in room.racks.items() if rack.asked_at]
+    checks = [DueTask("check", b, b.charger) for b in room.batteries.values() if needs_a_check(b, now)]
     connects = sorted(_connects(room, schedule, now), key=lambda task: inf if task.due is None else task.due)
-    unknown = [Task("identify", None, name) for name in unidentified(room, now)]
+    unknown = [DueTask("identify", None, name) for name in unidentified(room, now)]
     return [*hand_overs, *counts, *checks, *connects, *unknown, *_upkeep(room)]
 
 
@@ -61,19 +61,19 @@ def unidentified(room: Room, now: float) -> list[str]:
     ]
 
 
-def _connects(room: Room, schedule: Schedule, now: float) -> Iterator[Task]:
+def _connects(room: Room, schedule: Schedule, now: float) -> Iterator[DueTask]:
     for name, battery in room.awaited.items():
         planned = schedule.charge_of.get(battery.id)
         due = planned.start if planned else None
-        yield Task("connect", battery, name, room.occupant.get(name), due, is_overdue(battery, now))
+        yield DueTask("connect", battery, name, room.occupant.get(name), due, is_overdue(battery, now))
 
 
-def _upkeep(room: Room) -> Iterator[Task]:
+def _upkeep(room: Room) -> Iterator[DueTask]:
     for battery in room.batteries.values():
         if battery.out_of_service:
             if battery.charger:
-                yield Task("clear", battery, battery.charger)
+                yield DueTask("clear", battery, battery.charger)
         elif battery.equalising and battery.stage in (Stage.ON_CHARGER, Stage.CHARGING):
-            yield Task("equalise", battery, battery.charger)
+            yield DueTask("equalise", battery, battery.charger)
         elif battery.health.water_due and battery.stage in FULL:
-            yield Task("water", battery, battery.charger)
+            yield DueTask("water", battery, battery.charger)

@@ -20,7 +20,7 @@ from controller.service.intake import Intake
 from controller.service.mqtt_side import MqttSide
 from controller.service.notifier import Notifier
 from controller.service.persistence import Persistence
-from controller.service.planner import Planner
+from controller.service.planner import Replanner
 from controller.service.publisher import Publisher
 from controller.service.slices import in_slices
 from controller.site.load import load_site
@@ -88,7 +88,7 @@ class Daemon:
             self._publisher.retire(persistence.store.saved.room)
             self._chargers = ChargerSide(persistence, self._changed, self._poll_s, self._observe)
             self._intake, self._feeds = Intake(persistence, self._chargers, self._changed), Feeds(persistence)
-            self._planner = Planner(persistence, min(0.5, self._turn_s), self._changed.set)
+            self._planner = Replanner(persistence, min(0.5, self._turn_s), self._changed.set)
             self._mqtt_side = MqttSide(persistence, self._intake, self._feeds, self._on_connect)
             self.board_side = BoardSide(persistence, self._intake, self._health, self._mqtt_side.announce)
             self._notifier = Notifier(persistence, lambda: self.views, max(0.05, self._turn_s))

@@ -7,7 +7,7 @@ from controller.room.rules import Inhibited
 from controller.site.model import Site
 from controller.views.alarms import Trouble
 from drivers.clock import Clock
-from drivers.mqtt.message import Message
+from drivers.mqtt.message import MqttMessage
 from drivers.power.gauge import PowerGauge
 from drivers.units import MINUTE
 
@@ -29,7 +29,7 @@ class LiveInputs:
         readings = dict.fromkeys([*self._solar.topics, *self._meter.topics], 0)
         return readings | ({self._site.inhibit.topic: 1} if self._site.inhibit else {})
 
-    def hear(self, message: Message, engine: Engine, now: float) -> bool:
+    def hear(self, message: MqttMessage, engine: Engine, now: float) -> bool:
         """Whether it was the inhibit, which must take effect at once."""
         for gauge in (self._solar, self._meter):
             gauge.hear(message.topic, message.payload, message.retained, self._clock.steady())

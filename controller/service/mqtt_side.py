@@ -15,7 +15,7 @@ from controller.service.persistence import Persistence
 from controller.site.fields import did_you_mean
 from controller.site.model import Site
 from controller.views.alarms import Trouble
-from drivers.mqtt.link import Message, MqttLink
+from drivers.mqtt.link import MqttLink, MqttMessage
 
 RETAINED_WITHIN_S = 1.0
 """Real seconds from connecting until the broker has replayed what it retains."""
@@ -88,7 +88,7 @@ class MqttSide:
             self._replayed_at = time.monotonic() + RETAINED_WITHIN_S
             self._on_connect()
 
-    def _receive(self, message: Message) -> None:
+    def _receive(self, message: MqttMessage) -> None:
         link = self.link
 
         def respond(reply: Reply) -> None:

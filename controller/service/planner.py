@@ -16,7 +16,7 @@ from controller.views.alarms import Trouble
 log = structlog.get_logger()
 
 
-class Planner:
+class Replanner:
     def __init__(self, persistence: Persistence, debounce_s: float, on_plan: Callable[[], None]) -> None:
         self._persistence, self._debounce_s, self._on_plan = persistence, debounce_s, on_plan
         self._solver = Solver()

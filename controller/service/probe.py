@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from controller.notify.letters import trial_letter
 from controller.site.model import Site
 from drivers.chargers.probe import Finding, probe
-from drivers.mqtt.message import Message
+from drivers.mqtt.message import MqttMessage
 from drivers.mqtt.probe import probe_broker
 from drivers.notify.courier import deliver
 from drivers.notify.receivers import Receiver
@@ -50,7 +50,7 @@ async def probe_receivers(site: Site, receivers: Sequence[Receiver]) -> list[Fin
     return findings
 
 
-def _reading(site: Site, role: str, source: PowerSource, messages: Mapping[str, Message]) -> Finding:
+def _reading(site: Site, role: str, source: PowerSource, messages: Mapping[str, MqttMessage]) -> Finding:
     name, heard = f"{role} {source.topic}", messages.get(source.topic)
     if heard is None or heard.retained:
         # No failure: many publishers speak only every few minutes, and inverters sleep at night.

@@ -18,14 +18,13 @@ from controller.planning.problem import Peak
 from controller.simulation.scenario import Scenario
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S, Swap
+from controller.timeline.history import SLOT_S, SLOTS_PER_HOUR, Swap
 from controller.timeline.series import Floats
-from controller.timeline.wall import midnight, month_after
+from controller.timeline.wall import months
 from drivers.simulated.pack import Pack
 from drivers.units import DAY, HOUR, MINUTE
 
 _AT_ONCE_S = 45 * DAY
-_SLOTS_PER_HOUR = HOUR // SLOT_S
 
 
 def lower_bound(scenario: Scenario) -> float:
@@ -39,7 +38,7 @@ def lower_bound(scenario: Scenario) -> float:
     cuts = (
         [start, end]
         if end - start <= _AT_ONCE_S
-        else [start, *(last for _, last in _months(site, start, end))]
+        else [start, *(last for _, last in months(site.zone, start, end))]
     )
     parts = [(first, min(last, end)) for first, last in pairwise(cuts)]
     lowest_price = min(mean_price, *(float(_prices(scenario, *part).min()) for part in parts))
@@ -65,10 +64,10 @@ def _of_part(
             odd_kwh += kwh
         nearly_full = np.searchsorted(came_at.pop(0, []), edges[1:])
         for hours, moments in came_at.items():
-            profile_kwh = np.repeat(kind.profile_kwh[len(kind.profile_kwh) - hours :], _SLOTS_PER_HOUR)
-            lead_steps = math.floor((hours + kind.rest_hours) * _SLOTS_PER_HOUR) - 1
+            profile_kwh = np.repeat(kind.profile_kwh[len(kind.profile_kwh) - hours :], SLOTS_PER_HOUR)
+            lead_steps = math.floor((hours + kind.rest_hours) * SLOTS_PER_HOUR) - 1
             arrived = np.searchsorted(moments, edges[1:]).astype(float)
-            streams.append(Stream(kind.name, profile_kwh / _SLOTS_PER_HOUR, lead_steps, arrived))
+            streams.append(Stream(kind.name, profile_kwh / SLOTS_PER_HOUR, lead_steps, arrived))
         come = np.searchsorted([swap.time for swap in swaps], edges[:-1], "right")
         needs.append(
             Need(
@@ -88,13 +87,13 @@ def _of_part(
     period = KnownPeriod(
         grid_price=_prices(scenario, start, end),
         solar_price=site.tariff.solar_price_per_kwh,
-        solar_kwh=sun_kw / _SLOTS_PER_HOUR,
+        solar_kwh=sun_kw / SLOTS_PER_HOUR,
         unfilled_price=unfilled_price,
         streams=streams,
         needs=needs,
         chargers=[charger.types for charger in site.chargers],
         peaks=list(_peaks(site, edges, building_kw - sun_kw)),
-        limit_kwh=None if limit_kw is None else np.full(len(sun_kw), limit_kw / _SLOTS_PER_HOUR),
+        limit_kwh=None if limit_kw is None else np.full(len(sun_kw), limit_kw / SLOTS_PER_HOUR),
     )
     return cheapest_way(period).cost + odd_kwh * lowest_price
 
@@ -127,17 +126,9 @@ def _sun_and_building(scenario: Scenario, edges: Floats) -> tuple[Floats, Floats
 
 
 def _peaks(site: Site, edges: Floats, other_kw: Floats) -> Iterator[Peak]:
-    for first, last in _months(site, edges[0], edges[-1]):
+    for first, last in months(site.zone, edges[0], edges[-1]):
         share = (min(last, edges[-1]) - max(first, edges[0])) / (last - first)
         for charge in demand_charges(site):
             counts = counts_in(site, charge, edges[:-1]) & (first <= edges[:-1]) & (edges[:-1] < last)
-            room_kwh = np.where(counts, (charge.free_kw - other_kw) / _SLOTS_PER_HOUR, np.inf)
-            yield Peak(charge.price_per_kw * share * _SLOTS_PER_HOUR, room_kwh)
-
-
-def _months(site: Site, start: float, end: float) -> Iterator[tuple[float, float]]:
-    """The start and end of each that the period touches."""
-    month = site.local(start).date().replace(day=1)
-    while (first := midnight(site.zone, month)) < end:
-        month = month_after(month)
-        yield first, midnight(site.zone, month)
+            room_kwh = np.where(counts, (charge.free_kw - other_kw) / SLOTS_PER_HOUR, np.inf)
+            yield Peak(charge.price_per_kw * share * SLOTS_PER_HOUR, room_kwh)

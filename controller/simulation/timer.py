@@ -11,9 +11,8 @@ from controller.errors import BadInput
 from controller.site.model import Site
 from controller.timeline.series import Floats, Series
 from controller.timeline.wall import wall_time
-from drivers.units import DAY, HOUR
+from drivers.units import DAY, HOUR, MINUTES_PER_DAY
 
-_MINUTES = 24 * 60
 _DEAR, _CHEAP = 0.7, 0.25
 """Of the way from the cheapest hour of the day to the dearest."""
 _LONGEST_HOURS = 16
@@ -26,12 +25,13 @@ class TimerHours(NamedTuple):
     to_minute: int
 
     def blocks(self, site: Site, now: float) -> bool:
-        return (_minute_of_day(site, now) - self.from_minute) % _MINUTES < (
+        return (_minute_of_day(site, now) - self.from_minute) % MINUTES_PER_DAY < (
             self.to_minute - self.from_minute
-        ) % _MINUTES
+        ) % MINUTES_PER_DAY
 
     def seconds_to_next_edge(self, site: Site, now: float) -> float:
-        return min((edge - _minute_of_day(site, now)) % _MINUTES or _MINUTES for edge in self) * 60 - now % 60
+        minute = _minute_of_day(site, now)
+        return min((edge - minute) % MINUTES_PER_DAY or MINUTES_PER_DAY for edge in self) * 60 - now % 60
 
     def __str__(self) -> str:
         return "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in self)
@@ -41,7 +41,7 @@ def parse_hours(written: str) -> TimerHours:
     clock = r"\s*([01]?[0-9]|2[0-4])(?::([0-5][0-9]))?\s*"
     if found := re.fullmatch(f"{clock}[-\N{EN DASH}]{clock}", written):
         first, last = (int(found[group]) * 60 + int(found[group + 1] or 0) for group in (1, 3))
-        if max(first, last) <= _MINUTES and (first - last) % _MINUTES:
+        if max(first, last) <= MINUTES_PER_DAY and (first - last) % MINUTES_PER_DAY:
             return TimerHours(first, last)
     raise BadInput(f"--timer: write two different times of day, such as 14:00-22:00, not {written!r}")
 

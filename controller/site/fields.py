@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
+from drivers.units import MINUTES_PER_DAY
+
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -46,7 +48,7 @@ def _minute_of_day(written: Any) -> int:
         return written.hour * 60 + written.minute
     if isinstance(written, str) and (found := re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", written.strip())):
         minute = int(found[1]) * 60 + int(found[2])
-        if minute <= 24 * 60:
+        if minute <= MINUTES_PER_DAY:
             return minute
     raise ValueError('write a time of day from "00:00" to "24:00", such as "17:30"')
 

@@ -121,6 +121,9 @@ class CalendarEntry(Settings):
     def is_about_work(self) -> bool:
         return self.closed or bool(self.like) or self.factor != 1
 
+    def covers(self, date: dt.date) -> bool:
+        return self.date <= date <= (self.to or self.date)
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if self.to and self.to < self.date:
@@ -198,6 +201,6 @@ class Site(Settings):
 def _worked_like(calendar: tuple[CalendarEntry, ...], date: dt.date) -> Weekday | None:
     """None on a closed day."""
     for entry in reversed(calendar):
-        if entry.date <= date <= (entry.to or entry.date):
+        if entry.covers(date):
             return None if entry.closed else entry.like or WEEKDAYS[date.weekday()]
     return WEEKDAYS[date.weekday()]

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 from controller.files.read import Parsed, ReadOptions, Source, read_prices, read_solar
 from controller.site.model import Site
 from drivers.units import HOUR, MINUTE
-from drivers.web.address import Address
+from drivers.web.address import WebAddress
 
 
 class Feed(NamedTuple):
-    address: Address
+    address: WebAddress
     zone: tzinfo
     """In which the dates in the address are counted."""
     key_file: Path | None = None
@@ -52,7 +52,7 @@ def _source(site: Site, table: Any, heading: str, key: str, reader: Any) -> Seri
         },
     )
     place = getattr(table, key, None)
-    if not isinstance(place, Address):
+    if not isinstance(place, WebAddress):
         return SeriesSource(place, options, reader)
     refresh_s = option("refresh_minutes") * MINUTE
     feed = Feed(place, options.zone or site.zone, option("key_file"), option("ca_file"), refresh_s)

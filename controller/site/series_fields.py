@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
 from drivers.settings import folder_of
-from drivers.web.address import Address, is_address
+from drivers.web.address import WebAddress, is_address
 
 
-def _file_or_address(written: Any, info: ValidationInfo) -> Path | Address:
-    if isinstance(written, Address):
+def _file_or_address(written: Any, info: ValidationInfo) -> Path | WebAddress:
+    if isinstance(written, WebAddress):
         return written
     if not isinstance(written, str | Path):
         raise ValueError('write a file\'s name or a web address in "quotes"')
     if isinstance(written, str) and is_address(written):
-        return Address(written.strip())
+        return WebAddress(written.strip())
     return folder_of(info) / written
 
 
@@ -25,15 +25,15 @@ def _condition(text: str) -> str:
     return text
 
 
-def check_key_file(name: str, place: Path | Address | None, key_file: Path | None) -> None:
-    if (isinstance(place, Address) and place.has("key")) != (key_file is not None):
+def check_key_file(name: str, place: Path | WebAddress | None, key_file: Path | None) -> None:
+    if (isinstance(place, WebAddress) and place.has("key")) != (key_file is not None):
         raise ValueError(
             f"`{name}_key_file` and {{key}} in the address of `{name}` go together; add the other"
         )
 
 
 FileOrAddress = Annotated[
-    Path | Address, PlainValidator(_file_or_address), WithJsonSchema({"type": "string"})
+    Path | WebAddress, PlainValidator(_file_or_address), WithJsonSchema({"type": "string"})
 ]
 Column = Annotated[
     str,

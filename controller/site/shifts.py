@@ -9,7 +9,7 @@ from pydantic import Field
 
 from controller.site.fields import WEEKDAYS, Day, MinuteOfDay, Weekday
 from drivers.settings import Settings
-from drivers.units import DAY
+from drivers.units import DAY, MINUTES_PER_DAY
 
 LONGEST_GAP_S = 21 * DAY
 """How far ahead the next shift is looked for."""
@@ -32,7 +32,7 @@ class Shift(Settings):
 
     @property
     def minutes(self) -> int:
-        return (self.to_minute - self.from_minute) % (24 * 60) or 24 * 60
+        return (self.to_minute - self.from_minute) % MINUTES_PER_DAY or MINUTES_PER_DAY
 
 
 class Turn(NamedTuple):

@@ -8,14 +8,13 @@ import sqlite3
 
 from controller.site.model import Site
 from controller.store.history import TABLES
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOTS_PER_DAY
 from controller.timeline.wall import midnight
 
 DETAILED_DAYS = 65
 """Usage is kept by the quarter hour for this long, and by the day after that."""
 REMEMBERED_EVENTS = 200_000
 """A repeat is recognised until this many other events have come."""
-_SLOTS_PER_DAY = 24 * 3600 // SLOT_S
 _ROWS_AT_ONCE = 5000
 
 
@@ -36,7 +35,7 @@ def tidy(connection: sqlite3.Connection, site: Site) -> None:
 
 def _start_of_last(connection: sqlite3.Connection, site: Site, days: int) -> float | None:
     row = connection.execute(
-        "SELECT DISTINCT time FROM slots ORDER BY time DESC LIMIT 1 OFFSET ?", (days * _SLOTS_PER_DAY,)
+        "SELECT DISTINCT time FROM slots ORDER BY time DESC LIMIT 1 OFFSET ?", (days * SLOTS_PER_DAY,)
     ).fetchone()
     return midnight(site.zone, site.local(row[0]).date()) if row else None
 

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from drivers.units import DAY, HOUR
+
 SLOT_S = 900
 """Energy is booked in quarter hours, as grid meters do."""
+SLOTS_PER_HOUR, SLOTS_PER_DAY = HOUR // SLOT_S, DAY // SLOT_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ Wall time is in seconds since midnight on 1 January 1970 on that face, so `wall 
 
 import datetime as dt
 from bisect import bisect_left
+from collections.abc import Iterator
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -37,6 +38,14 @@ def month_after(day: dt.date, months: int = 1) -> dt.date:
     """The first of the month that comes so many after that day's."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return dt.date(year, month + 1, 1)
+
+
+def months(zone: ZoneInfo, start: float, end: float) -> Iterator[tuple[float, float]]:
+    """The start and end of each month that the period touches."""
+    month = dt.datetime.fromtimestamp(start, zone).date().replace(day=1)
+    while (first := midnight(zone, month)) < end:
+        month = month_after(month)
+        yield first, midnight(zone, month)
 
 
 @lru_cache(maxsize=64)

@@ -1,10 +1,10 @@
 """Tasks as plain sentences, for displays that show text only."""
 
 from controller.room.state import Battery
-from controller.room.tasks import Task
+from controller.room.tasks import DueTask
 
 
-def task_text(task: Task) -> str:
+def task_text(task: DueTask) -> str:
     battery, charger = task.battery, task.charger
     if task.rack:
         return f"Count the {task.rack} batteries in the rack: how many are charged, and how many empty?"

@@ -19,7 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.mqtt.backlog import Backlog
 from drivers.mqtt.dial import BrokerError, dial, hang_up, refusal, silence
-from drivers.mqtt.message import MAX_UNACKNOWLEDGED, Acknowledgements, Message
+from drivers.mqtt.message import MAX_UNACKNOWLEDGED, Acknowledgements, MqttMessage
 from drivers.mqtt.settings import Broker
 from drivers.mqtt.size_limit import Sent
 
@@ -41,8 +41,8 @@ class Connection:
         self._socket: socket.socket | None = None
         self._descriptor = -1
         self._writing = False
-        self._inbox: deque[Message] = deque()
-        self._deliver: Callable[[Message], None] | None = None
+        self._inbox: deque[MqttMessage] = deque()
+        self._deliver: Callable[[MqttMessage], None] | None = None
         self._acknowledgements = Acknowledgements()
         self._overflowed = False
         self._backlog = Backlog(resumed=False)
@@ -105,7 +105,7 @@ class Connection:
             self._client.unsubscribe(topic)
             self._tend_socket()
 
-    def deliver_to(self, deliver: Callable[[Message], None]) -> None:
+    def deliver_to(self, deliver: Callable[[MqttMessage], None]) -> None:
         """Begin to hand over messages, first those that came before now."""
         self._deliver = deliver
         self._empty_inbox()
@@ -122,7 +122,7 @@ class Connection:
         self._tend_socket()
         return not self.ended.done()
 
-    def acknowledge(self, message: Message) -> None:
+    def acknowledge(self, message: MqttMessage) -> None:
         if message.receipt is None or self.ended.done():
             return
         self._backlog.stir(self._loop.time())
@@ -248,7 +248,7 @@ class Connection:
         elif len(self._inbox) >= MAX_UNACKNOWLEDGED:
             return
         self._inbox.append(
-            Message(message.topic, bytes(message.payload), bool(message.retain), receipt, kept)
+            MqttMessage(message.topic, bytes(message.payload), bool(message.retain), receipt, kept)
         )
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, _code: Any, _more: Any) -> None:

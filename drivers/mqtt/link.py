@@ -12,11 +12,11 @@ from paho.mqtt.client import topic_matches_sub
 
 from drivers.mqtt.connection import Connection
 from drivers.mqtt.dial import BrokerError
-from drivers.mqtt.message import Message
+from drivers.mqtt.message import MqttMessage
 from drivers.mqtt.settings import Broker
 from drivers.mqtt.size_limit import Sent, SizeLimit
 
-__all__ = ["Message", "MqttLink", "guest_id"]
+__all__ = ["MqttLink", "MqttMessage", "guest_id"]
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
@@ -46,7 +46,7 @@ class MqttLink:
         self,
         broker: Broker,
         subscriptions: Mapping[str, int],
-        on_message: Callable[[Message], None],
+        on_message: Callable[[MqttMessage], None],
         on_connection: Callable[[str | None], None],
         *,
         guest: bool = False,
@@ -90,7 +90,7 @@ class MqttLink:
             self._connection.publish(topic, b"", retain=True, qos=qos)
         return False
 
-    def acknowledge(self, message: Message) -> None:
+    def acknowledge(self, message: MqttMessage) -> None:
         """Let the broker forget a message, once all before it are acknowledged too.
 
         If its connection has ended, this does nothing, and the broker sends the message again.
@@ -171,7 +171,7 @@ class MqttLink:
             log.warning("the broker refused a subscription", topic=topic)
         return wanted
 
-    def _receive(self, connection: Connection, message: Message) -> None:
+    def _receive(self, connection: Connection, message: MqttMessage) -> None:
         if message.kept and self._subscriptions.get(message.topic) == 0:
             message = replace(message, retained=True)
         if message.topic in self._subscriptions or any(

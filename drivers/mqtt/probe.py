@@ -10,7 +10,7 @@ from paho.mqtt.client import topic_matches_sub
 from drivers.mqtt.connection import Connection
 from drivers.mqtt.dial import BrokerError
 from drivers.mqtt.link import guest_id
-from drivers.mqtt.message import Message
+from drivers.mqtt.message import MqttMessage
 from drivers.mqtt.settings import Broker
 
 
@@ -18,7 +18,7 @@ from drivers.mqtt.settings import Broker
 class BrokerProbe:
     failure: str | None = None
     """Why the broker cannot be used, in plain words."""
-    messages: dict[str, Message] = field(default_factory=dict)
+    messages: dict[str, MqttMessage] = field(default_factory=dict)
     """The first message on each topic that had one. A live message displaces a retained one."""
 
 
@@ -32,7 +32,7 @@ async def probe_broker(
     probe, subscriptions, all_heard = BrokerProbe(), dict.fromkeys(topics, 0), asyncio.Event()
     unheard = set(subscriptions)
 
-    def hear(message: Message) -> None:
+    def hear(message: MqttMessage) -> None:
         for topic in [topic for topic in unheard if topic_matches_sub(topic, message.topic)]:
             if message.retained:
                 probe.messages.setdefault(topic, message)

@@ -10,7 +10,7 @@ from typing import Self
 from drivers.chargers.wiring import Endpoint, Wiring, by_device
 from drivers.clock import Clock
 from drivers.simulated.charger_physics import Fault, SimulatedCharger
-from drivers.simulated.modbus_gateway import Connection, SimulatedGateway
+from drivers.simulated.modbus_gateway import GatewaySession, SimulatedGateway
 from drivers.simulated.modbus_server import SimulatedUnit
 from drivers.simulated.modbus_unit import SimulatedDevice, serve_measurements
 
@@ -59,7 +59,7 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
     async def __aenter__(self) -> Self:
         loop = asyncio.get_running_loop()
         for endpoint, gateway in self._gateways.items():
-            connection = partial(Connection, gateway)
+            connection = partial(GatewaySession, gateway)
             host = "127.0.0.1" if endpoint.host == "localhost" else endpoint.host
             try:
                 self._servers.append(await loop.create_server(connection, host, endpoint.port))

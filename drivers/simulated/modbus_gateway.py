@@ -18,7 +18,7 @@ class SimulatedGateway:
     def __init__(self, framing: Framing) -> None:
         self.framing = framing
         self.units: dict[int, SimulatedUnit] = {}
-        self.connections: set[Connection] = set()
+        self.connections: set[GatewaySession] = set()
         self._requests = 0
         self._answered_at = self._closed_at = -math.inf
         self.behave()
@@ -35,14 +35,14 @@ class SimulatedGateway:
         self.frees_connection_after_s = 0.0
         """How long the last connection that was closed still counts."""
 
-    def admit(self, connection: "Connection") -> bool:
+    def admit(self, connection: "GatewaySession") -> bool:
         lingering = time.monotonic() < self._closed_at + self.frees_connection_after_s
         if len(self.connections) + lingering >= self.most_connections:
             return False
         self.connections.add(connection)
         return True
 
-    def forget(self, connection: "Connection") -> None:
+    def forget(self, connection: "GatewaySession") -> None:
         if connection in self.connections:
             self.connections.remove(connection)
             self._closed_at = time.monotonic()
@@ -63,7 +63,7 @@ class SimulatedGateway:
         self._answered_at = time.monotonic()
 
 
-class Connection(asyncio.Protocol):
+class GatewaySession(asyncio.Protocol):
     def __init__(self, gateway: SimulatedGateway) -> None:
         self._gateway = gateway
         self._is_rtu = gateway.framing == "rtu_over_tcp"

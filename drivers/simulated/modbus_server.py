@@ -22,7 +22,7 @@ _TABLES = {
 Cell = tuple[str, int]
 
 
-class Refusal(Exception):
+class ExceptionReply(Exception):
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -70,14 +70,14 @@ class SimulatedUnit:
         function = request[0]
         try:
             if function not in _TABLES:
-                raise Refusal(ILLEGAL_FUNCTION)
+                raise ExceptionReply(ILLEGAL_FUNCTION)
             address, count = struct.unpack_from(">HH", request, 1)
             for notify in self.on_request:
                 notify((_TABLES[function], address), function <= 4)
             if function <= 4:
                 return self._read(function, address, count)
             self._write(function, address, _written_words(request, count))
-        except Refusal as refusal:
+        except ExceptionReply as refusal:
             return bytes([function | 0x80, refusal.code])
         except (struct.error, IndexError):
             return bytes([function | 0x80, ILLEGAL_VALUE])
@@ -85,12 +85,12 @@ class SimulatedUnit:
 
     def _read(self, function: int, address: int, count: int) -> bytes:
         if not 1 <= count <= (2000 if function <= 2 else 125):
-            raise Refusal(ILLEGAL_VALUE)
+            raise ExceptionReply(ILLEGAL_VALUE)
         words: list[int] = []
         while len(words) < count:
             reader = self._readers.get((_TABLES[function], address + len(words)))
             if reader is None or (words and not self._merge_reads):
-                raise Refusal(ILLEGAL_ADDRESS)
+                raise ExceptionReply(ILLEGAL_ADDRESS)
             words += reader[0]()[reader[1] :]
         del words[count:]
         if Fault.SHORT_REPLY in self.faults():
@@ -106,10 +106,10 @@ class SimulatedUnit:
         while words:
             writers = self._writers.get((_TABLES[function], address))
             if not writers or len(words) < (size := writers[0][0].size):
-                raise Refusal(ILLEGAL_ADDRESS)
+                raise ExceptionReply(ILLEGAL_ADDRESS)
             for point, on_write in writers:
                 if point.function not in (None, function):
-                    raise Refusal(ILLEGAL_FUNCTION)
+                    raise ExceptionReply(ILLEGAL_FUNCTION)
                 on_write(point.decode(words[:size]))
             address, words = address + size, words[size:]
 

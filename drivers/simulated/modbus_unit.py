@@ -10,7 +10,7 @@ from drivers.chargers.wiring import Wiring
 from drivers.maps.model import Contact, DeviceMap, StateName, StatePoint, Watchdog, points_of
 from drivers.maps.points import Input, Output, Point, Raw, Setting, Write
 from drivers.simulated.charger_physics import Fault, SimulatedCharger
-from drivers.simulated.modbus_server import DEVICE_FAILURE, ILLEGAL_VALUE, Cell, Refusal, SimulatedUnit
+from drivers.simulated.modbus_server import DEVICE_FAILURE, ILLEGAL_VALUE, Cell, ExceptionReply, SimulatedUnit
 
 # How a charger's true state is spelt by a device with fewer words, best first.
 _SPELLINGS: dict[State, tuple[StateName, ...]] = {
@@ -154,7 +154,7 @@ class SimulatedDevice:
         watchdog = self._watchdog
         is_open = cell in self._own_cells and not (is_read and self._unit.hides_latch)
         if self._expired and watchdog.latch and watchdog.on_expiry and not is_open:
-            raise Refusal(DEVICE_FAILURE)
+            raise ExceptionReply(DEVICE_FAILURE)
         if not watchdog.heartbeat and (self._timeout_by_hand_s or None in self._timers or self._expired):
             self._feed()
 
@@ -165,7 +165,7 @@ class SimulatedDevice:
 
     def _set_timeout(self, raw: Raw | None) -> None:
         if self._watchdog.stop and None in self._timers:
-            raise Refusal(ILLEGAL_VALUE)
+            raise ExceptionReply(ILLEGAL_VALUE)
         self._timeout = raw or 0
         if not self._watchdog.start:
             self._feed()

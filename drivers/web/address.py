@@ -22,7 +22,7 @@ def is_address(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Address:
+class WebAddress:
     """Raises ValueError, which never quotes the address."""
 
     template: str = field(repr=False)

@@ -193,7 +193,7 @@ def test_a_limit_that_is_only_repeated_is_noted_once(tmp_path):
 
 
 def test_history_is_pruned_like_the_rest(tmp_path, monkeypatch):
-    monkeypatch.setattr(upkeep, "_SLOTS_PER_DAY", 2)
+    monkeypatch.setattr(upkeep, "SLOTS_PER_DAY", 2)
     with RecordedBench(tmp_path) as bench:
         bench.swap("X")
         assert len(bench.history()) > 5

@@ -10,7 +10,7 @@ import sys
 from unittest.mock import Mock
 
 from controller.service.daemon import Daemon
-from controller.service.planner import Planner
+from controller.service.planner import Replanner
 from controller.site.load import load_site
 from controller.views.contents import Contents
 from drivers.clock import Clock, FastClock
@@ -65,7 +65,7 @@ async def test_the_board_is_heard_on_mqtt_and_a_reload_changes_its_tokens(tmp_pa
 
 
 async def test_views_that_cannot_be_built_do_not_end_the_daemon(tmp_path, monkeypatch):
-    monkeypatch.setattr(Planner, "run", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr(Replanner, "run", lambda _: asyncio.sleep(0))
     monkeypatch.setattr("controller.service.daemon.log", log := Mock())
     monkeypatch.setattr("gc.freeze", lambda: None)
     with Mosquitto() as broker, Listener(broker.port) as listener:
