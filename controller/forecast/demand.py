@@ -6,16 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.forecast.memory import SLOTS_PER_DAY, Memory
+from controller.forecast.memory import Memory
 from controller.forecast.trucks import trucks_due
 from controller.forecast.week import Usual, usual_swaps
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats
 from drivers.units import DAY, HOUR
 
-WAIT_POINT = 0.6
-"""The chance of a shortage grows through a band, and has about its mean at this share of it."""
 _UNSEEN_DOUBT = 0.3
 """How far the level of a time that has not been seen may be off, as a share. Each like day shrinks it."""
 _LEAST_CHANCE = 2e-3
@@ -38,7 +36,7 @@ class Demand:
     """The swaps of one type from now on."""
 
     chances: Floats
-    """`[k, band]`: the chance that more than k trucks want a battery by that band's `WAIT_POINT`."""
+    """`[k, band]`: the share of that band for which more than k trucks are expected to have come."""
     expected: Floats
     """The mean number that have come by the end of each band."""
     arrivals: Floats
@@ -123,8 +121,7 @@ def _with_spread(
 
     Earlier ones will be known while there is still time to charge for them, and each brings its own empty.
     """
-
-    within = edges[:-1] + WAIT_POINT * np.diff(edges)
+    within = (edges[:-1] + edges[1:]) / 2
 
     def since_now(per_slot: Floats, moments: Floats) -> Floats:
         totals = np.interp(np.append(edges[0], moments), starts, per_slot.cumsum() - per_slot)
@@ -144,6 +141,8 @@ def _with_spread(
         usual.dispersion, steady / (steady + (1 - steady) * mean / (_SHORT_SHARE * typical))
     )
     variance = dispersion * (mean + mean_guessed) + (_UNSEEN_DOUBT * mean_guessed) ** 2 + 0.05
+    # A truck may wait at any moment of the band. In a busy, steady fleet that is much of the spread.
+    variance += np.diff(come) ** 2 / 12
     chances = _chances(settled, mean, np.sqrt(variance), skew=min(max(2 * usual.dispersion - 1, 0), 1))
     return Demand(chances, come[1:], np.interp(np.arange(0.5, come[-1]), come, edges))
 

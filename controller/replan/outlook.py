@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.forecast.demand import WAIT_POINT, Demand, forecast_demand
+from controller.forecast.demand import Demand, forecast_demand
 from controller.forecast.pattern import Shape
 from controller.forecast.power import building_kw, solar_kw
 from controller.forecast.prices import expected_prices
@@ -52,7 +52,7 @@ class Outlook:
     def band_served(self, ready_at: float) -> int:
         """The first band whose trucks can count on a battery that is ready then."""
         band_s = self.moments[2] - self.moments[1]
-        return self.band_of(ready_at + (1 - WAIT_POINT) * band_s)
+        return self.band_of(ready_at + band_s / 2)
 
     def band_of(self, moment: float) -> int:
         """Counted from 1. A moment that has passed is in the first."""

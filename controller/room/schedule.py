@@ -37,7 +37,7 @@ class Band:
     ready: Mapping[str, float]
     """The ready stock that is expected of each type. It is negative where trucks are expected to wait."""
     risk: Mapping[str, float] = field(default_factory=dict)
-    """For each type, the chance that a truck waits."""
+    """For each type, the chance that a truck waits, weighted as the plan weighs it."""
     most_kw: float | None = None
     """What the grid limit and the month's peak leave for the chargers."""
     peak_kw: float | None = None

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.forecast.demand import WAIT_POINT, certain_demand, forecast_demand
+from controller.forecast.demand import certain_demand, forecast_demand
 from controller.forecast.memory import Memory
 from controller.simulation import synthetic
 from controller.timeline.history import Swap
@@ -111,7 +111,7 @@ def test_the_spread_covers_what_then_happens_without_being_idle(shifts):
     memory, margins = watched(SITE, swaps, MONDAY + 14 * DAY), []
     for now in MONDAY + np.arange(0, 14 * DAY, 7 * HOUR):
         enough = (demand(memory, now, hours=8).chances[:, -1] > 0.02).sum()
-        margins.append(enough - sum(now <= swap.time < now + (7 + WAIT_POINT) * HOUR for swap in swaps))
+        margins.append(enough - sum(now <= swap.time < now + 7.5 * HOUR for swap in swaps))
     assert np.mean(np.array(margins) < 0) <= 0.03
     assert np.mean(margins) < 14
 
@@ -152,9 +152,16 @@ def test_a_steady_fleet_is_less_steady_over_the_few_swaps_around_a_night():
             memory.remember(record)
         coming, before = forecast_demand(SITE, memory, now + HOUR * np.arange(11), {"A": 10 * HOUR}), now
         chances = coming["A"].chances[:, -1]
-        errors.append(sum(now <= s.time < now + (9 + WAIT_POINT) * HOUR for s in swaps) - chances.sum())
+        errors.append(sum(now <= s.time < now + 9.5 * HOUR for s in swaps) - chances.sum())
         variances.append(chances @ (2 * np.arange(len(chances)) + 1) - chances.sum() ** 2)
     assert np.sqrt(np.mean(variances)) == pytest.approx(np.std(errors), rel=0.15)
+
+
+def test_the_chances_count_the_waiting_of_a_busy_band_from_its_first_truck_to_its_last():
+    swaps = steady_swaps(MONDAY - 28 * DAY, MONDAY, per_hour=24, hours=range(24), days=range(7))
+    chances = demand(watched(SITE, swaps, MONDAY), MONDAY, hours=1).chances[:, 0]
+    # With 20 batteries for 24 trucks, the last four wait for a third of an hour in all, and chance adds more.
+    assert 1 / 3 <= chances[20:].sum() < 2 / 3
 
 
 def test_swaps_stay_uncertain_for_as_long_as_nothing_can_be_done_about_them():

@@ -6,8 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.forecast.demand import Demand
 from controller.forecast.memory import Memory
-from controller.replan.replan import replan
+from controller.replan.outlook import forecast
+from controller.replan.replan import replan, replan_for
 from controller.room.state import ChargerState, Limit, Stage, WaitingTruck
 from controller.simulation import synthetic
 from controller.timeline.history import ChargeRun
@@ -207,3 +209,15 @@ def test_each_planned_start_has_its_why():
     assert why(ready=1) == "needed"
     assert why(battery("E", emptied_at=EVENING - 22.5 * HOUR)) == "sat_too_long"
     assert in_the_sun(small_site(**SUNNY)).charges[0].why == "solar"
+
+
+@pytest.mark.parametrize(("chance", "start"), [(0.005, NIGHT), (0.08, EVENING)])
+def test_a_remote_wait_is_weighed_against_the_price_and_a_likely_one_is_avoided(chance, start):
+    """Charging now costs 1.90 more. Waiting for one band costs 10, so 0.80 at the larger chance."""
+    given = situation(battery("E"), site=small_site(kind={"delay_cost_per_hour": 10}), ready=0)
+    outlook = forecast(given)
+    chances = np.zeros((1, len(outlook.prices)))
+    chances[0, 4] = chance
+    demand = {"A": Demand(chances, np.zeros(len(outlook.prices)), np.empty(0))}
+    planned = replan_for(given, replace(outlook, demand=demand), "optimal", 20).charge_of["E"]
+    assert planned.start == start
