@@ -1,5 +1,7 @@
 """The month's peak that a site should aim at: the one that would have been cheapest in its last weeks."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from controller.billing.demand import counts_in, demand_charges
@@ -11,8 +13,9 @@ from controller.planning.hindsight import KnownPeriod, Need, Stream, cheapest_wa
 from controller.planning.problem import Peak
 from controller.replan.charge_curve import curve_of, in_bands, lead_seconds
 from controller.replan.situation import Situation
+from controller.replan.whole_charges import level_for
 from controller.site.fleet import BatteryType
-from controller.timeline.history import SLOT_S
+from controller.timeline.history import SLOTS_PER_HOUR
 from controller.timeline.series import Floats
 from controller.timeline.wall import midnight, month_after
 from drivers.units import DAY, HOUR
@@ -23,7 +26,7 @@ _MARGIN_SPREADS = 2.0
 _MARGIN_WORTH = 0.1
 """Hindsight needs no margin, but a plan does. One battery less of it costs this share of a waiting truck."""
 _TIME_LIMIT_S = 5.0
-_SLOTS_PER_HOUR = HOUR // SLOT_S
+_NO_EXCESS_KW = 0.01
 
 
 def peak_aims_kw(situation: Situation) -> tuple[float, ...]:
@@ -36,10 +39,23 @@ def peak_aims_kw(situation: Situation) -> tuple[float, ...]:
     try:
         # A higher peak is paid in full, and is of use only for the rest of the month.
         past = _last_weeks(situation, price_share=_DAYS / max(days_left, _SHORTEST_USE_DAYS))
-        excess_kw = cheapest_way(past, _TIME_LIMIT_S).excess_kwh
+        excess_kw = _for_whole_charges(past, cheapest_way(past, _TIME_LIMIT_S).excess_kwh)
     except NoPlan:
         excess_kw = [0.0] * len(charges)
     return tuple(round(charge.free_kw + kw, 2) for charge, kw in zip(charges, excess_kw, strict=True))
+
+
+def _for_whole_charges(past: KnownPeriod, excess_kw: list[float]) -> list[float]:
+    """Too low an aim drives charges into dear hours every day, while too high a one is paid for once."""
+    charges: dict[tuple[float, ...], float] = defaultdict(float)
+    for stream in past.streams:
+        charges[tuple(stream.profile_kwh.tolist())] += stream.arrived[-1]
+    raised = []
+    for peak, kw in zip(past.peaks, excess_kw, strict=True):
+        room_kw = np.asarray(peak.room_kwh)
+        mean_kw = kw + float(np.median(room_kw[np.isfinite(room_kw)])) if kw > _NO_EXCESS_KW else 0.0
+        raised.append(kw + level_for(mean_kw, charges) - mean_kw)
+    return raised
 
 
 def _last_weeks(situation: Situation, price_share: float) -> KnownPeriod:
@@ -47,7 +63,7 @@ def _last_weeks(situation: Situation, price_share: float) -> KnownPeriod:
     site, memory, now = situation.site, situation.memory, situation.now
     past = memory.past(now, _DAYS)
     starts, watched = past.starts[:-1], past.watched[:-1]
-    edges = past.starts[::_SLOTS_PER_HOUR]
+    edges = past.starts[::SLOTS_PER_HOUR]
     leads_s = {kind.name: lead_seconds(situation, kind) for kind in site.battery_types}
     streams, needs = [], []
     for name, usual in usual_swaps(site, memory, now, starts, leads_s).items():
@@ -101,4 +117,4 @@ def _need(situation: Situation, kind: BatteryType, swaps: Floats, usual: Usual, 
 
 
 def _hourly(slots: Floats) -> Floats:
-    return slots.reshape(-1, _SLOTS_PER_HOUR)
+    return slots.reshape(-1, SLOTS_PER_HOUR)

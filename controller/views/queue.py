@@ -1,7 +1,7 @@
 """When each waiting truck's battery should be ready.
 
 The plan cannot say: it is older than the truck that has just come, and moves in whole bands. So the room is
-played forward, with each empty battery started as soon as it has a charger and the grid limit allows.
+played forward, with each empty battery started as soon as it has a charger and there is power.
 """
 
 import heapq
@@ -77,7 +77,7 @@ class _Forward:
                 at, name = loaded_at, heapq.heappop(free)[1]
             else:
                 return
-            if (start := self._within_limit(battery, at)) is None:
+            if (start := self._within_limit(battery, self._within_peak(battery, at))) is None:
                 return
             end = start + charge_length_s(engine, battery, name)
             self._running.append((battery, start, end))
@@ -93,6 +93,17 @@ class _Forward:
         planned = self._engine.schedule.charge_of.get(battery.id)
         return self.ends.get(battery.id) or (max(planned.end, self._start) if planned else None)
 
+    def _within_peak(self, battery: Battery, earliest: float) -> float:
+        """When the month's peak has room for it, or its plan starts it all the same."""
+        schedule, at = self._engine.schedule, max(earliest, self._start)
+        planned = schedule.charge_of.get(battery.id)
+        while (band := schedule.band_at(at)) and band.peak_kw is not None and band.most_kw is not None:
+            fits = self._running_kw(at) + self._peak_kw(battery, 0.0) <= band.most_kw + 1e-9
+            if fits or (planned and planned.start <= at):
+                break
+            self._start = at = min(band.end, at + 15 * MINUTE)
+        return at
+
     def _within_limit(self, battery: Battery, earliest: float) -> float | None:
         """The first moment at which the others leave enough power for it. None if nothing would."""
         engine = self._engine
@@ -102,12 +113,13 @@ class _Forward:
         if spare_kw < 0:
             return None
         at = max(earliest, self._start)
-        while True:
-            self._running = [charge for charge in self._running if charge[2] > at]
-            if sum(self._peak_kw(other, at - start) for other, start, _ in self._running) <= spare_kw + 1e-9:
-                self._start = at
-                return at
+        while self._running_kw(at) > spare_kw + 1e-9:
             at += 15 * MINUTE
+        self._start = at
+        return at
+
+    def _running_kw(self, at: float) -> float:
+        return sum(self._peak_kw(other, at - start) for other, start, end in self._running if end > at)
 
     def _peak_kw(self, battery: Battery, after_s: float) -> float:
         kind = self._engine.site.type_named[battery.type]
