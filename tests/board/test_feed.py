@@ -13,7 +13,7 @@ from tests.board.staged import staged_views
 async def feed(monkeypatch):
     monkeypatch.setattr(feeds, "SETTLE_S", 0)
     monkeypatch.setattr(feeds, "HEARTBEAT_S", 600)
-    feed = feeds.Feed(lambda: {"now": 7})
+    feed = feeds.ViewFeed(lambda: {"now": 7})
     feed.show(staged_views())
     running = asyncio.create_task(feed.run())
     yield feed
