@@ -26,7 +26,8 @@ from drivers.mqtt.size_limit import Sent
 ANSWER_TIMEOUT_S = 10.0
 MAX_UNSENT = 20_000
 MAX_UNSENT_BYTES = 32 * 2**20
-_MESSAGES_PER_TURN = 32
+_TURN_S = 0.002
+"""Then the loop goes on. A Modbus exchange takes several turns, and a backlog must not time it out."""
 _TOPICS_PER_SUBSCRIBE = 8  # AWS IoT Core takes no more.
 
 
@@ -170,23 +171,31 @@ class Connection:
             opened.close()
 
     def _read(self) -> None:
-        before = len(self._inbox)
+        until = self._loop.time() + _TURN_S
+        while True:
+            got_one = self._read_packet()
+            # A broker that keeps Nagle's algorithm holds its next packet for 40 ms unless we answer now.
+            self._set_tcp_option("TCP_QUICKACK")
+            self._tend_socket()
+            self._empty_inbox()
+            if self.ended.done():
+                return
+            # What TLS has already decrypted will not make the socket readable again.
+            decrypted = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()
+            if decrypted and self._loop.time() >= until:
+                self._loop.call_soon(self._read)
+            if self._loop.time() >= until or not (got_one or decrypted):
+                return
+
+    def _read_packet(self) -> bool:
+        """Whether it was a message."""
+        held = len(self._inbox)
         try:
-            while True:
-                held = len(self._inbox)
+            if not self.ended.done():
                 self._client.loop_read()
-                if self.ended.done() or self._client.socket() is None:
-                    break
-                # What TLS has already decrypted will not make the socket readable again.
-                decrypted = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()
-                if not decrypted and not held < len(self._inbox) < before + _MESSAGES_PER_TURN:
-                    break
         except Exception:  # paho's parser raises all sorts on bytes that are not MQTT.
             self.drop(f"{self._broker.address} sent something that is not MQTT; check port")
-        # A broker that keeps Nagle's algorithm holds its next packet for 40 ms unless we answer now.
-        self._set_tcp_option("TCP_QUICKACK")
-        self._tend_socket()
-        self._empty_inbox()
+        return len(self._inbox) > held
 
     def _write(self) -> None:
         self._client.loop_write()

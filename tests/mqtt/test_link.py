@@ -2,6 +2,7 @@ import asyncio
 import signal
 import socket
 import threading
+import time
 
 import pytest
 
@@ -30,6 +31,22 @@ async def test_messages_come_on_the_loop_and_replies_go_out(broker, listener, co
     await eventually(lambda: listener.latest.get("chargeroom/reply") == "one")
     assert threads == [threading.current_thread()]
     assert watched.link._connection._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+async def test_the_loop_turns_between_the_slow_events_of_a_backlog(broker, listener, connect):
+    order = []
+
+    def work(_heard):
+        time.sleep(0.003)
+        order.append("event")
+        asyncio.get_running_loop().call_soon(order.append, "turn")
+
+    await connect(broker.settings(), on_message=work).online()
+    send(listener, *range(15))
+    # The loop stands still meanwhile, so that they pile up.
+    listener.wait_for(lambda heard: heard.payload == 14)
+    await eventually(lambda: len(order) == 30)
+    assert order == ["event", "turn"] * 15
 
 
 async def test_status_follows_a_start_a_crash_and_a_stop(broker, listener, connect):
