@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,8 @@ from drivers.units import HOUR, MINUTE
 BAND_SLACK_S = 2 * MINUTE
 """What happens this soon after a band began counts as happening with it."""
 _FOLDED_BANDS = 3
+_COUNTS_DOUBLE = 0.03
+"""The chance of a waiting truck that a wary plan takes for twice as much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,14 @@ class Outlook:
     def spare_sun_kw(self) -> Floats:
         """The sun that the building leaves for the chargers."""
         return np.maximum(self.solar_kw - self.building_kw.mean, 0)
+
+    def warily(self) -> "Outlook":
+        """A remote wait counts at its price. A likely one would be seen every week, and counts as certain."""
+        demand = {
+            name: replace(one, chances=np.minimum(one.chances * (1 + (one.chances / _COUNTS_DOUBLE) ** 2), 1))
+            for name, one in self.demand.items()
+        }
+        return replace(self, demand=demand)
 
     def band_served(self, ready_at: float) -> int:
         """The first band whose trucks can count on a battery that is ready then."""

@@ -21,8 +21,6 @@ _LATER_QUANTILE = 0.1
 Where power is scarce, the cheapest starts are taken, and the share is larger."""
 _ALIKE_S = 2 * HOUR
 """Batteries that drivers bring within this time are planned alike, to keep the problem small."""
-_COUNTS_DOUBLE = 0.03
-"""The chance of a waiting truck at which a plan takes it for twice as likely."""
 _IN_THE_RACK_HOURS = 12
 """How long the stock stays low each time that it runs down."""
 
@@ -90,7 +88,7 @@ def _battery_type(
         empties=[*stock.empties, *brought],
         maturing=stock.maturing,
         demand=_with_moves(
-            situation, kind, np.vstack([np.ones((owed, len(outlook.prices))), _warily(demand.chances)])
+            situation, kind, np.vstack([np.ones((owed, len(outlook.prices))), demand.chances])
         ),
         left_empty_cost=_cost_later(outlook.prices, profile, crowding),
     )
@@ -118,11 +116,6 @@ def _brought_by_drivers(
         else:
             others.append(earliest)
     return others, brought
-
-
-def _warily(chances: Floats) -> Floats:
-    """A remote wait counts at its price. A likely one would be seen every week, so it counts as certain."""
-    return np.minimum(chances * (1 + (chances / _COUNTS_DOUBLE) ** 2), 1)
 
 
 def _with_moves(situation: Situation, kind: BatteryType, chances: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """One replan: a situation in, a schedule out. It reads no clock of the room's and changes nothing."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from controller import planning
+from controller.planning.energy import SLACK_KWH
 from controller.planning.problem import Method
 from controller.planning.search import Gaps
 from controller.planning.solver import solve_again
@@ -38,7 +40,7 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     on_arrival = situation.room.mode == "arrival" or not outlook.demand
     room_input = RoomInput(situation, outlook, on_arrival=on_arrival)
     levels = PeakLevels(situation, outlook, room_input.fixed_kwh)
-    problem, previous = pose(situation, outlook, room_input, levels), _previous(situation, outlook)
+    problem, previous = pose(situation, outlook.warily(), room_input, levels), _previous(situation, outlook)
     most_kw = peak_kw = np.full(problem.bands, np.inf)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)
@@ -46,7 +48,14 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     else:
         gaps, last = _gaps(problem, time_limit_s), situation.previous
         afresh = not last.bands or last.bands[0].start != situation.site.band_start(situation.now)
-        plan, priced, excess_kwh = solve_again(problem, method, time_limit_s, previous, gaps, afresh)
+        first_s = time_limit_s / 2 if problem.peaks else time_limit_s
+        plan, priced, excess_kwh = solve_again(problem, method, first_s, previous, gaps, afresh)
+        if any(kwh > SLACK_KWH for kwh in excess_kwh):
+            # Wariness may buy dear energy for a day, but not a peak for the month.
+            problem, spent_s = pose(situation, outlook, room_input, levels), plan.solve_seconds
+            left_s = max(time_limit_s - spent_s, first_s)
+            plan, priced, excess_kwh = solve_again(problem, method, left_s, previous, gaps, afresh)
+            plan = replace(plan, solve_seconds=spent_s + plan.solve_seconds)
         most_kw, peak_kw = levels.chargers_kw(excess_kwh), levels.site_kw(excess_kwh)
     if problem.grid_limit_kwh is not None:
         most_kw = np.minimum(most_kw, np.add(problem.grid_limit_kwh, problem.solar_kwh) / outlook.hours)

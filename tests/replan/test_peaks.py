@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from controller.control.engine import Engine
+from controller.forecast.demand import Demand
 from controller.forecast.memory import Memory
+from controller.replan.outlook import forecast
 from controller.replan.peak_aim import peak_aims_kw
-from controller.replan.replan import replan
+from controller.replan.replan import replan, replan_for
 from controller.replan.whole_charges import level_for
 from controller.room.schedule import Schedule
 from controller.room.state import Stage, WaitingTruck
@@ -98,6 +101,20 @@ def test_waiting_trucks_pass_the_peak_only_where_waiting_costs_more(delay_cost, 
     schedule = replan(given, "optimal", 20)
     assert sum(charge.start == EVENING for charge in schedule.charges) == started
     assert 6 * started <= schedule.bands[0].most_kw + 1e-6 < 6 * started + 6
+
+
+@pytest.mark.parametrize(("chance", "started"), [(0.1, 1), (0.9, 2)])
+def test_the_peak_is_weighed_against_the_plain_chance_of_a_wait(chance, started):
+    """A second start now costs about 20, and a second truck that waits for a band costs 60."""
+    site = billed({"price_per_kw": 4, "free_kw": 6}, kind={"delay_cost_per_hour": 60})
+    given = situation(*EMPTIES[:2], site=site, ready=0)
+    given = replace(given, previous=Schedule(made=EVENING, peak_aims_kw=(6.0,)))
+    outlook = forecast(given)
+    chances = np.zeros((2, len(outlook.prices)))
+    chances[:, 4] = 1, chance
+    demand = {"A": Demand(chances, np.zeros(len(outlook.prices)), np.empty(0))}
+    schedule = replan_for(given, replace(outlook, demand=demand), "optimal", 20)
+    assert sum(charge.start == EVENING for charge in schedule.charges) == started
 
 
 def test_a_plan_that_is_cut_short_does_not_set_the_peak():
