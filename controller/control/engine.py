@@ -245,7 +245,7 @@ class Engine:
         before, draft = self.room, self._draft(now)
         answer = apply(draft, event)
         self.room = draft.room
-        self._news = with_news(self._news, before, self.room, event)
+        self._news = with_news(self._news, before, self.room, event, is_pressed=self.schedule.is_pressed)
         for record in draft.records:
             if isinstance(record, ChargeRun):
                 record = self._with_energy(record, before, now)

@@ -13,7 +13,8 @@ News: TypeAlias = tuple[str, ...] | None
 _ROUTINE = {(Stage.ON_CHARGER, Stage.CHARGING), (Stage.CHARGING, Stage.RESTING), (Stage.RESTING, Stage.READY)}
 
 
-def with_news(news: News, before: Room, after: Room, event: Event) -> News:
+def with_news(news: News, before: Room, after: Room, event: Event, *, is_pressed: bool) -> News:
+    """Where the plan `is_pressed`, a charger that comes free should not idle until the next band."""
     if after is before or news is None:
         return news
     if not isinstance(event, Arrival | Observation | Tick | Metered) or _has_other_means(before, after):
@@ -31,6 +32,8 @@ def with_news(news: News, before: Room, after: Room, event: Event) -> News:
         elif was and was.stage in (Stage.READY, Stage.RESTING) and battery.stage is Stage.ON_TRUCK:
             taken += 1
         elif not (was and _is_routine(was, battery)):
+            return None
+        elif is_pressed and (was.stage, battery.stage) == (Stage.CHARGING, Stage.RESTING):
             return None
     return (
         (*news, *brought) if taken == len(brought) and (brought or not isinstance(event, Arrival)) else None

@@ -7,6 +7,8 @@ from typing import Literal
 
 from controller.protocol.payloads import Why
 
+_PRESSING_RISK = 0.25
+
 
 @dataclass(frozen=True, slots=True)
 class PlannedCharge:
@@ -69,6 +71,14 @@ class Schedule:
 
     def band_at(self, moment: float) -> Band | None:
         return next((band for band in self.bands if band.start <= moment < band.end), None)
+
+    @cached_property
+    def is_pressed(self) -> bool:
+        """Whether the chargers are all needed now, and trucks may wait all the same."""
+        is_crowded = any(band.crowded for band in self.bands[:2])
+        return is_crowded and any(
+            risk >= _PRESSING_RISK for band in self.bands for risk in band.risk.values()
+        )
 
     @cached_property
     def charge_of(self) -> dict[str, PlannedCharge]:
