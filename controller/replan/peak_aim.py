@@ -1,10 +1,11 @@
 """The month's peak that a site should aim at: the one that would have been cheapest in its last weeks."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from controller.billing.demand import counts_in, demand_charges
+from controller.billing.demand import DemandCharge, counts_in, demand_charges
 from controller.billing.prices import grid_prices
 from controller.forecast.power import worst_import_kw
 from controller.forecast.week import Usual, usual_swaps
@@ -88,7 +89,7 @@ def _last_weeks(situation: Situation, price_share: float) -> KnownPeriod:
             Peak(
                 charge.price_per_kw * price_share,
                 np.where(
-                    _hourly(counts_in(site, charge, starts).astype(float)).any(axis=1),
+                    _hourly(counts_in(site, _in_season(situation, charge), starts).astype(float)).any(axis=1),
                     charge.free_kw - worst_kw,
                     np.inf,
                 ),
@@ -97,6 +98,14 @@ def _last_weeks(situation: Situation, price_share: float) -> KnownPeriod:
         ],
         limit_kwh=None if limit_kw is None else np.maximum(limit_kw - np.maximum(worst_kw, 0), 0),
     )
+
+
+def _in_season(situation: Situation, charge: DemandCharge) -> DemandCharge:
+    """As if the times that count in the coming days had counted all along."""
+    site, all_year = situation.site, tuple(range(1, 13))
+    coming = {site.local(situation.now + hours * HOUR).month for hours in (0, site.site.horizon_hours + 24)}
+    windows = [w.model_copy(update={"months": all_year}) for w in charge.windows if coming & set(w.months)]
+    return replace(charge, windows=tuple(windows))
 
 
 def _need(situation: Situation, kind: BatteryType, swaps: Floats, usual: Usual, lead_hours: int) -> Need:

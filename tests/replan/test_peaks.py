@@ -1,5 +1,6 @@
 """The month's peak: what history aims at, and when a plan may pass it."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,11 @@ from controller.replan.whole_charges import level_for
 from controller.room.schedule import Schedule
 from controller.room.state import Stage, WaitingTruck
 from controller.timeline.history import Slot
+from controller.timeline.wall import midnight
 from controller.views.queue import ready_times
 from drivers.units import DAY, HOUR
 from tests.replan.rooms import EVENING, battery, situation
-from tests.support.past import MONDAY, small_site, steady_swaps, watched
+from tests.support.past import MONDAY, ZONE, small_site, steady_swaps, watched
 
 SHORT_NIGHT = [{"from": "01:00", "to": "22:00", "price_per_kwh": 0.3}]
 EMPTIES = [battery(f"E{n}", charger=f"C0{n}") for n in range(1, 5)]
@@ -69,6 +71,17 @@ def test_a_truck_is_told_that_its_battery_must_wait_for_the_end_of_the_peak_hour
     engine.room, engine.schedule = given.room, schedule
     assert schedule.charge_of["E1"].start == EVENING + 3 * HOUR
     assert ready_times(engine, site.type_named["A"], 1, EVENING) == [schedule.charge_of["E1"].ready]
+
+
+def test_a_season_begins_with_the_aim_that_its_charge_would_have_had_all_along():
+    first = midnight(ZONE, dt.date(2024, 6, 1))
+    swaps = steady_swaps(first - 28 * DAY, first, per_hour=1, hours=range(24), days=range(7))
+
+    def aim_kw(**season):
+        site = billed({"price_per_kw": 20, **season}, chargers=30, kind={"spares": 30})
+        return peak_aims_kw(situation(site=site, ready=30, now=first, memory=watched(site, swaps, first)))[0]
+
+    assert aim_kw(months=[6, 7]) == aim_kw() > aim_kw(months=[12]) == 0
 
 
 def test_a_new_site_aims_by_its_typical_day_and_keeps_its_aim_for_the_day():
