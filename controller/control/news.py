@@ -31,9 +31,7 @@ def with_news(news: News, before: Room, after: Room, event: Event, *, is_pressed
             brought.append(name)
         elif was and was.stage in (Stage.READY, Stage.RESTING) and battery.stage is Stage.ON_TRUCK:
             taken += 1
-        elif not (was and _is_routine(was, battery)):
-            return None
-        elif is_pressed and (was.stage, battery.stage) == (Stage.CHARGING, Stage.RESTING):
+        elif not (was and _is_routine(was, battery, is_pressed)):
             return None
     return (
         (*news, *brought) if taken == len(brought) and (brought or not isinstance(event, Arrival)) else None
@@ -51,8 +49,10 @@ def _has_other_means(before: Room, after: Room) -> bool:
     )
 
 
-def _is_routine(was: Battery, battery: Battery) -> bool:
+def _is_routine(was: Battery, battery: Battery, is_pressed: bool) -> bool:
     """A step along the way from the advised charger to the rack. The next band's plan sees how it went."""
     if was.stage is Stage.WAITING and battery.stage is Stage.ON_CHARGER:
         return battery.charger == was.sent_to
+    if is_pressed and (was.stage, battery.stage) == (Stage.CHARGING, Stage.RESTING):
+        return False
     return was.stage is battery.stage or (was.stage, battery.stage) in _ROUTINE
