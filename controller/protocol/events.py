@@ -109,6 +109,7 @@ CommandName = Literal[
     "set_mode",
     "cancel_wait",
     "watered",
+    "cleared",
     "inspected",
     "count",
     "not_full",
@@ -125,6 +126,7 @@ _COMMAND_KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
     "undo": ({"event"}, set(), set()),
     "set_mode": ({"mode"}, set(), set()),
     "cancel_wait": ({"type", "truck"}, set(), set()),
+    "cleared": ({"battery"}, set(), set()),
     "watered": ({"battery"}, set(), set()),
     "inspected": ({"battery"}, set(), set()),
 }

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.protocol.events import Command
+from controller.room.charges import unseat
 from controller.room.corrections import not_full, set_state
 from controller.room.counts import count
 from controller.room.draft import Answer, Draft, Refusal
@@ -44,6 +45,8 @@ def _carry_out(draft: Draft, event: Command) -> Answer:
             return _set_limit(draft, event)
         case "cancel_wait":
             _cancel_wait(draft, event)
+        case "cleared":
+            _clear(draft, _target(draft, event))
         case "watered":
             battery = _target(draft, event)
             draft.put(replace(battery, health=replace(battery.health, watered_at=draft.now, water_due=False)))
@@ -90,6 +93,12 @@ def _set_service(draft: Draft, event: Command) -> None:
         draft.put_charger(replace(charger, out_of_service=out, trouble=trouble))
     else:
         draft.put(replace(_target(draft, event), out_of_service=out))
+
+
+def _clear(draft: Draft, battery: Battery) -> None:
+    if not battery.out_of_service:
+        raise Refusal(f'battery "{battery.id}" is in service, so it has no "clear" task; use set_state')
+    unseat(draft, battery)
 
 
 def _set_limit(draft: Draft, event: Command) -> Answer:

@@ -10,7 +10,7 @@ from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
 from controller.room.newcomers import book_swap
 from controller.room.picks import hand_out, next_pick
-from controller.room.rack import in_rack, note_slip, note_swaps
+from controller.room.rack import ask_for_count, in_rack, note_slip, note_swaps
 from controller.room.state import FULL, UNCHARGED, Battery, Evidence, Stage, WaitingTruck
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
@@ -34,6 +34,9 @@ def set_state(draft: Draft, event: Command) -> Answer:
     battery = mark_empty(draft, replace(before, type=kind.name), draft.now)
     if event.state == "on_truck":
         draft.move(battery, Step.TAKEN)
+        if before.doubt == "short_charge" and before.charger:
+            # It is not on its charger and was not full, so it is likelier in the rack than on a truck.
+            ask_for_count(draft, kind.name)
         return Answer()
     if place:
         draft.charger(place, fitting=kind.name)

@@ -5,9 +5,18 @@ from dataclasses import replace
 from controller.room import care
 from controller.room.charges import bank, record_run, tally_of
 from controller.room.draft import Draft
-from controller.room.evidence import Verdict, added, is_a_charge, is_sure, out_of_sight, weigh
+from controller.room.evidence import (
+    ANSWER_S,
+    TOP_UP_S,
+    Verdict,
+    added,
+    is_a_charge,
+    is_sure,
+    out_of_sight,
+    weigh,
+)
 from controller.room.profiles import blind_run_s, profile_of
-from controller.room.state import Battery, Doubt, Evidence, Stage
+from controller.room.state import FULL, Battery, Doubt, Evidence, Stage, Tally
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import HOUR
@@ -35,6 +44,8 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
         verdict = Verdict.FULL
 
     first_end = None if is_a_charge(last_run, profile) else battery.evidence.ended_at
+    if _was_full_all_along(draft, battery, last_run):
+        _try_its_neighbours(draft, battery)
     ended_at, battery = first_end or at, bank(draft, battery)
     if verdict is Verdict.GO_ON:
         evidence = replace(battery.evidence, ended_at=ended_at, trial="off")
@@ -50,6 +61,21 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
     return _admit(
         draft, battery, ended_at, charged_before=battery.doubt == "unseen" and first_end is not None
     )
+
+
+def _was_full_all_along(draft: Draft, battery: Battery, run: Tally) -> bool:
+    """It was reported as empty, to a charger that shows no swap, and its first charge was a top-up."""
+    is_dark = draft.site.charger_named[battery.charger or ""].sensing == "activity"
+    is_first = not (battery.doubt or battery.evidence.seen or battery.evidence.hearsay)
+    return is_dark and is_first and battery.announced and ANSWER_S <= run.flowing_s <= TOP_UP_S
+
+
+def _try_its_neighbours(draft: Draft, battery: Battery) -> None:
+    """Its driver may have swapped at another such charger, which then holds the empty one."""
+    for name, other in draft.room.occupant.items():
+        is_dark = draft.site.charger_named[name].sensing == "activity"
+        if is_dark and other.type == battery.type and other.stage in FULL and not other.out_of_service:
+            question(draft, other, name, "unseen")
 
 
 def vouch(draft: Draft, battery: Battery, ready_at: float) -> Battery:

@@ -65,6 +65,11 @@ def note_slip(draft: Draft, kind: str, batteries: float = 1.0) -> None:
     put_rack(draft, kind, replace(rack, slips=rack.slips + batteries))
 
 
+def ask_for_count(draft: Draft, kind: str) -> None:
+    rack = draft.room.racks.get(kind, Rack())
+    put_rack(draft, kind, replace(rack, asked_at=rack.asked_at or draft.now))
+
+
 def uncount(draft: Draft, kind: str, in_rack_by: float) -> None:
     """A full battery turns out to have been in the rack by then, so a count may have found it too many."""
     counted_at = draft.room.racks.get(kind, Rack()).counted_at
@@ -86,7 +91,7 @@ def review_racks(draft: Draft) -> None:
         rack = room.racks.get(kind, Rack())
         is_open = kind in unsure or likely_missing(room, kind) >= COUNT_WHEN_LOW_AT
         if is_open and rack.asked_at is None and _needs_a_count(room, kind, rack, draft.now):
-            put_rack(draft, kind, replace(rack, asked_at=draft.now))
+            ask_for_count(draft, kind)
 
 
 def _needs_a_count(room: Room, kind: str, rack: Rack, now: float) -> bool:

@@ -3,7 +3,7 @@
 from controller.protocol.events import Command, Message
 from controller.room.state import Rack, Room
 
-_FOR_DRIVERS = ("undo", "not_full", "cancel_wait", "watered")
+_FOR_DRIVERS = ("undo", "not_full", "cancel_wait", "watered", "cleared")
 
 
 def needs_supervisor(room: Room, event: Message) -> bool:

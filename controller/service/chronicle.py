@@ -17,7 +17,7 @@ from controller.timeline.history import Happening
 from controller.views.wait_causes import cause_of_wait
 
 _CORRECTIONS = ("set_state", "count", "not_full", "undo", "cancel_wait")
-_CARE = ("watered", "inspected")
+_CARE = ("watered", "inspected", "cleared")
 
 
 class Chronicle:

@@ -111,6 +111,8 @@ class Operators:
             case "clear" if pack:
                 world.lift(pack)
                 world.shelve(pack, as_charged=False)
+                if world.site.charger_named[name].sensing != "presence":
+                    yield from ask(self.desk, "command", command="cleared", battery=task["battery"])
             case "equalise" if pack and not pack.is_full:
                 kind = world.site.type_named[pack.type]
                 pack.profile_kwh = (*kind.profile_kwh, *(kind.care.equalise_kwh or ()))

@@ -179,3 +179,46 @@ def test_a_task_that_nobody_does_is_overdue_and_its_charger_is_offered_again():
     assert (task.battery, task.overdue) == ("X", True)
     assert bench.swap("Z").put_on == "C1"
     assert bench.where("Z") == ("charging", "C1")
+
+
+def metered_room(spares, *numbers):
+    bench = Bench([kind(spares=spares, rest_hours=0)], [charger(n, **metered(n)) for n in numbers])
+    bench.attended = True
+    return bench
+
+
+def test_a_driver_who_swaps_at_the_wrong_dark_charger_leaves_no_flat_battery_as_ready():
+    bench = metered_room(2, 1, 2)
+    for _ in range(2):
+        bench.driver()
+    bench.wait(hours=5)
+    (other,) = {"C1", "C2"} - {bench.arrive().take_from}
+    bench.unplug(other)
+    bench.plug(other)
+    bench.wait(hours=1)
+    for _ in range(ready(bench)):
+        bench.driver()
+    assert (bench.flat_advised, bench.chargers[other].power_kw > 0) == ([], True)
+
+
+def test_a_battery_that_was_pulled_from_a_relay_in_mid_charge_is_found_and_charged():
+    bench = metered_room(1, 1)
+    bench.driver()
+    bench.wait(minutes=61)
+    pack = bench.unplug("C1")
+    bench.world.shelve(pack, as_charged=False)
+    bench.wait(hours=6)
+    assert (pack.is_full, ready(bench), bench.tasks) == (True, 1, [])
+
+
+def test_a_battery_that_was_cleared_off_a_relay_is_charged_once_it_is_back_in_service():
+    bench = metered_room(1, 1)
+    bench.driver()
+    bench.wait(minutes=30)
+    name, pack = bench.room.occupant["C1"].id, bench.chargers["C1"].pack
+    bench.command("out_of_service", battery=name)
+    bench.wait(hours=1)
+    assert (bench.chargers["C1"].pack, bench.tasks) == (None, [])
+    bench.command("in_service", battery=name)
+    bench.wait(hours=5)
+    assert (pack.is_full, ready(bench)) == (True, 1)

@@ -233,6 +233,7 @@ export default {
   "do.release": "Follow the plan",
   "do.out_of_service": "Take out of service",
   "do.in_service": "Put back in service",
+  "do.cleared": "Taken off its charger",
   "do.watered": "Watered",
   "do.inspected": "Inspected",
   "do.correct": "Correct its state…",

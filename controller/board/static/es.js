@@ -233,6 +233,7 @@ export default {
   "do.release": "Seguir el plan",
   "do.out_of_service": "Poner fuera de servicio",
   "do.in_service": "Volver a poner en servicio",
+  "do.cleared": "Retirada del cargador",
   "do.watered": "Agua añadida",
   "do.inspected": "Revisada",
   "do.correct": "Corregir su estado…",

@@ -43,6 +43,7 @@ const FINISH = {
   connect: ({ battery, charger }) =>
     send("connect", { battery, charger, guessed: isGuessed(battery) || null }),
   water: ({ battery }) => command("watered", { battery }),
+  clear: ({ battery }) => command("cleared", { battery }),
   hand_over: ({ battery, truck }) => pick(battery, truck, isGuessed(battery) || null),
 };
 
