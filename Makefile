@@ -5,10 +5,10 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/chargeroom demo $(ARGS)
 
-# Tests start hundreds of processes, each of which would otherwise compile the source where no bytecode is written.
+# Tests start hundreds of processes, so bytecode must be written. Of the packages, only what is imported gets compiled.
 test: .venv/ready
 	.venv/bin/python -m compileall -q controller drivers
-	.venv/bin/pytest -n 2 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= .venv/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -34,8 +34,9 @@ constraints:
 	.venv-newest/bin/pip freeze --exclude-editable > constraints.txt
 
 .venv/ready: EXTRA = dev
+.venv/ready: PIP_FLAGS = --no-compile
 .venv-demo/ready: EXTRA = demo
 .venv/ready .venv-demo/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --constraint constraints.txt --editable '.[$(EXTRA)]'
+	$(@D)/bin/pip install --quiet $(PIP_FLAGS) --constraint constraints.txt --editable '.[$(EXTRA)]'
 	touch $@

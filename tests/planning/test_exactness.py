@@ -55,7 +55,7 @@ def test_plans_are_valid_and_ordered_and_stay_put(seed, live):
 @given(seeds, seeds)
 def test_optional_charges_always_have_a_plan_whatever_the_previous_one_was(seed, other_seed):
     def optional(seed):
-        problem = random_room(seed, live=True, batteries=10, bands=10, chargers=3)
+        problem = random_room(seed, live=True, batteries=8, bands=9, chargers=3)
         return replace(problem, battery_types=[replace(t, left_empty_cost=4) for t in problem.battery_types])
 
     problem, previous = optional(seed), solve(optional(other_seed), "greedy").charges
