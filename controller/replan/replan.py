@@ -40,7 +40,10 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     on_arrival = situation.room.mode == "arrival" or not outlook.demand
     room_input = RoomInput(situation, outlook, on_arrival=on_arrival)
     levels = PeakLevels(situation, outlook, room_input.fixed_kwh)
-    problem, previous = pose(situation, outlook.warily(), room_input, levels), _previous(situation, outlook)
+    # A shortage may cost more than its wait: it can set the month's peak, or last until the crew is back.
+    is_wary = bool(levels.aims_kw) or situation.depends_on_people
+    problem = pose(situation, outlook.warily() if is_wary else outlook, room_input, levels)
+    previous = _previous(situation, outlook)
     most_kw = peak_kw = np.full(problem.bands, np.inf)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)

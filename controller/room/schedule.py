@@ -7,7 +7,7 @@ from typing import Literal
 
 from controller.protocol.payloads import Why
 
-_PRESSING_RISK = 0.25
+_PRESSING_RISK = 0.05
 
 
 @dataclass(frozen=True, slots=True)
