@@ -6,6 +6,7 @@ import datetime as dt
 import itertools
 import re
 import resource
+import shutil
 import time
 from http.client import HTTPConnection
 
@@ -223,6 +224,8 @@ async def store_is_damaged(stage, chance):
     await audit(stage)
     stage.kill()
     folder = stage.daemon.state_dir
+    # With --keep, its history is what explains a breach.
+    shutil.copytree(folder, folder.with_name("state-before-damage"))
     # The log may hold a sound copy of any page, so both files are hit.
     damaged = {}
     for path in (folder / FILE_NAME, folder / f"{FILE_NAME}-wal"):

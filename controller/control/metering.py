@@ -83,7 +83,9 @@ def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
     if before and mark.pass_idly(before, reading, now):
         return []
     start, mark.time = min(max(mark.time, now - _LONGEST_GAP_S), now), now
+    came_meanwhile = False
     if battery and battery.stage in UNCHARGED and battery.emptied_at != mark.booked_for:
+        came_meanwhile = battery.since > start and not battery.doubt
         mark.booked_for, mark.booked_s = battery.emptied_at, battery.skipped_s
     profiles = [site.type_named[name].profile_kwh for name in span.charger.types]
     most_kw = _HEADROOM * max(
@@ -92,6 +94,7 @@ def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
     leap_kwh = mark.counter.rise(reading.energy_kwh)
     counted_kwh = mark.counter.take(reading.energy_kwh, most_kw, now)
     if before is None:
+        _add_gap(site, mark, span, start, counted_kwh, came_meanwhile)
         return _in_the_gap(site, mark, span, start, counted_kwh)
 
     flowing_s = now - start if _flows(before) and (before.state is State.CHARGING or reading.enabled) else 0.0
@@ -130,14 +133,27 @@ def _add(mark: Mark, energy_kwh: float | None, flowing_s: float, power_kw: float
     mark.tally = Tally(kwh, tally.flowing_s + flowing_s, unmetered_s, tally.unwatched_s, level_kw)
 
 
+def _add_gap(
+    site: Site, mark: Mark, span: ReadingPair, start: float, counted_kwh: float | None, came_meanwhile: bool
+) -> None:
+    tally, kwh = mark.tally, counted_kwh or 0.0
+    unwatched_s = 0.0 if _has_counter(mark, span, counted_kwh) or not _ran_on(span) else span.now - start
+    if came_meanwhile and span.battery:
+        # The battery before it may have had this energy, so it proves nothing of this one.
+        profile = site.type_named[span.battery.type].profile_kwh
+        kwh, unwatched_s = 0.0, unwatched_s + kwh / sum(profile) * len(profile) * HOUR
+    mark.tally = Tally(tally.kwh + kwh, tally.flowing_s, tally.unmetered_s, tally.unwatched_s + unwatched_s)
+
+
+def _has_counter(mark: Mark, span: ReadingPair, counted_kwh: float | None) -> bool:
+    return counted_kwh is not None or (span.reading.energy_kwh is not None and not mark.counter.is_stuck)
+
+
 def _in_the_gap(
     site: Site, mark: Mark, span: ReadingPair, start: float, counted_kwh: float | None
 ) -> list[Piece]:
     """A charge that was running or waiting most likely ran from the start of the gap, by its profile."""
-    battery, reading, tally = span.battery, span.reading, mark.tally
-    has_counter = counted_kwh is not None or (reading.energy_kwh is not None and not mark.counter.is_stuck)
-    unwatched_s = tally.unwatched_s + (0.0 if has_counter or not _ran_on(span) else span.now - start)
-    mark.tally = Tally(tally.kwh + (counted_kwh or 0.0), tally.flowing_s, tally.unmetered_s, unwatched_s)
+    battery, has_counter = span.battery, _has_counter(mark, span, counted_kwh)
     if counted_kwh and span.now - start <= 20 * MINUTE:
         return [Piece(start, span.now, counted_kwh, True)]
 

@@ -222,3 +222,21 @@ def test_a_battery_that_was_cleared_off_a_relay_is_charged_once_it_is_back_in_se
     bench.command("in_service", battery=name)
     bench.wait(hours=5)
     assert (pack.is_full, ready(bench)) == (True, 1)
+
+
+def test_what_the_last_battery_took_while_its_charger_was_out_of_reach_is_no_credit_to_the_next():
+    bench = one_battery_charging()
+    device = bench.chargers["C1"]
+    device.inject(Fault.OFFLINE)
+    bench.wait(hours=3.5)
+    device.unplug()
+    bench.plug("C1")
+    bench.arrive("NEXT", charger="C1")
+    bench.wait(minutes=5)
+    device.clear()
+    bench.wait(minutes=15)
+    device.end_early()
+    bench.wait(minutes=10)
+    assert (device.pack.is_flat, bench.where("NEXT")) == (True, ("charging", "C1"))
+    bench.wait(hours=3)
+    assert (device.pack.is_full, bench.where("NEXT")[0]) == (True, "ready")
