@@ -67,8 +67,13 @@ def direct_empties(draft: Draft) -> None:
     if not homeless:
         return
 
+    # One that wavers may be showing a battery, which would then be taken for the one just sent there.
     open_chargers = [
-        c for c in site.chargers if c.name not in claimed and _can_be_cleared(room, room.chargers[c.name])
+        c
+        for c in site.chargers
+        if c.name not in claimed
+        and _can_be_cleared(room, state := room.chargers[c.name])
+        and not state.wavering
     ]
     for battery in sorted(homeless, key=lambda battery: _urgency(room, draft.schedule, battery)):
         best = _best_for(site, room, draft.schedule, battery, open_chargers)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.timeline.history import Swap
 from controller.world.glitches import breaker_trip, power_cut
 from controller.world.mishaps import Mishaps
 from drivers.chargers.reading import State
@@ -240,3 +241,18 @@ def test_what_the_last_battery_took_while_its_charger_was_out_of_reach_is_no_cre
     assert (device.pack.is_flat, bench.where("NEXT")) == (True, ("charging", "C1"))
     bench.wait(hours=3)
     assert (device.pack.is_full, bench.where("NEXT")[0]) == (True, "ready")
+
+
+def test_what_a_charger_holds_when_it_comes_back_is_not_taken_for_a_battery_sent_there_since():
+    types = [kind(spares=1, rest_hours=0), kind("B", spares=1, rest_hours=0)]
+    bench = Bench(types, [charger(1, types=["A", "B"])])
+    device = bench.chargers["C1"]
+    device.inject(Fault.OFFLINE)
+    bench.wait(minutes=5)
+    bench.arrive("EMPTY B", type="B")
+    bench.arrive("EMPTY A")
+    device.plug(bench.world.off_the_truck(Swap(bench.now, "A"), None))
+    bench.switch_on("C1")
+    device.clear()
+    bench.wait(minutes=20)
+    assert kinds_of_tasks(bench) == ["check"]
