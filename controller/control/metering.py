@@ -62,6 +62,13 @@ class Mark:
             return "it charges, but reports no power"
         return "its energy counter stands still; check the current clamps" if self.counter.is_stuck else None
 
+    def take_up(self, battery: Battery | None) -> bool:
+        """Begin to book its charge. False if it has none to come, or that has begun."""
+        if not battery or battery.stage not in UNCHARGED or battery.emptied_at == self.booked_for:
+            return False
+        self.booked_for, self.booked_s = battery.emptied_at, battery.skipped_s
+        return True
+
     def pass_idly(self, before: Reading, reading: Reading, now: float) -> bool:
         """Move on to now, if nothing was drawn between these readings."""
         if _flows(before) or before.power_kw or reading.energy_kwh not in (None, self.counter.kwh):
@@ -81,12 +88,11 @@ def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
     """Moves the mark on to `span.now`."""
     battery, before, reading, now = span.battery, span.before, span.reading, span.now
     if before and mark.pass_idly(before, reading, now):
+        if _flows(reading):
+            mark.take_up(battery)
         return []
     start, mark.time = min(max(mark.time, now - _LONGEST_GAP_S), now), now
-    came_meanwhile = False
-    if battery and battery.stage in UNCHARGED and battery.emptied_at != mark.booked_for:
-        came_meanwhile = battery.since > start and not battery.doubt
-        mark.booked_for, mark.booked_s = battery.emptied_at, battery.skipped_s
+    came_meanwhile = mark.take_up(battery) and bool(battery and battery.since > start and not battery.doubt)
     profiles = [site.type_named[name].profile_kwh for name in span.charger.types]
     most_kw = _HEADROOM * max(
         *map(max, profiles), reading.power_kw or 0.0, (before and before.power_kw) or 0.0
