@@ -246,7 +246,7 @@ class BatteryView(View):
     why: Why | None = None
     """Why its running charge began when it did."""
     """Why an empty battery is not charging."""
-    doubt: Literal["short_charge", "unseen", "reported", "left_unasked", "type"] | None = None
+    doubt: Literal["short_charge", "unseen", "reported", "left_unasked", "type", "unscanned"] | None = None
     """Why its state is not trusted. The key is left out where it is."""
     guessed: bool = False
     """No scan has shown that the battery in this place has this label. The key is left out where false."""

@@ -12,6 +12,7 @@ from controller.room.newcomers import put_back, taken_in, withdraw_swap
 from controller.room.picks import hand_out, is_still_on_charger, next_pick, out_longest
 from controller.room.placement import free_charger, send
 from controller.room.rack import SWAP_TAKES_S, drivers_report, note_hidden_swap, note_slip, note_swaps
+from controller.room.scans import note_scan, presume
 from controller.room.state import EMPTY, FULL, UNCHARGED, UNFINISHED, Battery, Evidence, Stage, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import Charger
@@ -73,6 +74,7 @@ def scan_connect(draft: Draft, event: Connect) -> Answer:
             announced = battery.stage is Stage.DOUBTFUL
             battery = draft.put(replace(mark_empty(draft, battery, draft.now), announced=announced))
         put_on(draft, battery, charger.name)
+    note_scan(draft, draft.room.batteries[battery.id], None if event.guessed else "made")
     usable = draft.room.chargers[charger.name].usable
     return Answer(warning=None if usable else f"{charger.name} cannot charge now: use another charger")
 
@@ -219,6 +221,8 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
     if name := event.charger or battery.charger:
         if name != battery.charger:
             put_on(draft, battery, name)
+        if event.charger and event.battery:
+            note_scan(draft, draft.room.batteries[battery.id], "made")
         return name
     if unknown := _unknown_like(draft, battery):
         name, since = unknown
@@ -226,6 +230,7 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
         if not clear:
             note_slip(draft, battery.type, 0.5)
         put_on(draft, draft.put(replace(battery, type_guessed=not clear)), name)
+        presume(draft, draft.room.batteries[battery.id])
         return name
     return offer_place(draft, battery, vacated)
 
@@ -240,7 +245,7 @@ def offer_place(draft: Draft, battery: Battery, vacated: str | None) -> str | No
         send(draft, battery, name)
     elif name:
         # This charger cannot tell us, so the advice counts as followed.
-        seat(draft, battery, name)
+        presume(draft, seat(draft, battery, name))
     return name
 
 

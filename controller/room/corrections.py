@@ -34,7 +34,7 @@ def set_state(draft: Draft, event: Command) -> Answer:
     battery = mark_empty(draft, replace(before, type=kind.name), draft.now)
     if event.state == "on_truck":
         draft.move(battery, Step.TAKEN)
-        if before.doubt == "short_charge" and before.charger:
+        if before.charger and (before.doubt == "short_charge" or before.evidence.scan == "overdue"):
             # It is not on its charger and was not full, so it is likelier in the rack than on a truck.
             ask_for_count(draft, kind.name)
         return Answer()

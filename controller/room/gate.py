@@ -16,6 +16,7 @@ from controller.room.evidence import (
     weigh,
 )
 from controller.room.profiles import blind_run_s, profile_of
+from controller.room.scans import learn_from_charge
 from controller.room.state import FULL, Battery, Doubt, Evidence, Stage, Tally
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
@@ -102,8 +103,10 @@ def _admit(draft: Draft, battery: Battery, at: float, *, charged_before: bool) -
         battery = record_run(draft, battery, at, completed=True)
         battery = replace(battery, health=care.after_charge(kind.care, battery, at))
         ready_at = at + kind.rest_hours * HOUR
-    if battery.type_guessed:
-        return draft.move(replace(_as_full(battery, ready_at), evidence=Evidence(seen=1.0)), Step.DOUBTED)
+        learn_from_charge(draft, battery)
+    if battery.may_be_another:
+        evidence = Evidence(seen=1.0, scan=None if battery.type_guessed else "overdue")
+        return draft.move(replace(_as_full(battery, ready_at), evidence=evidence), Step.DOUBTED)
     return draft.move(_as_full(battery, ready_at), Step.PROVED)
 
 

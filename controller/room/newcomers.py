@@ -9,6 +9,7 @@ from controller.room.gate import conclude, question
 from controller.room.observations import Observation
 from controller.room.picks import confirm_taken_from, hand_out, is_advised_from, out_longest
 from controller.room.rack import SWAP_TAKES_S, drivers_report, in_rack, note_slip, note_swaps
+from controller.room.scans import presume
 from controller.room.state import FULL, UNFINISHED, Battery, ChargerState, SeenSwap, Stage
 from controller.room.transitions import Step
 from controller.timeline.history import Swap, SwapWithdrawn
@@ -150,4 +151,4 @@ def _reseat(draft: Draft, battery: Battery, name: str) -> Battery:
         battery = unseat(draft, battery)
         if left.state in UNFINISHED and draft.site.charger_named[left.name].sensing == "presence":
             draft.put_charger(replace(left, state=State.EMPTY))
-    return seat(draft, battery, name, was_there=True)
+    return presume(draft, seat(draft, battery, name, was_there=True))

@@ -7,9 +7,10 @@ from dataclasses import replace
 from controller.room.draft import Draft
 from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
-from controller.room.picks import end_wait
+from controller.room.picks import end_wait, unconfirmed
 from controller.room.rack import in_rack, note_slip, put_rack
 from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Rack, Room, Tally
+from controller.room.tasks import HAND_OVER_S
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
 from drivers.chargers.reading import State
@@ -39,6 +40,7 @@ def resume(draft: Draft, away_s: float) -> None:
         draft.put_charger(replace(charger, since=since, wavering=True))
     if away_s >= UNNOTICED_S:
         _doubt_racks(draft, away_s / AWAY_PER_SLIP_S)
+        _renew_calls(draft, away_s)
     for name, battery in draft.room.occupant.items() if away_s >= AWAY_PER_SLIP_S else ():
         # A metered charger that is off shows no swap, so only current can tell that this one is still full.
         if (
@@ -47,6 +49,14 @@ def resume(draft: Draft, away_s: float) -> None:
             and draft.room.chargers[name].state is State.IDLE
         ):
             question(draft, battery, name, "unseen")
+
+
+def _renew_calls(draft: Draft, away_s: float) -> None:
+    """A waiting driver could not see his call meanwhile. If he found the battery, its charger will say so."""
+    for battery in unconfirmed(draft.room, draft.now - away_s, HAND_OVER_S):
+        charger = draft.site.charger_named.get(battery.handout.source or "") if battery.handout else None
+        if battery.handout and battery.handout.awaited and charger and charger.sensing == "presence":
+            draft.put(replace(battery, since=draft.now))
 
 
 def lose_books(draft: Draft) -> None:

@@ -36,6 +36,9 @@ Doubt = Literal["short_charge", "unseen", "reported", "left_unasked"]
 `reported`: a driver found it flat or missing. `left_unasked`: it left its charger, and nobody said where to.
 """
 
+Scan = Literal["made", "awaited", "overdue"]
+"""The scan of a battery at its charger. It is awaited only where people make it as a rule."""
+
 
 @dataclass(frozen=True, slots=True)
 class Tally:
@@ -84,6 +87,7 @@ class Evidence:
     """When its charge first seemed over, while that is on trial."""
     trial: Literal["off", "due", "on"] | None = None
     """Its charger is to be switched off, is to be switched on again, or has been."""
+    scan: Scan | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,6 +183,11 @@ class Battery:
     def label_is_a_guess(self) -> bool:
         return self.labelled and self.guessed and not self.traced
 
+    @property
+    def may_be_another(self) -> bool:
+        """Its charge proves nothing until someone has said which battery is on that charger."""
+        return self.type_guessed or self.evidence.scan in ("awaited", "overdue")
+
 
 @dataclass(frozen=True, slots=True)
 class ChargerState:
@@ -233,10 +242,16 @@ class Rack:
 
 @dataclass(frozen=True, slots=True)
 class Reporting:
-    """How well this site's drivers report, among the recent swaps for which that could be told."""
+    """How often people have lately told us of something, among the times for which that could be known."""
 
     reported: float = 0.0
     unreported: float = 0.0
+
+    def after(self, reported: float, unreported: float, *, recent: int) -> "Reporting":
+        """Both are halved whenever they pass `recent`, so that old habits fade."""
+        reported, unreported = self.reported + reported, max(self.unreported + unreported, 0.0)
+        kept = 0.5 if reported + unreported > recent else 1.0
+        return Reporting(reported * kept, unreported * kept)
 
 
 @dataclass(frozen=True, slots=True)
@@ -279,6 +294,9 @@ class Room:
     queue: tuple[WaitingTruck, ...] = ()
     racks: Mapping[str, Rack] = field(default_factory=dict)
     reporting: Reporting = Reporting()
+    """Of swaps."""
+    scanning: Reporting = Reporting()
+    """Of labelled batteries going on their chargers."""
     mode: Mode = "planned"
     books_lost_at: float | None = None
     """When the store was found damaged. The room then charges on arrival until its stock has turned over."""

@@ -45,11 +45,12 @@ def tasks_of(room: Room, schedule: Schedule, now: float) -> list[DueTask]:
 
 def needs_a_check(battery: Battery, now: float) -> bool:
     """In the rack, one without a label can only be counted."""
-    if battery.out_of_service or not (battery.stage is Stage.DOUBTFUL or battery.type_guessed):
+    in_doubt = battery.stage is Stage.DOUBTFUL
+    if battery.out_of_service or not (in_doubt or battery.type_guessed or battery.evidence.scan == "overdue"):
         return False
     if battery.charger:
-        return battery.stage is Stage.DOUBTFUL or now - battery.emptied_at >= SWAP_TAKES_S
-    return battery.labelled and battery.stage is Stage.DOUBTFUL and now - battery.since >= SWAP_TAKES_S
+        return in_doubt or now - battery.emptied_at >= SWAP_TAKES_S
+    return battery.labelled and in_doubt and now - battery.since >= SWAP_TAKES_S
 
 
 def unidentified(room: Room, now: float) -> list[str]:

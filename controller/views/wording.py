@@ -20,16 +20,20 @@ def task_text(task: DueTask) -> str:
             which = _name(battery, "empty ")
             return f"{first}Put {which} from {battery.charger or 'the rack'} on {charger}."
         case "check":
-            question = (
-                f"is it of type {battery.type}, and is it full" if battery.type_guessed else "is it full"
-            )
-            return f"Check {name} " + (f"on {charger}" if charger else "in the rack") + f": {question}?"
+            place = f"on {charger}" if charger else "in the rack"
+            return f"Check {name} {place}: {_first_question(battery)}is it full?"
         case "clear":
             return f"Take {name} off {charger}: it is out of service."
         case "equalise":
             return f"Set {charger} to equalise {name}."
         case _:
             return f"Water {name} " + (f"on {charger}." if charger else "in the rack.")
+
+
+def _first_question(battery: Battery) -> str:
+    if battery.type_guessed:
+        return f"is it of type {battery.type}, and "
+    return "is it there, and " if battery.evidence.scan == "overdue" else ""
 
 
 def _name(battery: Battery, adjective: str = "") -> str:

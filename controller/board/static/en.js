@@ -120,6 +120,7 @@ export default {
   "doubt.unseen": "Its charge is not confirmed",
   "doubt.reported": "A driver found it flat or missing",
   "doubt.left_unasked": "It left its charger unreported",
+  "doubt.unscanned": "Nobody scanned it at this charger",
   "doubt.type": "Its type is only a guess",
   "check.ready": "Full",
   "check.waiting": "Empty",

@@ -120,6 +120,7 @@ export default {
   "doubt.unseen": "Su carga no está confirmada",
   "doubt.reported": "Un conductor la vio vacía o no la encontró",
   "doubt.left_unasked": "Salió de su cargador sin aviso",
+  "doubt.unscanned": "Nadie la escaneó en este cargador",
   "doubt.type": "Su tipo es solo una suposición",
   "check.ready": "Llena",
   "check.waiting": "Vacía",
