@@ -49,8 +49,7 @@ class Staff:
             self.desk.scanner.resend()
             if self.working:
                 self.operators.read_tasks()
-                while self.world.agenda.step():
-                    pass
+                self.world.agenda.turn()
             await asyncio.sleep(_TURN_S)
 
     def _overhear(self, name: str, fields: Fields) -> None:

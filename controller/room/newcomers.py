@@ -20,7 +20,8 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
     """In order: the one sent there, a swap on the spot, another that waits for a charger, and any swap."""
     room, fitting = draft.room, draft.site.charger_named[name].types
     confirm_taken_from(draft, name)
-    loose = [b for b in room.batteries.values() if b.type in fitting and _may_have_been_moved(draft, b)]
+    loose = [b for b in room.batteries.values() if b.type in fitting and room.is_movable(b)]
+    loose = [battery for battery in loose if not _is_held(draft, battery)]
     just_left = [
         battery
         for battery in room.batteries.values()
@@ -31,7 +32,7 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
     from_here = [battery for battery in just_left if battery.left == name]
     kinds = {battery.type for battery in from_here or just_left} or set(fitting)
 
-    if sent := room.awaited.get(name):
+    if (sent := room.awaited.get(name)) and not _is_held(draft, sent):
         _reseat(draft, sent, name)
     elif loose and not from_here:
         guess = _reseat(draft, min(loose, key=lambda b: (b.charger is not None, b.emptied_at)), name)
@@ -46,7 +47,8 @@ def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> N
     name, fitting = before.name, draft.site.charger_named[before.name].types
     if before.unknown_since is not None or is_advised_from(draft.room, name):
         return
-    if before.state in (State.EMPTY, State.IDLE) and (sent := draft.room.awaited.get(name)):
+    sent = draft.room.awaited.get(name)
+    if before.state in (State.EMPTY, State.IDLE) and sent and not _is_held(draft, sent):
         conclude(draft, _reseat(draft, sent, name), seen.since)
     elif len(fitting) == 1 and (parked := _likeliest_gone(draft, fitting[0])):
         if before.state is None and parked.stage in FULL:
@@ -136,12 +138,12 @@ def _likeliest_gone(draft: Draft, kind: str, charger: str | None = None) -> Batt
     return min((b for b in racked if b.stage in FULL), key=lambda battery: battery.ready_at, default=None)
 
 
-def _may_have_been_moved(draft: Draft, battery: Battery) -> bool:
-    """Not from a charger that still says that it has one."""
+def _is_held(draft: Draft, battery: Battery) -> bool:
+    """Its charger still says that it has a battery, so it cannot be the one that shows elsewhere."""
     charger = draft.room.chargers.get(battery.charger or "")
-    held = charger is not None and charger.state in UNFINISHED and not charger.wavering
-    out_of_touch = charger is not None and charger.trouble in ("offline", "fault")
-    return draft.room.is_movable(battery) and (out_of_touch or not held)
+    if charger is None or charger.wavering or charger.trouble in ("offline", "fault"):
+        return False
+    return charger.state in UNFINISHED
 
 
 def _reseat(draft: Draft, battery: Battery, name: str) -> Battery:

@@ -38,14 +38,23 @@ class Agenda:
         """Let the oldest routine that can go on do so, as far as its next pause. False if none can."""
         now = self._clock.steady()
         paused = next((one for one in self._paused if one.due <= now or one.until()), None)
-        if paused is None:
-            return False
-        if (pause := next(paused.routine, None)) is None:
-            self._paused.remove(paused)
-        else:
-            paused.due, paused.until = self._clock.steady() + pause.seconds, pause.until
-        return True
+        if paused is not None:
+            self._resume(paused)
+        return paused is not None
+
+    def turn(self) -> None:
+        """Let each go on once at most. On a fast clock, pauses are over before all have had their `step`."""
+        now = self._clock.steady()
+        for paused in list(self._paused):
+            if paused.due <= now or paused.until():
+                self._resume(paused)
 
     @property
     def next_due(self) -> float:
         return min((paused.due for paused in self._paused), default=math.inf)
+
+    def _resume(self, paused: _Paused) -> None:
+        if (pause := next(paused.routine, None)) is None:
+            self._paused.remove(paused)
+        else:
+            paused.due, paused.until = self._clock.steady() + pause.seconds, pause.until

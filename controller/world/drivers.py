@@ -1,5 +1,6 @@
 """Truck drivers. They find out that a battery is flat only from the truck's gauge."""
 
+import datetime as dt
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -161,7 +162,14 @@ class Drivers:
             == ("hand_over", driver.swap.type, driver.swap.truck)
             and task["battery"] != driver.brought
             and self._handed_over.get(task["battery"]) != task["due"]
+            and not self._is_of_an_earlier_visit(driver, task)
         ]
+
+    def _is_of_an_earlier_visit(self, driver: _Driver, call: Fields) -> bool:
+        """A display can lag, and a broker that restarts can bring back old tasks."""
+        clock = self._world.clock
+        age_s = clock.now() - dt.datetime.fromisoformat(str(call["due"])).timestamp()
+        return age_s > clock.steady() - driver.came_at + PATIENCE_S
 
     def _read_the_wall(self, type_name: str) -> _Advice | None:
         stock = self._desk.stock(type_name)

@@ -13,12 +13,13 @@ from controller.demo.rig import Rig
 from controller.demo.screen import picture
 from controller.demo.staff import Staff
 from controller.demo.warehouse import demo_scenario
+from controller.world.agenda import Agenda, Pause
 from drivers.power.payload import read_power_kw
 from drivers.power.presets import PRESETS
 from drivers.power.source import PowerSource
 from drivers.simulated import scanner
 from drivers.simulated.inverter import payload_for
-from tests.support.bench import Bench
+from tests.support.bench import Bench, HandClock, kind
 from tests.support.mosquitto import Mosquitto, eventually
 
 
@@ -81,3 +82,29 @@ async def test_the_picture_fits_a_small_terminal(tmp_path):
     text = console.file.getvalue()
     assert len(text.splitlines()) <= 24
     assert all(part in text for part in ("Wed 18:00", "C36", "Forklift", "#token=", f"-p {broker.port}"))
+
+
+def test_a_turn_ends_although_every_pause_is_over_at_once():
+    agenda, turns = Agenda(HandClock()), []
+
+    def restless(name):
+        while True:
+            turns.append(name)
+            yield Pause(0)
+
+    for name in "ab":
+        agenda.start(restless(name))
+    agenda.turn()
+    agenda.turn()
+    assert turns == ["a", "b", "a", "b"]
+
+
+@pytest.mark.parametrize(("made_ago_s", "followed"), [(0, True), (3600, False)])
+def test_a_driver_does_not_follow_a_call_from_before_he_came(monkeypatch, made_ago_s, followed):
+    bench = Bench([kind(spares=0)])
+    bench.driver(truck="T1")
+    due = dt.datetime.fromtimestamp(bench.now - made_ago_s, dt.UTC).isoformat()
+    call = {"kind": "hand_over", "type": "A", "truck": "T1", "battery": "A1", "charger": "C3", "due": due}
+    monkeypatch.setattr(bench.desk, "tasks", lambda: [call])
+    bench.wait(minutes=1)
+    assert bool(bench.flat_advised) == followed

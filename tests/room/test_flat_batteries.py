@@ -270,3 +270,14 @@ def test_a_call_outlasts_an_outage_only_while_its_battery_is_there(was_taken):
         bench.chargers["C1"].unplug()
     bench.wait(hours=1, minutes=1)
     assert ("hand_over" in kinds_of_tasks(bench), ready(bench)) == (not was_taken, 0)
+
+
+def test_a_battery_is_not_taken_to_have_moved_while_its_charger_still_holds_it():
+    bench = Bench([kind(spares=["A1", "A2"])], [charger(1), charger(2)])
+    bench.swap("X")
+    bench.chargers["C1"].pause(HOUR)
+    bench.wait(minutes=15)
+    assert bench.tasks == [("connect", "X", "C2")]
+    bench.plug("C2")
+    assert bench.where("X") == ("on_charger", "C1")
+    assert bench.room.occupant["C2"].id != "X"
