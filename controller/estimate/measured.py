@@ -8,11 +8,10 @@ import numpy as np
 from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats, Series
 from controller.timeline.wall import wall_time
-from drivers.units import DAY
+from drivers.units import DAY, DAYS_PER_YEAR
 
 NEAR_DAYS = 6
 """A measured day stands for dates up to this far from its own."""
-_YEAR_DAYS = 365.2425
 _YEARS_READ = 5
 _LEAST_SHARE_OF_A_DAY = 0.25
 """Some inverters write nothing at night."""
@@ -28,7 +27,7 @@ class Laid(NamedTuple):
 def laid_over(series: Series, starts: Floats, zone: ZoneInfo, *, by_weekday: bool) -> Laid:
     """Prices and loads follow the week and the clock face. For the sun, give UTC and no weekdays."""
     last = float(series.ends[-1])
-    first = max(float(series.starts[0]), last - _YEARS_READ * _YEAR_DAYS * DAY)
+    first = max(float(series.starts[0]), last - _YEARS_READ * DAYS_PER_YEAR * DAY)
     edges = np.arange(first // SLOT_S, -(-last // SLOT_S) + 1) * SLOT_S
     from_day, from_slot = _day_and_slot(zone, edges[:-1])
     table = np.full((from_day.max() - from_day.min() + 1, SLOTS_PER_DAY), np.nan)
@@ -38,11 +37,13 @@ def laid_over(series: Series, starts: Floats, zone: ZoneInfo, *, by_weekday: boo
 
     day, slot = _day_and_slot(zone, starts)
     apart = np.arange(day.min(), day.max() + 1)[:, None] - (rows + from_day.min())
-    off_season = np.abs((apart + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2).round()
-    unlike = off_season + _YEAR_DAYS * (by_weekday & (apart % 7 != 0))
+    off_season = np.abs((apart + DAYS_PER_YEAR / 2) % DAYS_PER_YEAR - DAYS_PER_YEAR / 2).round()
+    unlike = off_season + DAYS_PER_YEAR * (by_weekday & (apart % 7 != 0))
     # Among days of the right time of year, a whole one comes first, and then the nearest year.
     rank = (
-        unlike + NEAR_DAYS * (known[rows] < 0.9 * known.max()) + np.abs(apart) / _YEAR_DAYS * (NEAR_DAYS + 1)
+        unlike
+        + NEAR_DAYS * (known[rows] < 0.9 * known.max())
+        + np.abs(apart) / DAYS_PER_YEAR * (NEAR_DAYS + 1)
     )
     best = np.where(unlike <= NEAR_DAYS, rank - 1e6, unlike).argmin(axis=1)
     near = unlike[np.arange(len(best)), best] <= NEAR_DAYS

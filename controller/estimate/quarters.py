@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from controller.billing.demand import counts_in, demand_charges
 from controller.billing.prices import grid_prices
 from controller.simulation.scenario import Scenario
-from controller.timeline.history import SLOT_S, SLOTS_PER_DAY
+from controller.timeline.history import SLOT_HOURS, SLOT_S, SLOTS_PER_DAY
 from controller.timeline.series import Floats
 from controller.timeline.wall import wall_time
-from drivers.units import DAY, HOUR
+from drivers.units import DAY
 
-SLOT_HOURS = SLOT_S / HOUR
 _CHEAP_HOURS = 8
 _LEAST_PRIZE_SHARE = 0.02
 

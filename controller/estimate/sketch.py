@@ -13,11 +13,11 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.estimate.quarters import SLOT_HOURS, Quarters, RoomLoad
+from controller.estimate.quarters import Quarters, RoomLoad
 from controller.simulation.timer import TimerHours
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
-from controller.timeline.history import SLOT_S, Swap
+from controller.timeline.history import SLOT_HOURS, SLOT_S, Swap
 from controller.timeline.series import Floats
 from drivers.units import MINUTES_PER_DAY
 

@@ -12,12 +12,11 @@ import numpy as np
 from controller.simulation.synthetic import drift
 from controller.timeline.history import SLOT_S
 from controller.timeline.series import Floats, Series
-from drivers.units import DAY, HOUR
+from drivers.units import DAY, DAYS_PER_YEAR, HOUR
 
 TILT_DEGREES = 15
 DELIVERED_SHARE = 0.80
 """PVWatts' 14% of system losses, and 7% more for heat, reflection and the inverter."""
-_YEAR_DAYS = 365.2425
 _LATITUDES = (0, 12, 25, 35, 42, 47, 52, 60, 90)
 _SKY = (0.70, 0.74, 0.80, 0.80, 0.76, 0.66, 0.58, 0.56, 0.50)
 """At those latitudes, the year's mean share of a clear sky's light."""
@@ -65,7 +64,7 @@ def _longitude(zone: ZoneInfo, moment: float) -> float:
 
 def _season(days: Floats) -> Floats:
     """1 at the June solstice, and -1 at that of December."""
-    return -np.cos(2 * math.pi * (days + 10) / _YEAR_DAYS)
+    return -np.cos(2 * math.pi * (days + 10) / DAYS_PER_YEAR)
 
 
 def _sun_over(latitude: float, days: Floats) -> Floats:

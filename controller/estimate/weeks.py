@@ -11,7 +11,7 @@ import numpy as np
 from controller.billing.demand import demand_charges
 from controller.estimate.quarters import Quarters, RoomLoad
 from controller.forecast.memory import RECALL_S
-from controller.room.state import EMPTY
+from controller.room.battery import EMPTY
 from controller.simulation.cores import Tell
 from controller.simulation.outcome import Outcome
 from controller.simulation.policies import Policy

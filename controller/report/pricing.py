@@ -7,11 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from controller.report.at_once import Placing
-from controller.timeline.history import SLOT_S, Slot
+from controller.timeline.history import SLOT_HOURS, SLOT_S, Slot
 from controller.timeline.series import Floats
 from drivers.units import HOUR
 
-_SLOT_HOURS = SLOT_S / HOUR
 _SHORTEST_S = 1.0
 
 
@@ -87,7 +86,7 @@ def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> P
         return np.maximum(np.diff(by_edge) / SLOT_S, 0.0)
 
     def hours_times(value: Floats) -> Floats:
-        running = np.concatenate([[0.0], np.cumsum(value * _SLOT_HOURS)])
+        running = np.concatenate([[0.0], np.cumsum(value * SLOT_HOURS)])
         return np.asarray(np.interp(ends, edges, running) - np.interp(starts, edges, running))
 
     solar_load_kw = mean_kw(draws.kw * on_solar)

@@ -8,6 +8,7 @@ from drivers.units import DAY, HOUR
 SLOT_S = 900
 """Energy is booked in quarter hours, as grid meters do."""
 SLOTS_PER_HOUR, SLOTS_PER_DAY = HOUR // SLOT_S, DAY // SLOT_S
+SLOT_HOURS = SLOT_S / HOUR
 
 
 @dataclass(frozen=True, slots=True)
