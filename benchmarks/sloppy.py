@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.sites import from_folder, generated
-from controller.room.state import FULL
+from controller.room.battery import FULL
 from controller.simulation.run import Run
 from controller.site.fleet import Charger
 from controller.site.model import Site

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from controller.control.load import Load
+from controller.room.battery import UNCHARGED, Stage
 from controller.room.schedule import Band
-from controller.room.state import UNCHARGED, ChargerState, Room, Stage
+from controller.room.state import ChargerState, Room
 from drivers.chargers.reading import State
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from controller.billing.prices import quarter_hour_price
 from controller.control.metering import Mark, Piece, ReadingPair, drawn
-from controller.room.state import UNCHARGED, Battery, Stage, Tally
+from controller.room.battery import UNCHARGED, Battery, Stage
+from controller.room.state import Tally
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, Record, Slot, Usage
 from controller.timeline.series import Series

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from controller.control.metering import measured_kw
+from controller.room.battery import Battery, Stage
 from controller.room.profiles import peak_from, power_at, profile_of
-from controller.room.state import Battery, ChargerState, Room, Stage
+from controller.room.state import ChargerState, Room
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
 from drivers.chargers.reading import Reading, State

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.control.counter import STUCK_KWH, Counter
+from controller.room.battery import UNCHARGED, Battery, Stage
 from controller.room.profiles import energy_until, power_at, profile_of
-from controller.room.state import UNCHARGED, Battery, Stage, Tally
+from controller.room.state import Tally
 from controller.site.fleet import Charger
 from controller.site.model import Site
 from drivers.chargers.reading import Reading, State

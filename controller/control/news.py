@@ -3,9 +3,11 @@
 from typing import TypeAlias
 
 from controller.protocol.events import Arrival
+from controller.room.battery import EMPTY, Battery, Stage
+from controller.room.changes import changed_rows
 from controller.room.observations import Observation
 from controller.room.rules import Event, Metered, Tick
-from controller.room.state import EMPTY, Battery, Room, Stage
+from controller.room.state import Room
 
 News: TypeAlias = tuple[str, ...] | None
 """The empty batteries that plain swaps have brought, or None where more than that has happened."""
@@ -19,14 +21,12 @@ def with_news(news: News, before: Room, after: Room, event: Event, *, is_pressed
         return news
     if not isinstance(event, Arrival | Observation | Tick | Metered) or _has_other_means(before, after):
         return None
-    if after.batteries is before.batteries:
+    if not (rows := changed_rows(before.batteries, after.batteries)):
         return news
-    if not before.batteries.keys() <= after.batteries.keys():
-        return None
     brought, taken = [], 0
-    for name, battery in after.batteries.items():
-        if battery is (was := before.batteries.get(name)):
-            continue
+    for name, was, battery in rows:
+        if battery is None:
+            return None
         if (was is None or was.stage is Stage.ON_TRUCK) and battery.stage in EMPTY:
             brought.append(name)
         elif was and was.stage in (Stage.READY, Stage.RESTING) and battery.stage is Stage.ON_TRUCK:
@@ -39,13 +39,9 @@ def with_news(news: News, before: Room, after: Room, event: Event, *, is_pressed
 
 
 def _has_other_means(before: Room, after: Room) -> bool:
-    return after.limit != before.limit or (
-        after.chargers is not before.chargers
-        and any(
-            (charger.usable, charger.unknown_since) != (old.usable, old.unknown_since)
-            for name, charger in after.chargers.items()
-            if charger is not (old := before.chargers[name])
-        )
+    return after.limit != before.limit or any(
+        not (old and new) or (old.usable, old.unknown_since) != (new.usable, new.unknown_since)
+        for _, old, new in changed_rows(before.chargers, after.chargers)
     )
 
 

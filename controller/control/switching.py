@@ -6,10 +6,11 @@ from math import inf
 
 from controller.control.admission import Start, within_limit, within_peak
 from controller.control.load import Load
+from controller.room.battery import Battery, Stage
 from controller.room.rack import SWAP_TAKES_S
 from controller.room.schedule import Schedule
 from controller.room.starts import StartDue, needed_now, start_due
-from controller.room.state import Battery, ChargerState, Stage
+from controller.room.state import ChargerState
 from controller.site.model import Site
 from drivers.chargers.reading import State, Want
 from drivers.units import HOUR

@@ -9,8 +9,8 @@ from itertools import accumulate
 import numpy as np
 
 from controller.replan.situation import Situation
+from controller.room.battery import Battery
 from controller.room.profiles import profile_of
-from controller.room.state import Battery
 from controller.site.fleet import BatteryType, Charger
 from controller.timeline.series import Floats
 from drivers.units import HOUR, MINUTE

@@ -12,8 +12,8 @@ import numpy as np
 from controller.protocol.payloads import Why
 from controller.replan.charge_curve import curve_of
 from controller.replan.situation import Situation
+from controller.room.battery import EMPTY, Battery
 from controller.room.schedule import PlannedCharge, Schedule
-from controller.room.state import EMPTY, Battery
 from controller.timeline.series import Floats
 from drivers.units import HOUR
 

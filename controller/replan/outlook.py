@@ -52,7 +52,7 @@ class Outlook:
         return np.maximum(self.solar_kw - self.building_kw.mean, 0)
 
     def warily(self) -> "Outlook":
-        """A remote wait counts at its price. A likely one would be seen every week, and counts as certain."""
+        """With each wait taken for likelier than it is, the more so the likelier it is already."""
         demand = {
             name: replace(one, chances=np.minimum(one.chances * (1 + (one.chances / _COUNTS_DOUBLE) ** 2), 1))
             for name, one in self.demand.items()

@@ -1,7 +1,9 @@
 """One replan: a situation in, a schedule out. It reads no clock of the room's and changes nothing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from controller import planning
 from controller.planning.energy import SLACK_KWH
 from controller.planning.problem import Method
 from controller.planning.search import Gaps
-from controller.planning.solver import solve_again
+from controller.planning.solver import Solved, solve_again
 from controller.replan.fitting import fit_in
 from controller.replan.outlook import Outlook, forecast
 from controller.replan.peaks import PeakLevels
@@ -17,8 +19,8 @@ from controller.replan.problem import pose, without_prices
 from controller.replan.room_input import RoomInput
 from controller.replan.situation import Situation
 from controller.replan.translation import Translation
+from controller.room.battery import EMPTY
 from controller.room.schedule import Schedule
-from controller.room.state import EMPTY
 
 _GAP_IN_CHARGES = 0.6
 """The search may stop this near the bound, counted in charges. Forecasts err by far more."""
@@ -40,25 +42,18 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
     on_arrival = situation.room.mode == "arrival" or not outlook.demand
     room_input = RoomInput(situation, outlook, on_arrival=on_arrival)
     levels = PeakLevels(situation, outlook, room_input.fixed_kwh)
+    pose_for = partial(pose, situation, room_input=room_input, levels=levels)
     # A shortage may cost more than its wait: it can set the month's peak, or last until the crew is back.
     is_wary = bool(levels.aims_kw) or situation.depends_on_people
-    problem = pose(situation, outlook.warily() if is_wary else outlook, room_input, levels)
-    previous = _previous(situation, outlook)
+    problem, previous = pose_for(outlook.warily() if is_wary else outlook), _previous(situation, outlook)
     most_kw = peak_kw = np.full(problem.bands, np.inf)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)
         priced = planning.evaluate(problem, plan.charges)
     else:
-        gaps, last = _gaps(problem, time_limit_s), situation.previous
-        afresh = not last.bands or last.bands[0].start != situation.site.band_start(situation.now)
-        first_s = time_limit_s / 2 if problem.peaks else time_limit_s
-        plan, priced, excess_kwh = solve_again(problem, method, first_s, previous, gaps, afresh)
-        if any(kwh > SLACK_KWH for kwh in excess_kwh):
-            # Wariness may buy dear energy for a day, but not a peak for the month.
-            problem, spent_s = pose(situation, outlook, room_input, levels), plan.solve_seconds
-            left_s = max(time_limit_s - spent_s, first_s)
-            plan, priced, excess_kwh = solve_again(problem, method, left_s, previous, gaps, afresh)
-            plan = replace(plan, solve_seconds=spent_s + plan.solve_seconds)
+        problem, (plan, priced, excess_kwh) = _solve(
+            situation, problem, partial(pose_for, outlook), method, time_limit_s, previous
+        )
         most_kw, peak_kw = levels.chargers_kw(excess_kwh), levels.site_kw(excess_kwh)
     if problem.grid_limit_kwh is not None:
         most_kw = np.minimum(most_kw, np.add(problem.grid_limit_kwh, problem.solar_kwh) / outlook.hours)
@@ -79,6 +74,27 @@ def replan_for(situation: Situation, outlook: Outlook, method: Method, time_limi
         },
         peak_aims_kw=levels.aims_kw,
     )
+
+
+def _solve(
+    situation: Situation,
+    problem: planning.Problem,
+    pose_plainly: Callable[[], planning.Problem],
+    method: Method,
+    time_limit_s: float,
+    previous: list[planning.Charge],
+) -> tuple[planning.Problem, Solved]:
+    """Wariness may buy dear energy for a day but no peak for the month, so such a plan is made again."""
+    gaps, last = _gaps(problem, time_limit_s), situation.previous
+    afresh = not last.bands or last.bands[0].start != situation.site.band_start(situation.now)
+    first_s = time_limit_s / 2 if problem.peaks else time_limit_s
+    first = solve_again(problem, method, first_s, previous, gaps, afresh)
+    if all(kwh <= SLACK_KWH for kwh in first.excess_kwh):
+        return problem, first
+    problem, spent_s = pose_plainly(), first.plan.solve_seconds
+    second = solve_again(problem, method, max(time_limit_s - spent_s, first_s), previous, gaps, afresh)
+    plan = replace(second.plan, solve_seconds=spent_s + second.plan.solve_seconds)
+    return problem, second._replace(plan=plan)
 
 
 def _gaps(problem: planning.Problem, time_limit_s: float) -> Gaps:

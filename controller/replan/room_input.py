@@ -9,8 +9,8 @@ from controller import planning
 from controller.replan.charge_curve import ChargeCurve, curve_of, in_bands
 from controller.replan.outlook import BAND_SLACK_S, Outlook
 from controller.replan.situation import Situation
+from controller.room.battery import EMPTY, FULL, Battery, Stage
 from controller.room.rack import likely_gone
-from controller.room.state import EMPTY, FULL, Battery, Stage
 from controller.site.fleet import BatteryType
 from drivers.units import HOUR, MINUTE
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from controller.forecast.memory import Memory
+from controller.room.battery import Stage
 from controller.room.schedule import Schedule
-from controller.room.state import Room, Stage
+from controller.room.state import Room
 from controller.site.model import Site
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from controller.protocol.events import Arrival, Connect
 from controller.room import care
+from controller.room.battery import EMPTY, FULL, UNCHARGED, Battery, Evidence, Stage
 from controller.room.charges import bank, mark_empty, seat, set_zero, unseat, with_soc
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.evidence import credited, out_of_sight
@@ -13,7 +14,7 @@ from controller.room.picks import hand_out, is_still_on_charger, next_pick, out_
 from controller.room.placement import free_charger, send
 from controller.room.rack import SWAP_TAKES_S, drivers_report, note_hidden_swap, note_slip, note_swaps
 from controller.room.scans import note_scan, presume
-from controller.room.state import EMPTY, FULL, UNCHARGED, UNFINISHED, Battery, Evidence, Stage, WaitingTruck
+from controller.room.state import UNFINISHED, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import Charger
 from controller.timeline.history import Swap

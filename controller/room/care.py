@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.room.state import Battery, Health, Trend
+from controller.room.battery import Battery, Health, Trend
 from controller.site.fleet import Care
 from drivers.units import DAY
 

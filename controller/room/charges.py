@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.room import care
+from controller.room.battery import FULL, Battery, Stage
 from controller.room.draft import Draft
 from controller.room.evidence import added, out_of_sight
 from controller.room.profiles import (
@@ -15,7 +16,7 @@ from controller.room.profiles import (
 )
 from controller.room.rack import SWAP_TAKES_S, uncount
 from controller.room.starts import needed_now, start_due
-from controller.room.state import FULL, Battery, Stage, Tally
+from controller.room.state import Tally
 from controller.room.transitions import Step
 from controller.timeline.history import ChargeRun
 from drivers.units import HOUR

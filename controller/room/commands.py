@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from controller.protocol.events import Command
+from controller.room.battery import UNCHARGED, Battery, Stage, Trend
 from controller.room.charges import unseat
 from controller.room.corrections import not_full, set_state
 from controller.room.counts import count
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.picks import end_wait
-from controller.room.state import UNCHARGED, Battery, Limit, Stage, Trend
+from controller.room.state import Limit
 from controller.room.transitions import Step
 from controller.room.undo import undo
 from drivers.units import DAY

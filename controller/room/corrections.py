@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from controller.protocol.events import Command
 from controller.room.arrivals import offer_place, put_on
+from controller.room.battery import FULL, UNCHARGED, Battery, Evidence, Stage
 from controller.room.charges import bank, interrupt, mark_empty, seat, unseat
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.evidence import out_of_sight
@@ -11,7 +12,7 @@ from controller.room.gate import question, vouch
 from controller.room.newcomers import book_swap
 from controller.room.picks import hand_out, next_pick
 from controller.room.rack import ask_for_count, in_rack, note_slip, note_swaps
-from controller.room.state import FULL, UNCHARGED, Battery, Evidence, Stage, WaitingTruck
+from controller.room.state import WaitingTruck
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import HOUR

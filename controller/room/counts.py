@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from controller.protocol.events import Command
+from controller.room.battery import EMPTY, Battery, Stage
 from controller.room.charges import mark_empty
 from controller.room.draft import Draft
 from controller.room.gate import vouch
 from controller.room.picks import unconfirmed
 from controller.room.rack import in_rack, note_swaps, put_rack
-from controller.room.state import EMPTY, Battery, Rack, Stage
+from controller.room.state import Rack
 from controller.room.transitions import Step
 from drivers.units import MINUTE
 

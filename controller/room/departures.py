@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from controller.room.battery import FULL, Battery, Evidence, Stage
 from controller.room.charges import interrupt, unseat
 from controller.room.draft import Draft
 from controller.room.evidence import LIKELY_SHARE, credited
 from controller.room.gate import close_run
 from controller.room.picks import give_to_waiting, hand_out, is_still_on_charger, take_instead, unconfirmed
 from controller.room.rack import SWAP_TAKES_S
-from controller.room.state import FULL, Battery, Evidence, Stage
 from controller.room.transitions import Step
 from drivers.units import HOUR
 

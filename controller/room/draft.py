@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from controller.errors import BadInput
+from controller.room.battery import Battery, Stage
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, Room, Stage, Tally
+from controller.room.state import ChargerState, Room, Tally
 from controller.room.transitions import NoSuchTransition, Step, after
 from controller.site.fields import did_you_mean
 from controller.site.fleet import BatteryType, Charger

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
-from controller.room.state import Evidence, Tally
+from controller.room.battery import Evidence
+from controller.room.state import Tally
 from drivers.units import HOUR, MINUTE
 
 SURE_SHARE = 0.95

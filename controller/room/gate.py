@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.room import care
+from controller.room.battery import FULL, Battery, Doubt, Evidence, Stage
 from controller.room.charges import bank, record_run, tally_of
 from controller.room.draft import Draft
 from controller.room.evidence import (
@@ -17,7 +18,7 @@ from controller.room.evidence import (
 )
 from controller.room.profiles import blind_run_s, profile_of
 from controller.room.scans import learn_from_charge
-from controller.room.state import FULL, Battery, Doubt, Evidence, Stage, Tally
+from controller.room.state import Tally
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import HOUR

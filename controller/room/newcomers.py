@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controller.room.battery import FULL, Battery, SeenSwap, Stage
 from controller.room.charges import mark_empty, seat, set_zero, unseat
 from controller.room.departures import lose_sight_of
 from controller.room.draft import Draft, Refusal
@@ -10,7 +11,7 @@ from controller.room.observations import Observation
 from controller.room.picks import confirm_taken_from, hand_out, is_advised_from, out_longest
 from controller.room.rack import SWAP_TAKES_S, drivers_report, in_rack, note_slip, note_swaps
 from controller.room.scans import presume
-from controller.room.state import FULL, UNFINISHED, Battery, ChargerState, SeenSwap, Stage
+from controller.room.state import UNFINISHED, ChargerState
 from controller.room.transitions import Step
 from controller.timeline.history import Swap, SwapWithdrawn
 from drivers.chargers.reading import State

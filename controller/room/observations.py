@@ -7,7 +7,8 @@ that is starting up or a torn register changes nothing.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.room.state import UNCHARGED, UNFINISHED, ChargerState, Room, Stage
+from controller.room.battery import UNCHARGED, Stage
+from controller.room.state import UNFINISHED, ChargerState, Room
 from drivers.chargers.reading import Reading, State
 
 STEADY_S = 10.0

@@ -4,22 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.protocol.events import Pick
+from controller.room.battery import FULL, Battery, Evidence, Handout, Stage
 from controller.room.charges import interrupt
 from controller.room.draft import Answer, Draft
 from controller.room.gate import vouch
 from controller.room.placement import free_charger
 from controller.room.rack import is_in_doubt, uncount
-from controller.room.state import (
-    FULL,
-    UNFINISHED,
-    Battery,
-    ChargerState,
-    Evidence,
-    Handout,
-    Room,
-    Stage,
-    WaitingTruck,
-)
+from controller.room.state import UNFINISHED, ChargerState, Room, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
 from controller.site.model import Site

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from math import inf
 
+from controller.room.battery import FULL, Battery
 from controller.room.draft import Draft
 from controller.room.schedule import Schedule
-from controller.room.state import FULL, Battery, ChargerState, Room
+from controller.room.state import ChargerState, Room
 from controller.site.fleet import Charger
 from controller.site.model import Site
 from drivers.chargers.reading import State

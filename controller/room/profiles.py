@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from controller.room.state import Battery
+from controller.room.battery import Battery
 from controller.site.fleet import BatteryType, Charger
 from drivers.units import HOUR, MINUTE
 

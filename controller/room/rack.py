@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
+from controller.room.battery import FULL, Battery, Stage
 from controller.room.draft import Draft
-from controller.room.state import FULL, Battery, Rack, Reporting, Room, Stage
+from controller.room.state import Rack, Reporting, Room
 from drivers.units import HOUR, MINUTE
 
 COUNT_AT_SHARE = 0.1

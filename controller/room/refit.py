@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from controller.room.battery import FULL, UNCHARGED, Battery
 from controller.room.draft import Draft
 from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
 from controller.room.picks import end_wait, unconfirmed
 from controller.room.rack import in_rack, note_slip, put_rack
-from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Rack, Room, Tally
+from controller.room.state import UNFINISHED, ChargerState, Rack, Room, Tally
 from controller.room.tasks import HAND_OVER_S
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType

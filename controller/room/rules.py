@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from controller.protocol.events import Arrival, Command, Connect, Message, Pick
 from controller.room import care
 from controller.room.arrivals import arrive, scan_connect
+from controller.room.battery import FULL, Stage
 from controller.room.commands import obey
 from controller.room.draft import Answer, Draft
 from controller.room.observations import Observation
@@ -13,7 +14,6 @@ from controller.room.placement import direct_empties
 from controller.room.rack import review_racks
 from controller.room.refit import fit_to_site, lose_books, resume
 from controller.room.sensing import follow, sense
-from controller.room.state import FULL, Stage
 from controller.room.timers import pass_time
 from controller.room.transitions import Step
 from controller.room.undo import keep_for_undo

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from controller.room.battery import UNCHARGED, Battery, Scan
 from controller.room.draft import Draft
-from controller.room.state import UNCHARGED, Battery, Room, Scan
+from controller.room.state import Room
 
 _SCANNED_FOR_EACH_MISSED = 20
 """Where more are missed, asking after each would be a nuisance."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
+from controller.room.battery import FULL, UNCHARGED, Battery, Stage
 from controller.room.charges import advanced, begin, interrupt, progress_s, set_zero
 from controller.room.departures import depart
 from controller.room.draft import Draft
@@ -11,7 +12,7 @@ from controller.room.newcomers import account_for, account_for_full
 from controller.room.observations import Observation
 from controller.room.picks import confirm_taken_from
 from controller.room.placement import send
-from controller.room.state import FULL, UNCHARGED, UNFINISHED, Battery, ChargerState, Stage
+from controller.room.state import UNFINISHED, ChargerState
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import MINUTE

@@ -6,9 +6,10 @@ from math import inf
 from typing import NamedTuple
 
 from controller.protocol.payloads import Why
+from controller.room.battery import EMPTY, Battery, Stage
 from controller.room.rack import SWAP_TAKES_S
 from controller.room.schedule import Schedule
-from controller.room.state import EMPTY, Battery, Room, Stage
+from controller.room.state import Room
 from controller.site.model import Site
 from drivers.units import HOUR, MINUTE
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from math import inf
 
 from controller.protocol.payloads import TaskKind
+from controller.room.battery import FULL, Battery, Stage
 from controller.room.picks import unconfirmed
 from controller.room.placement import is_overdue
 from controller.room.rack import SWAP_TAKES_S
 from controller.room.schedule import Schedule
-from controller.room.state import FULL, Battery, Room, Stage
+from controller.room.state import Room
 from drivers.units import MINUTE
 
 HAND_OVER_S = 10 * MINUTE

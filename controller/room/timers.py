@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controller.room.battery import Battery, Stage
 from controller.room.charges import has_run_its_time, interrupt, tally_of
 from controller.room.draft import Draft
 from controller.room.evidence import is_a_charge
@@ -12,7 +13,7 @@ from controller.room.profiles import blind_run_s, profile_of
 from controller.room.rack import SWAP_TAKES_S, in_rack, note_slip
 from controller.room.scans import note_scan
 from controller.room.sensing import ask_again
-from controller.room.state import Battery, ChargerState, Stage
+from controller.room.state import ChargerState
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import DAY, MINUTE

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from controller.room.state import Stage
+from controller.room.battery import Stage
 
 
 class Step(Enum):

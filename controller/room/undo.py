@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+from controller.room.battery import FULL, UNCHARGED, Battery, Stage
 from controller.room.changes import changed_rows
 from controller.room.draft import Draft, Refusal
 from controller.room.evidence import TOP_UP_S
 from controller.room.picks import restore
 from controller.room.rack import put_rack
-from controller.room.state import FULL, UNCHARGED, Battery, Rack, RecentSwap, Reporting, Room, Stage
+from controller.room.state import Rack, RecentSwap, Reporting, Room
 from controller.site.model import Site
 from controller.timeline.history import ChargeRun, Swap, SwapWithdrawn, WaitWithdrawn
 from drivers.chargers.reading import State

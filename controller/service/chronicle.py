@@ -11,8 +11,9 @@ from typing import Any, Literal
 from controller.control.engine import Engine
 from controller.protocol.events import Command
 from controller.protocol.payloads import Alarm, AlarmsView, Role
+from controller.room.battery import UNCHARGED, Battery, Stage
 from controller.room.changes import changed_rows
-from controller.room.state import UNCHARGED, Battery, Room, Stage
+from controller.room.state import Room
 from controller.timeline.history import Happening
 from controller.views.wait_causes import cause_of_wait
 

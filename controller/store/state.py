@@ -9,9 +9,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller.control.ledger import Ledger
+from controller.room.battery import Battery
 from controller.room.changes import changed_rows
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, RecentSwap, Room
+from controller.room.state import ChargerState, RecentSwap, Room
 from controller.store.database import Damaged
 from controller.timeline.series import Series
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from controller.control.engine import Engine
 from controller.protocol.payloads import AlarmCode
+from controller.room.battery import EMPTY, Stage
 from controller.room.care import what_fades
-from controller.room.state import EMPTY, Room, Stage
+from controller.room.state import Room
 from controller.room.tasks import unidentified
 from controller.room.timers import START_S
 from controller.site.model import Site

@@ -9,10 +9,11 @@ from typing import Any
 
 from controller.control.engine import Engine
 from controller.protocol.payloads import Reason, Why
+from controller.room.battery import EMPTY, FULL, Battery, Stage
 from controller.room.picks import next_pick
 from controller.room.placement import free_charger
 from controller.room.schedule import PlannedCharge
-from controller.room.state import EMPTY, FULL, Battery, ChargerState, Stage
+from controller.room.state import ChargerState
 from controller.room.tasks import tasks_of
 from controller.room.undo import obstacle_to_undo
 from controller.site.fleet import BatteryType

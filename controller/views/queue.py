@@ -9,8 +9,9 @@ import math
 from collections.abc import Iterator
 
 from controller.control.engine import Engine
+from controller.room.battery import EMPTY, FULL, Battery, Stage
 from controller.room.profiles import blind_run_s, peak_from, profile_of, seconds_left
-from controller.room.state import EMPTY, FULL, Battery, ChargerState, Stage
+from controller.room.state import ChargerState
 from controller.site.fleet import BatteryType
 from drivers.units import HOUR, MINUTE
 
@@ -77,7 +78,7 @@ class _Forward:
                 at, name = loaded_at, heapq.heappop(free)[1]
             else:
                 return
-            if (start := self._within_limit(battery, self._within_peak(battery, at))) is None:
+            if (start := self._power_at(battery, at)) is None:
                 return
             end = start + charge_length_s(engine, battery, name)
             self._running.append((battery, start, end))
@@ -93,33 +94,26 @@ class _Forward:
         planned = self._engine.schedule.charge_of.get(battery.id)
         return self.ends.get(battery.id) or (max(planned.end, self._start) if planned else None)
 
-    def _within_peak(self, battery: Battery, earliest: float) -> float:
-        """When the month's peak has room for it, or its plan starts it all the same."""
-        schedule, at = self._engine.schedule, max(earliest, self._start)
-        planned = schedule.charge_of.get(battery.id)
-        while (band := schedule.band_at(at)) and band.peak_kw is not None and band.most_kw is not None:
-            fits = self._running_kw(at) + self._peak_kw(battery, 0.0) <= band.most_kw + 1e-9
-            if fits or (planned and planned.start <= at):
-                break
-            self._start = at = min(band.end, at + 15 * MINUTE)
-        return at
-
-    def _within_limit(self, battery: Battery, earliest: float) -> float | None:
-        """The first moment at which the others leave enough power for it. None if nothing would."""
-        engine = self._engine
-        if engine.limit_kw is None:
-            return earliest
-        spare_kw = engine.limit_kw - (engine.building_kw or 0.0) - self._peak_kw(battery, 0.0)
-        if spare_kw < 0:
+    def _power_at(self, battery: Battery, earliest: float) -> float | None:
+        """When the grid limit has room for it, and the month's peak too unless its plan starts it anyway."""
+        engine, own_kw = self._engine, self._peak_kw(battery, 0.0)
+        limit_kw = math.inf if engine.limit_kw is None else engine.limit_kw - (engine.building_kw or 0.0)
+        if own_kw > limit_kw:
             return None
-        at = max(earliest, self._start)
-        while self._running_kw(at) > spare_kw + 1e-9:
-            at += 15 * MINUTE
-        self._start = at
-        return at
-
-    def _running_kw(self, at: float) -> float:
-        return sum(self._peak_kw(other, at - start) for other, start, end in self._running if end > at)
+        planned, at = engine.schedule.charge_of.get(battery.id), max(earliest, self._start)
+        while True:
+            band, most_kw, next_look = engine.schedule.band_at(at), limit_kw, at + 15 * MINUTE
+            is_planned = planned is not None and planned.start <= at
+            if band and band.peak_kw is not None and band.most_kw is not None and not is_planned:
+                most_kw, next_look = min(limit_kw, band.most_kw), min(next_look, band.end)
+            if most_kw == math.inf:
+                return at
+            # No later start comes before this one, so what has ended by now never counts again.
+            self._start = at
+            self._running = [charge for charge in self._running if charge[2] > at]
+            if own_kw + sum(self._peak_kw(b, at - began) for b, began, _ in self._running) <= most_kw + 1e-9:
+                return at
+            at = next_look
 
     def _peak_kw(self, battery: Battery, after_s: float) -> float:
         kind = self._engine.site.type_named[battery.type]

@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 from controller.billing.demand import demand_charges
 from controller.protocol.payloads import Reason
+from controller.room.battery import EMPTY, Battery
 from controller.room.schedule import Band, PlannedCharge, Schedule
-from controller.room.state import EMPTY, Battery, Room
+from controller.room.state import Room
 from controller.site.model import Site
 
 

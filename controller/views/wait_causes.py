@@ -4,8 +4,8 @@ from typing import get_args
 
 from controller.control.engine import Engine
 from controller.protocol.entries import WaitCause
+from controller.room.battery import EMPTY, Battery, Stage
 from controller.room.rack import SWAP_TAKES_S
-from controller.room.state import EMPTY, Battery, Stage
 
 _BY_WEIGHT = get_args(WaitCause)
 _LATE_START_S = 3 * SWAP_TAKES_S

@@ -1,6 +1,6 @@
 """Tasks as plain sentences, for displays that show text only."""
 
-from controller.room.state import Battery
+from controller.room.battery import Battery
 from controller.room.tasks import DueTask
 
 

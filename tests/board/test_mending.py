@@ -158,3 +158,13 @@ def test_a_guessed_label_is_not_stated_as_fact(page, serve):
     expect(page.locator(".tasks .connect .words")).to_have_text("Put an empty A on C2probably A1")
     press(page, "Done", ".tasks")
     expect(page.locator(".batteries [data-key=A1]")).to_contain_text("A on C2 (probably A1)")
+
+
+def test_done_ends_a_clear_task_at_a_relay_that_cannot_show_it(page, serve):
+    board = serve([kind()], [charger(1, **RELAY)])
+    board.play(lambda bench: (bench.swap("X"), bench.command("out_of_service", battery="X")))
+    board.visit(page, "swap", "driver")
+    expect(page.locator(".tasks .clear")).to_contain_text("X")
+    press(page, "Done", ".tasks .clear")
+    expect(page.locator(".tasks .clear")).to_have_count(0)
+    assert board.bench.room.batteries["X"].charger is None

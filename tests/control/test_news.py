@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from controller.room.battery import Stage
 from controller.room.schedule import Band
-from controller.room.state import Stage
 from drivers.units import DAY
 from tests.support.bench import Bench
 

@@ -2,8 +2,9 @@
 
 from controller.control.load import Load
 from controller.control.switching import Switches, decide
+from controller.room.battery import Battery, Stage
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, Room, Stage
+from controller.room.state import ChargerState, Room
 from drivers.chargers.reading import Reading, State, Want
 from drivers.units import HOUR
 from tests.support.past import small_site

@@ -4,8 +4,9 @@ import pytest
 
 from controller.replan.replan import replan
 from controller.replan.situation import Situation
+from controller.room.battery import Battery, Stage
 from controller.room.schedule import Schedule
-from controller.room.state import Battery, ChargerState, Room, Stage
+from controller.room.state import ChargerState, Room
 from drivers.units import DAY, HOUR
 from tests.support.past import MONDAY, small_site, steady_swaps, watched
 

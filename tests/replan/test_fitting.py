@@ -6,7 +6,8 @@ import pytest
 
 from controller.replan.fitting import fit_in
 from controller.replan.replan import replan
-from controller.room.state import Stage, WaitingTruck
+from controller.room.battery import Stage
+from controller.room.state import WaitingTruck
 from drivers.units import DAY, HOUR
 from tests.replan.rooms import EVENING, NIGHT, battery, situation
 from tests.support.past import MONDAY, small_site, steady_swaps, watched

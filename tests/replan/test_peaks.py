@@ -13,8 +13,9 @@ from controller.replan.outlook import forecast
 from controller.replan.peak_aim import peak_aims_kw
 from controller.replan.replan import replan, replan_for
 from controller.replan.whole_charges import level_for
+from controller.room.battery import Stage
 from controller.room.schedule import Schedule
-from controller.room.state import Stage, WaitingTruck
+from controller.room.state import WaitingTruck
 from controller.timeline.history import Slot
 from controller.timeline.wall import midnight
 from controller.views.queue import ready_times

@@ -10,7 +10,8 @@ from controller.forecast.demand import Demand
 from controller.forecast.memory import Memory
 from controller.replan.outlook import forecast
 from controller.replan.replan import replan, replan_for
-from controller.room.state import ChargerState, Limit, Stage, WaitingTruck
+from controller.room.battery import Stage
+from controller.room.state import ChargerState, Limit, WaitingTruck
 from controller.simulation import synthetic
 from controller.timeline.history import ChargeRun
 from controller.timeline.series import Series

@@ -12,8 +12,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from controller.errors import BadInput
 from controller.protocol import events
 from controller.replan.replan import replan
+from controller.room.battery import FULL, Stage
 from controller.room.rack import in_rack
-from controller.room.state import FULL, Stage
 from drivers.simulated.charger_physics import Fault
 from drivers.units import DAY, HOUR
 from tests.support.bench import PROFILE, RELAY, Bench, charger, kind, metered

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from controller.replan.replan import replan
-from controller.room.state import FULL
+from controller.room.battery import FULL
 from controller.world import glitches
 from controller.world.mishaps import Mishaps
 from controller.world.operators import Manner

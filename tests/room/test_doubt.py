@@ -5,8 +5,9 @@ import json
 import pytest
 
 from controller.errors import BadInput
+from controller.room.battery import FULL, Evidence, Stage
 from controller.room.evidence import Verdict, weigh
-from controller.room.state import FULL, Evidence, Stage, Tally
+from controller.room.state import Tally
 from controller.room.transitions import TRANSITIONS, Step
 from controller.timeline.history import ChargeRun
 from controller.world.glitches import power_cut

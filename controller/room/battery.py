@@ -1,0 +1,155 @@
+"""What the books hold of one battery. These values are never changed in place."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from controller.protocol.payloads import Why
+
+
+class Stage(StrEnum):
+    ON_TRUCK = "on_truck"
+    WAITING = "waiting"
+    ON_CHARGER = "on_charger"
+    CHARGING = "charging"
+    RESTING = "resting"
+    READY = "ready"
+    DOUBTFUL = "doubtful"
+    """Neither stock nor waiting for a charge, until a person or its charger says which it is."""
+
+
+EMPTY = (Stage.WAITING, Stage.ON_CHARGER)
+UNCHARGED = (*EMPTY, Stage.CHARGING)
+FULL = (Stage.RESTING, Stage.READY)
+
+Doubt = Literal["short_charge", "unseen", "reported", "left_unasked"]
+"""
+`short_charge`: its charge seemed over too soon. `unseen`: its charger no longer vouches for it.
+`reported`: a driver found it flat or missing. `left_unasked`: it left its charger, and nobody said where to.
+"""
+
+Scan = Literal["made", "awaited", "overdue"]
+"""The scan of a battery at its charger. It is awaited only where people make it as a rule."""
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What is known of a battery's charge, apart from what its charger has tallied since its zero.
+
+    Shares are of a whole charge as `Draft.whole_charge` gives it.
+    """
+
+    told: float | None = None
+    """The share that it did not need, by the state of charge that it came with."""
+    seen: float = 0.0
+    """The share that it was seen to take on the charger where it stands."""
+    hearsay: float = 0.0
+    """What it was credited with before it was last out of sight, where another may have taken its place."""
+    flowing_s: float = 0.0
+    level_kw: float | None = None
+    began_at: float | None = None
+    """When current began to flow, until that run is recorded."""
+    ended_at: float | None = None
+    """When its charge first seemed over, while that is on trial."""
+    trial: Literal["off", "due", "on"] | None = None
+    """Its charger is to be switched off, is to be switched on again, or has been."""
+    scan: Scan | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SeenSwap:
+    """A swap that only the chargers told of: enough to take it back if it is reported after all."""
+
+    recorded_at: float | None
+    taken: str | None = None
+    """The full battery that left."""
+    from_rack: bool = False
+    """Nothing showed that one leaving."""
+
+
+@dataclass(frozen=True, slots=True)
+class Handout:
+    """How a battery came to be on a truck: enough to undo it if the driver took another."""
+
+    source: str | None
+    """The charger that it stood on, or None for the rack."""
+    confirmed: bool = False
+    """A scan or the charger showed that it really left."""
+    awaited: bool = False
+    """The truck had to wait, so nobody has seen this advice in a reply."""
+    early: bool = False
+    """It was scanned before the truck's arrival was reported."""
+    brought: str | None = None
+    """The empty battery that came for it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trend:
+    """A quantity's level when the battery was first seen, and its level lately."""
+
+    samples: int = 0
+    first: float = 0.0
+    lately: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    cycles: int = 0
+    cycles_since_equalised: int = 0
+    equalised_at: float | None = None
+    watered_at: float | None = None
+    water_due: bool = False
+    deep_discharge_soc: float | None = None
+    """The state of charge at its last arrival, if that was too low."""
+    run_hours: Trend = Trend()
+    accepted_kwh: Trend = Trend()
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    id: str
+    type: str
+    stage: Stage
+    since: float
+    """When it entered its stage."""
+    labelled: bool = False
+    """People know it by this id. Otherwise the id is ours, and only its place tells them which it is."""
+    out_of_service: bool = False
+    charger: str | None = None
+    truck: str | None = None
+    sent_to: str | None = None
+    """The charger that people have been asked to put it on."""
+    asked_at: float | None = None
+    """Since when they have been asked to put it on any."""
+    emptied_at: float = 0.0
+    announced: bool = True
+    """False while it is known from a charger or a scan there alone, and its arrival may still be reported."""
+    seen_swap: SeenSwap | None = None
+    guessed: bool = False
+    """Its arrival named no battery, and no scan since has shown which one it is."""
+    traced: bool = False
+    """But it came off the very truck that it had been given to, under a label that was sure."""
+    type_guessed: bool = False
+    """Its charger takes several types, and nothing has shown that it is of this one."""
+    evidence: Evidence = Evidence()
+    doubt: Doubt | None = None
+    left: str | None = None
+    """The charger that it left unasked."""
+    skipped_s: float = 0.0
+    """How much of the start of its profile it does not need, being part full."""
+    equalising: bool = False
+    order: Literal["hold", "now"] | None = None
+    why: Why | None = None
+    """Why its charge began when it did. None where it began by itself."""
+    ready_at: float = 0.0
+    handout: Handout | None = None
+    health: Health = Health()
+
+    @property
+    def label_is_a_guess(self) -> bool:
+        return self.labelled and self.guessed and not self.traced
+
+    @property
+    def may_be_another(self) -> bool:
+        """Its charge proves nothing until someone has said which battery is on that charger."""
+        return self.type_guessed or self.evidence.scan in ("awaited", "overdue")
