@@ -8,12 +8,12 @@ from controller.room.battery import EMPTY, FULL, UNCHARGED, Battery, Evidence, S
 from controller.room.charges import bank, mark_empty, seat, set_zero, unseat, with_soc
 from controller.room.draft import Answer, Draft, Refusal
 from controller.room.evidence import credited, out_of_sight
-from controller.room.gate import conclude
+from controller.room.gate import conclude, vouch
 from controller.room.newcomers import put_back, taken_in, withdraw_swap
 from controller.room.picks import hand_out, is_still_on_charger, next_pick, out_longest
 from controller.room.placement import free_charger, send
 from controller.room.rack import SWAP_TAKES_S, drivers_report, note_hidden_swap, note_slip, note_swaps
-from controller.room.scans import note_scan, presume
+from controller.room.scans import note_scan
 from controller.room.state import UNFINISHED, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import Charger
@@ -69,15 +69,24 @@ def scan_connect(draft: Draft, event: Connect) -> Answer:
         # A bare relay was timed from our advice, and only this scan tells when the battery really went on.
         set_zero(draft, charger.name)
         draft.put(replace(battery, since=draft.now, evidence=Evidence(began_at=draft.now)))
+    elif is_there and not event.guessed and _lacked_only_its_type(draft, battery):
+        vouch(draft, battery, battery.ready_at)
     elif not is_there or (blind and battery.stage in FULL) or battery.stage is Stage.DOUBTFUL:
         if battery.stage not in UNCHARGED:
             # Whatever the books said, people connect a battery because it needs a charge.
             announced = battery.stage is Stage.DOUBTFUL
             battery = draft.put(replace(mark_empty(draft, battery, draft.now), announced=announced))
         put_on(draft, battery, charger.name)
-    note_scan(draft, draft.room.batteries[battery.id], None if event.guessed else "made")
+    if not event.guessed:
+        note_scan(draft, battery.id)
     usable = draft.room.chargers[charger.name].usable
     return Answer(warning=None if usable else f"{charger.name} cannot charge now: use another charger")
+
+
+def _lacked_only_its_type(draft: Draft, battery: Battery) -> bool:
+    charger = draft.room.chargers[battery.charger or ""]
+    is_full = charger.state is State.COMPLETE and not charger.wavering
+    return battery.stage is Stage.DOUBTFUL and battery.doubt is None and is_full
 
 
 def _scanned(draft: Draft, label: str, charger: Charger) -> Battery:
@@ -223,7 +232,7 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
         if name != battery.charger:
             put_on(draft, battery, name)
         if event.charger and event.battery:
-            note_scan(draft, draft.room.batteries[battery.id], "made")
+            note_scan(draft, battery.id)
         return name
     if unknown := _unknown_like(draft, battery):
         name, since = unknown
@@ -231,7 +240,6 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
         if not clear:
             note_slip(draft, battery.type, 0.5)
         put_on(draft, draft.put(replace(battery, type_guessed=not clear)), name)
-        presume(draft, draft.room.batteries[battery.id])
         return name
     return offer_place(draft, battery, vacated)
 
@@ -246,7 +254,7 @@ def offer_place(draft: Draft, battery: Battery, vacated: str | None) -> str | No
         send(draft, battery, name)
     elif name:
         # This charger cannot tell us, so the advice counts as followed.
-        presume(draft, seat(draft, battery, name))
+        seat(draft, battery, name)
     return name
 
 

@@ -22,14 +22,12 @@ EMPTY = (Stage.WAITING, Stage.ON_CHARGER)
 UNCHARGED = (*EMPTY, Stage.CHARGING)
 FULL = (Stage.RESTING, Stage.READY)
 
-Doubt = Literal["short_charge", "unseen", "reported", "left_unasked"]
+Doubt = Literal["short_charge", "unseen", "reported", "left_unasked", "unscanned"]
 """
 `short_charge`: its charge seemed over too soon. `unseen`: its charger no longer vouches for it.
 `reported`: a driver found it flat or missing. `left_unasked`: it left its charger, and nobody said where to.
+`unscanned`: nothing has shown that it ever was on its bare relay.
 """
-
-Scan = Literal["made", "awaited", "overdue"]
-"""The scan of a battery at its charger. It is awaited only where people make it as a rule."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +51,8 @@ class Evidence:
     """When its charge first seemed over, while that is on trial."""
     trial: Literal["off", "due", "on"] | None = None
     """Its charger is to be switched off, is to be switched on again, or has been."""
-    scan: Scan | None = None
+    scanned: bool = False
+    """A person, and not only our own advice or guess, has put it on its charger."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +125,7 @@ class Battery:
     """False while it is known from a charger or a scan there alone, and its arrival may still be reported."""
     seen_swap: SeenSwap | None = None
     guessed: bool = False
-    """Its arrival named no battery, and no scan since has shown which one it is."""
+    """Its arrival named no battery, or its charge lacked the usual scan. No scan since has shown which."""
     traced: bool = False
     """But it came off the very truck that it had been given to, under a label that was sure."""
     type_guessed: bool = False
@@ -148,8 +147,3 @@ class Battery:
     @property
     def label_is_a_guess(self) -> bool:
         return self.labelled and self.guessed and not self.traced
-
-    @property
-    def may_be_another(self) -> bool:
-        """Its charge proves nothing until someone has said which battery is on that charger."""
-        return self.type_guessed or self.evidence.scan in ("awaited", "overdue")

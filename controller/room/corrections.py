@@ -10,9 +10,9 @@ from controller.room.draft import Answer, Draft, Refusal
 from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
 from controller.room.newcomers import book_swap
-from controller.room.picks import hand_out, next_pick
+from controller.room.picks import hand_out, next_pick, wait_first
 from controller.room.rack import ask_for_count, in_rack, note_slip, note_swaps
-from controller.room.state import WaitingTruck
+from controller.room.scans import note_scan
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
 from drivers.units import HOUR
@@ -35,7 +35,7 @@ def set_state(draft: Draft, event: Command) -> Answer:
     battery = mark_empty(draft, replace(before, type=kind.name), draft.now)
     if event.state == "on_truck":
         draft.move(battery, Step.TAKEN)
-        if before.charger and (before.doubt == "short_charge" or before.evidence.scan == "overdue"):
+        if before.charger and before.doubt in ("short_charge", "unscanned"):
             # It is not on its charger and was not full, so it is likelier in the rack than on a truck.
             ask_for_count(draft, kind.name)
         return Answer()
@@ -45,6 +45,8 @@ def set_state(draft: Draft, event: Command) -> Answer:
             evidence = out_of_sight(before.evidence)
             battery = draft.put(replace(battery, evidence=evidence, guessed=before.guessed))
         put_on(draft, battery, place)
+        if event.battery and (event.charger or before.evidence.scanned or before.doubt):
+            note_scan(draft, battery.id)
         battery = draft.room.batteries[battery.id]
     if event.state == "waiting":
         return Answer()
@@ -105,7 +107,7 @@ def not_full(draft: Draft, event: Command) -> Answer:
     if handout and other:
         hand_out(draft, other, truck, brought=handout.brought)
     elif handout:
-        draft.room = replace(draft.room, queue=(WaitingTruck(kind.name, truck, draft.now), *draft.room.queue))
+        wait_first(draft, battery)
     target = None
     if brought and brought.stage in UNCHARGED:
         brought = draft.room.batteries[brought.id]

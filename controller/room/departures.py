@@ -24,7 +24,7 @@ def depart(draft: Draft, battery: Battery) -> None:
     battery = close_run(draft, battery)
     battery = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
     share = 1.0 if battery.stage in FULL else credited(battery.evidence)
-    seemed_full = battery.stage in FULL or battery.may_be_another or battery.doubt is not None
+    seemed_full = battery.stage in FULL or battery.type_guessed or battery.doubt is not None
     waiting = next((truck for truck in room.queue if truck.type == battery.type), None)
 
     if asked:

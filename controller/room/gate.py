@@ -17,7 +17,7 @@ from controller.room.evidence import (
     weigh,
 )
 from controller.room.profiles import blind_run_s, profile_of
-from controller.room.scans import learn_from_charge
+from controller.room.scans import lacks_its_scan, learn_from_charge
 from controller.room.state import Tally
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
@@ -105,10 +105,15 @@ def _admit(draft: Draft, battery: Battery, at: float, *, charged_before: bool) -
         battery = replace(battery, health=care.after_charge(kind.care, battery, at))
         ready_at = at + kind.rest_hours * HOUR
         learn_from_charge(draft, battery)
-    if battery.may_be_another:
-        evidence = Evidence(seen=1.0, scan=None if battery.type_guessed else "overdue")
-        return draft.move(replace(_as_full(battery, ready_at), evidence=evidence), Step.DOUBTED)
-    return draft.move(_as_full(battery, ready_at), Step.PROVED)
+    full = _as_full(battery, ready_at)
+    if battery.type_guessed:
+        return draft.move(replace(full, evidence=Evidence(seen=1.0)), Step.DOUBTED)
+    if not charged_before and lacks_its_scan(draft, battery):
+        if draft.room.chargers[battery.charger or ""].state is State.UNKNOWN:
+            return draft.move(replace(full, doubt="unscanned"), Step.DOUBTED)
+        # Its charger has shown that a full battery stands there, though not which.
+        full = replace(full, guessed=True, traced=False)
+    return draft.move(full, Step.PROVED)
 
 
 def _as_full(battery: Battery, ready_at: float) -> Battery:

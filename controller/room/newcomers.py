@@ -8,9 +8,8 @@ from controller.room.departures import lose_sight_of
 from controller.room.draft import Draft, Refusal
 from controller.room.gate import conclude, question
 from controller.room.observations import Observation
-from controller.room.picks import confirm_taken_from, hand_out, is_advised_from, out_longest
+from controller.room.picks import confirm_taken_from, give_to_waiting, hand_out, is_advised_from, out_longest
 from controller.room.rack import SWAP_TAKES_S, drivers_report, in_rack, note_slip, note_swaps
-from controller.room.scans import presume
 from controller.room.state import UNFINISHED, ChargerState
 from controller.room.transitions import Step
 from controller.timeline.history import Swap, SwapWithdrawn
@@ -62,7 +61,11 @@ def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> N
 def replace_occupant(draft: Draft, battery: Battery) -> None:
     """A battery that was full takes a real charge, so it is another."""
     reporting = draft.room.reporting
-    lose_sight_of(draft, battery)
+    were_there = (t for t in draft.room.queue if t.type == battery.type and t.since <= battery.emptied_at)
+    if waiting := next(were_there, None):
+        give_to_waiting(draft, battery, waiting)
+    else:
+        lose_sight_of(draft, battery)
     account_for(draft, battery.charger or "", battery.emptied_at)
     # It happened in an outage, when nobody could have reported it.
     draft.room = replace(draft.room, reporting=reporting)
@@ -154,4 +157,6 @@ def _reseat(draft: Draft, battery: Battery, name: str) -> Battery:
         battery = unseat(draft, battery)
         if left.state in UNFINISHED and draft.site.charger_named[left.name].sensing == "presence":
             draft.put_charger(replace(left, state=State.EMPTY))
-    return presume(draft, seat(draft, battery, name, was_there=True))
+    elif battery.sent_to != name:
+        battery = replace(battery, evidence=replace(battery.evidence, scanned=False))
+    return seat(draft, battery, name, was_there=True)

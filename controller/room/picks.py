@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.protocol.events import Pick
-from controller.room.battery import FULL, Battery, Evidence, Handout, Stage
+from controller.room.battery import FULL, UNCHARGED, Battery, Evidence, Handout, Stage
 from controller.room.charges import interrupt
 from controller.room.draft import Answer, Draft
 from controller.room.gate import vouch
@@ -81,6 +81,12 @@ def give_to_waiting(draft: Draft, battery: Battery, waiting: WaitingTruck) -> No
     hand_out(draft, battery, waiting.truck, confirmed=True)
 
 
+def wait_first(draft: Draft, advised: Battery) -> None:
+    """Its truck is not to have it after all, and goes to the head of the queue."""
+    waiting = WaitingTruck(advised.type, advised.truck, draft.now)
+    draft.room = replace(draft.room, queue=(waiting, *draft.room.queue))
+
+
 def out_longest(draft: Draft, batteries: Iterable[Battery], at_least_s: float = HANDOUT_S) -> Battery | None:
     out = [b for b in batteries if b.stage is Stage.ON_TRUCK and draft.now - b.since > at_least_s]
     return min(out, key=lambda battery: battery.since, default=None)
@@ -115,7 +121,8 @@ def scan_pick(draft: Draft, event: Pick) -> Answer:
     if battery.guessed and not event.guessed:
         battery = draft.put(replace(battery, guessed=False))
     warning = _warning(battery)
-    if battery.stage is Stage.ON_TRUCK:
+    battery = battery if event.guessed else _put_label_right(draft, battery, event.truck)
+    if battery.handout:
         _confirm_for(draft, battery, event.truck)
     elif advised := _advised(draft, battery.type, event.truck):
         take_instead(draft, battery, advised, event.truck)
@@ -128,7 +135,7 @@ def scan_pick(draft: Draft, event: Pick) -> Answer:
             end_wait(draft, waiting, battery)
         best = next_pick(draft.site, draft.room, draft.kind(battery.type), draft.now)
         # Its charger may have shown it leaving before the scan came.
-        if battery != best and battery.doubt != "left_unasked":
+        if battery != best and battery.doubt != "left_unasked" and battery.stage is not Stage.ON_TRUCK:
             _record_wrong(draft, battery, best, event.truck)
         truck = event.truck or (waiting.truck if waiting else None)
         hand_out(draft, battery, truck, confirmed=True, early=waiting is None)
@@ -221,6 +228,23 @@ def _identify(draft: Draft, event: Pick) -> Battery:
         draft.remove(displaced)
         return draft.put(replace(labelled, health=nameless.health))
     return draft.move(vouch(draft, draft.enrol(advised.type, event.battery), draft.now), Step.RESTED)
+
+
+def _put_label_right(draft: Draft, scanned: Battery, truck: str | None) -> Battery:
+    """A driver who was sent to a place shows which battery stood there, if the books were not sure of it."""
+    advised = _advised(draft, scanned.type, truck)
+    if advised is None or scanned.handout:
+        return scanned
+    was_lost = scanned.stage is Stage.ON_TRUCK
+    was_mistaken = advised.label_is_a_guess and scanned.stage in UNCHARGED and not scanned.evidence.scanned
+    if not (was_mistaken or (was_lost and (advised.label_is_a_guess or not advised.labelled))):
+        return scanned
+    scanned, displaced = draft.exchange_ids(scanned, advised)
+    if displaced.labelled:
+        draft.put(replace(displaced, guessed=True, traced=False))
+    else:
+        draft.remove(displaced)
+    return draft.put(replace(scanned, guessed=False))
 
 
 def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:

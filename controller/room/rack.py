@@ -50,8 +50,10 @@ def drivers_report(room: Room, but_for: int = 0) -> bool:
 
 
 def note_swaps(draft: Draft, *, reported: float = 0, unreported: float = 0) -> None:
-    reporting = draft.room.reporting.after(reported, unreported, recent=_RECENT_SWAPS)
-    draft.room = replace(draft.room, reporting=reporting)
+    before = draft.room.reporting
+    reported, unreported = before.reported + reported, max(before.unreported + unreported, 0.0)
+    kept = 0.5 if reported + unreported > _RECENT_SWAPS else 1.0
+    draft.room = replace(draft.room, reporting=Reporting(reported * kept, unreported * kept))
 
 
 def note_hidden_swap(draft: Draft, kind: str) -> None:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from controller.room.battery import FULL, UNCHARGED, Battery
+from controller.room.battery import FULL, UNCHARGED, Battery, Stage
+from controller.room.departures import lose_sight_of
 from controller.room.draft import Draft
 from controller.room.evidence import out_of_sight
 from controller.room.gate import question, vouch
@@ -15,12 +16,14 @@ from controller.room.tasks import HAND_OVER_S
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
 from drivers.chargers.reading import State
-from drivers.units import MINUTE
+from drivers.units import HOUR, MINUTE
 
 UNNOTICED_S = 2 * MINUTE
 """Drivers wait this long for an answer before they help themselves."""
 AWAY_PER_SLIP_S = 20 * MINUTE
 """Without the daemon, a battery of each type is taken to leave unreported this often."""
+STILL_WAITING_S = HOUR
+"""After a longer outage, a waiting driver will have helped himself."""
 
 
 def fit_to_site(draft: Draft) -> None:
@@ -53,16 +56,32 @@ def resume(draft: Draft, away_s: float) -> None:
 
 
 def _renew_calls(draft: Draft, away_s: float) -> None:
-    """A waiting driver could not see his call meanwhile. If he found the battery, its charger will say so."""
+    """A waiting driver could not see his call meanwhile.
+
+    If he found the battery all the same, a sensing charger will say so, and a call by name misleads no other.
+    """
     for battery in unconfirmed(draft.room, draft.now - away_s, HAND_OVER_S):
-        charger = draft.site.charger_named.get(battery.handout.source or "") if battery.handout else None
-        if battery.handout and battery.handout.awaited and charger and charger.sensing == "presence":
-            draft.put(replace(battery, since=draft.now))
+        if battery.handout and battery.handout.awaited:
+            charger = draft.site.charger_named.get(battery.handout.source or "")
+            if (charger and charger.sensing == "presence") or (battery.truck and away_s <= STILL_WAITING_S):
+                draft.put(replace(battery, since=draft.now))
 
 
-def lose_books(draft: Draft) -> None:
+def lose_books(draft: Draft, *, begun_anew: bool) -> None:
     draft.room = replace(draft.room, mode="arrival", books_lost_at=draft.now)
+    if begun_anew:
+        _doubt_spares(draft)
     _doubt_racks(draft, math.inf)
+
+
+def _doubt_spares(draft: Draft) -> None:
+    """The site file's word is of the first day. Since then any label may have gone anywhere."""
+    for battery in draft.room.at_stage[Stage.READY]:
+        spare = battery
+        if battery.labelled:
+            draft.move(battery, Step.TAKEN)
+            spare = draft.enrol(battery.type, None)
+        lose_sight_of(draft, spare)
 
 
 def _doubt_racks(draft: Draft, batteries: float) -> None:

@@ -41,8 +41,12 @@ class SiteLoaded:
     """The site file was read, and may differ from the one that the room last ran under."""
 
 
+@dataclass(frozen=True, slots=True)
 class BooksLost:
     """The store was damaged, so the stock and the history are in doubt."""
+
+    begun_anew: bool = False
+    """The room could not be read, and holds only the site file's spares."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,8 +97,8 @@ def _react(draft: Draft, event: Event) -> Answer | None:
             review_racks(draft)
         case SiteLoaded():
             fit_to_site(draft)
-        case BooksLost():
-            lose_books(draft)
+        case BooksLost(begun_anew):
+            lose_books(draft, begun_anew=begun_anew)
         case Resumed(away_s):
             resume(draft, away_s)
     return None

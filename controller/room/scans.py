@@ -2,32 +2,25 @@
 
 from dataclasses import replace
 
-from controller.room.battery import UNCHARGED, Battery, Scan
+from controller.room.battery import UNCHARGED, Battery
 from controller.room.draft import Draft
-from controller.room.state import Room
 
-_SCANNED_FOR_EACH_MISSED = 20
-"""Where more are missed, asking after each would be a nuisance."""
-_RECENT_CHARGES = 200
+_HABIT_AT, _STRONGEST_HABIT, _MISS_COUNTS = 20, 40, 10
+"""A shift that does not scan ends the habit at its third charge, and twenty scans bring it back."""
 
 
-def people_scan(room: Room) -> bool:
-    return room.scanning.reported >= _SCANNED_FOR_EACH_MISSED * max(room.scanning.unreported, 1)
-
-
-def presume(draft: Draft, battery: Battery) -> Battery:
-    """It is on its charger by our own advice or guess."""
-    return note_scan(draft, battery, "awaited" if battery.labelled and people_scan(draft.room) else None)
-
-
-def note_scan(draft: Draft, battery: Battery, scan: Scan | None) -> Battery:
-    if battery.stage not in UNCHARGED or battery.evidence.scan == scan:
-        return battery
-    return draft.put(replace(battery, evidence=replace(battery.evidence, scan=scan)))
+def note_scan(draft: Draft, label: str) -> None:
+    """Someone has said that this very battery is on its charger."""
+    battery = draft.room.batteries[label]
+    if battery.stage in UNCHARGED:
+        draft.put(replace(battery, evidence=replace(battery.evidence, scanned=True)))
 
 
 def learn_from_charge(draft: Draft, battery: Battery) -> None:
     if battery.labelled:
-        scanned = battery.evidence.scan == "made"
-        scanning = draft.room.scanning.after(scanned, not scanned, recent=_RECENT_CHARGES)
-        draft.room = replace(draft.room, scanning=scanning)
+        habit = draft.room.scan_habit + (1 if battery.evidence.scanned else -_MISS_COUNTS)
+        draft.room = replace(draft.room, scan_habit=min(max(habit, 0), _STRONGEST_HABIT))
+
+
+def lacks_its_scan(draft: Draft, battery: Battery) -> bool:
+    return battery.labelled and not battery.evidence.scanned and draft.room.scan_habit >= _HABIT_AT

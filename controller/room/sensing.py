@@ -10,7 +10,7 @@ from controller.room.draft import Draft
 from controller.room.gate import conclude, question
 from controller.room.newcomers import account_for, account_for_full
 from controller.room.observations import Observation
-from controller.room.picks import confirm_taken_from
+from controller.room.picks import confirm_taken_from, unconfirmed, wait_first
 from controller.room.placement import send
 from controller.room.state import UNFINISHED, ChargerState
 from controller.room.transitions import Step
@@ -96,6 +96,12 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
     forgot = was is State.COMPLETE and switched_off and not seen.after_gap
     # A charger that cannot sense a battery may still have a contact that says "finished".
     opened = seen.state is State.IDLE and was is State.COMPLETE and not (forgot or seen.after_gap)
+    woke = was is State.COMPLETE and seen.state in UNFINISHED and not forgot
+    if woke and battery is None and (called := _called_from(draft, name)):
+        # The charger has not been seen empty, so it may only be topping that battery up.
+        wait_first(draft, called)
+        question(draft, called, name, "unseen")
+        return
     if was is State.COMPLETE and not seen.after_gap:
         confirm_taken_from(draft, name)
 
@@ -114,6 +120,12 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
         conclude(draft, battery, seen.since)
     elif seen.state in UNFINISHED:
         _on_unfinished(draft, before, seen, battery, forgot=forgot and seen.state is State.CONNECTED)
+
+
+def _called_from(draft: Draft, name: str) -> Battery | None:
+    """The battery there that a waiting truck has yet to fetch, if no other is expected in its place."""
+    calls = () if name in draft.room.awaited else unconfirmed(draft.room, draft.now)
+    return next((b for b in calls if b.handout and b.handout.awaited and b.handout.source == name), None)
 
 
 def _on_emptied(draft: Draft, battery: Battery, was: State | None, since: float) -> None:

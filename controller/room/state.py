@@ -94,16 +94,10 @@ class Rack:
 
 @dataclass(frozen=True, slots=True)
 class Reporting:
-    """How often people have lately told us of something, among the times for which that could be known."""
+    """How well this site's drivers report, among the recent swaps for which that could be told."""
 
     reported: float = 0.0
     unreported: float = 0.0
-
-    def after(self, reported: float, unreported: float, *, recent: int) -> "Reporting":
-        """Both are halved whenever they pass `recent`, so that old habits fade."""
-        reported, unreported = self.reported + reported, max(self.unreported + unreported, 0.0)
-        kept = 0.5 if reported + unreported > recent else 1.0
-        return Reporting(reported * kept, unreported * kept)
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,9 +140,8 @@ class Room:
     queue: tuple[WaitingTruck, ...] = ()
     racks: Mapping[str, Rack] = field(default_factory=dict)
     reporting: Reporting = Reporting()
-    """Of swaps."""
-    scanning: Reporting = Reporting()
-    """Of labelled batteries going on their chargers."""
+    scan_habit: int = 0
+    """How surely people scan a labelled battery at its charger. `scans.py` keeps the score."""
     mode: Mode = "planned"
     books_lost_at: float | None = None
     """When the store was found damaged. The room then charges on arrival until its stock has turned over."""

@@ -35,7 +35,7 @@ def tasks_of(room: Room, schedule: Schedule, now: float) -> list[DueTask]:
     hand_overs = [
         DueTask("hand_over", battery, battery.handout.source, due=battery.since)
         for battery in reversed(unconfirmed(room, now, HAND_OVER_S))
-        if battery.handout and battery.handout.awaited
+        if battery.handout and battery.handout.awaited and not _may_have_left(room, battery.handout.source)
     ]
     counts = [DueTask("count", None, None, rack=kind) for kind, rack in room.racks.items() if rack.asked_at]
     checks = [DueTask("check", b, b.charger) for b in room.batteries.values() if needs_a_check(b, now)]
@@ -44,14 +44,17 @@ def tasks_of(room: Room, schedule: Schedule, now: float) -> list[DueTask]:
     return [*hand_overs, *counts, *checks, *connects, *unknown, *_upkeep(room)]
 
 
+def _may_have_left(room: Room, source: str | None) -> bool:
+    return source in room.chargers and room.chargers[source].wavering
+
+
 def needs_a_check(battery: Battery, now: float) -> bool:
     """In the rack, one without a label can only be counted."""
-    in_doubt = battery.stage is Stage.DOUBTFUL
-    if battery.out_of_service or not (in_doubt or battery.type_guessed or battery.evidence.scan == "overdue"):
+    if battery.out_of_service or not (battery.stage is Stage.DOUBTFUL or battery.type_guessed):
         return False
     if battery.charger:
-        return in_doubt or now - battery.emptied_at >= SWAP_TAKES_S
-    return battery.labelled and in_doubt and now - battery.since >= SWAP_TAKES_S
+        return battery.stage is Stage.DOUBTFUL or now - battery.emptied_at >= SWAP_TAKES_S
+    return battery.labelled and battery.stage is Stage.DOUBTFUL and now - battery.since >= SWAP_TAKES_S
 
 
 def unidentified(room: Room, now: float) -> list[str]:

@@ -10,8 +10,7 @@ from controller.room.gate import conclude, is_proved, question
 from controller.room.newcomers import forget_unknown, replace_occupant
 from controller.room.picks import is_still_on_charger, restore, take_instead
 from controller.room.profiles import blind_run_s, profile_of
-from controller.room.rack import SWAP_TAKES_S, in_rack, note_slip
-from controller.room.scans import note_scan
+from controller.room.rack import in_rack, note_slip
 from controller.room.sensing import ask_again
 from controller.room.state import ChargerState
 from controller.room.transitions import Step
@@ -35,8 +34,6 @@ def pass_time(draft: Draft) -> None:
     for name, battery in room.occupant.items():
         if (charger := room.chargers[name]).wavering:
             continue
-        if battery.evidence.scan == "awaited" and draft.now - battery.since >= SWAP_TAKES_S:
-            battery = note_scan(draft, battery, "overdue")
         if battery.stage is Stage.CHARGING:
             _watch_charge(draft, charger, battery)
         elif battery.stage is Stage.ON_CHARGER:

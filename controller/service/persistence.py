@@ -77,7 +77,8 @@ class Persistence:
                 "the store was damaged and is set aside", folder=str(store.set_aside), cause=store.failure
             )
             store.set_aside, self._ledger_is_due = None, True
-            engine.handle(BooksLost(), now)
+            engine.handle(BooksLost(self._is_begun_anew), now)
+            self._is_begun_anew = False
         self.note_changes(now)
         saved, self._ledger_is_due = store.saved, self._ledger_is_due or closing
         if not (
@@ -139,6 +140,7 @@ class Persistence:
     def _restore(self, site: Site) -> Engine:
         store, now = self.store, self.clock.now()
         room, schedule, ledger = store.saved.room, store.saved.schedule, store.ledger
+        self._is_begun_anew = store.set_aside is not None and not room.stocked_types
         self.series = {**store.saved.series, **self.series}
         gap_s = now - (now if store.written_at is None else store.written_at)
         store.add_records([of_start(gap_s if gap_s > 0 else None, now)])

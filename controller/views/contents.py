@@ -115,7 +115,7 @@ class Contents:
                     "cycles": battery.health.cycles,
                     "reason": self._reason(battery),
                     "why": _why(battery),
-                    "doubt": _doubt(battery),
+                    "doubt": battery.doubt or ("type" if battery.type_guessed else None),
                     "guessed": battery.label_is_a_guess,
                 }
 
@@ -232,11 +232,6 @@ def local_time(second: float, zone: dt.tzinfo) -> dt.datetime:
     """With a fixed offset: within one zone, the hour that comes twice in autumn would equal itself."""
     local = dt.datetime.fromtimestamp(second, zone)
     return local.replace(tzinfo=dt.timezone(local.utcoffset() or dt.timedelta()))
-
-
-def _doubt(battery: Battery) -> str | None:
-    unscanned = "unscanned" if battery.evidence.scan == "overdue" else None
-    return battery.doubt or ("type" if battery.type_guessed else unscanned)
 
 
 def _why(battery: Battery) -> Why | None:

@@ -33,7 +33,7 @@ def task_text(task: DueTask) -> str:
 def _first_question(battery: Battery) -> str:
     if battery.type_guessed:
         return f"is it of type {battery.type}, and "
-    return "is it there, and " if battery.evidence.scan == "overdue" else ""
+    return "is it there, and " if battery.doubt == "unscanned" else ""
 
 
 def _name(battery: Battery, adjective: str = "") -> str:

@@ -182,11 +182,15 @@ class Drivers:
             full := [p for p in world.packs() if p.type == kind and p.is_full and p not in world.in_hand]
         ):
             return max(full, key=lambda pack: pack.since)
-        if self._manner.scans and advice.take in world.labels:
+        if self._manner.scans and advice.take in world.labels and not self._is_a_guess(advice.take):
             return world.labelled(advice.take)
         if advice.take_from:
             return world.chargers[advice.take_from].pack if advice.take_from in world.chargers else None
         return next((pack for pack in world.charged_side if pack.type == kind), None)
+
+    def _is_a_guess(self, label: str | None) -> bool:
+        """The board then names the place, and the label only as probable."""
+        return any(row["id"] == label and row.get("guessed") for row in self._desk.batteries())
 
     def _note_let_down(self, driver: _Driver, advice: _Advice, pack: Pack | None) -> None:
         world = self._world

@@ -3,12 +3,12 @@
 import pytest
 
 from controller.timeline.history import Swap
-from controller.world.glitches import breaker_trip, controller_outage, power_cut
+from controller.world.glitches import breaker_trip, power_cut
 from controller.world.mishaps import Mishaps
 from drivers.chargers.reading import State
 from drivers.simulated.charger_physics import Fault
 from drivers.units import HOUR
-from tests.support.bench import NOON, RELAY, Bench, charger, kind, metered
+from tests.support.bench import RELAY, Bench, charger, kind, metered
 
 
 def one_battery_charging(**wiring):
@@ -256,20 +256,6 @@ def test_what_a_charger_holds_when_it_comes_back_is_not_taken_for_a_battery_sent
     device.clear()
     bench.wait(minutes=20)
     assert kinds_of_tasks(bench) == ["check"]
-
-
-@pytest.mark.parametrize("was_taken", [False, True])
-def test_a_call_outlasts_an_outage_only_while_its_battery_is_there(was_taken):
-    bench = one_battery_charging()
-    bench.arrive(truck="T2")
-    while ("hand_over" not in kinds_of_tasks(bench)) and bench.now < NOON + 4 * HOUR:
-        bench.wait(minutes=5)
-    assert "hand_over" in kinds_of_tasks(bench)
-    bench.start(controller_outage(bench.world, HOUR))
-    if was_taken:
-        bench.chargers["C1"].unplug()
-    bench.wait(hours=1, minutes=1)
-    assert ("hand_over" in kinds_of_tasks(bench), ready(bench)) == (not was_taken, 0)
 
 
 def test_a_battery_is_not_taken_to_have_moved_while_its_charger_still_holds_it():

@@ -100,6 +100,7 @@ def test_a_damaged_store_is_set_aside_and_the_room_charges_on_arrival(tmp_path, 
         persistence.store.close()
         assert (tmp_path / f"damaged-{number}" / database.FILE_NAME).read_bytes() == before
         assert (persistence.engine.room.mode, persistence.engine.room.books_lost_at) == ("arrival", NOON)
+        assert {b.stage for b in persistence.engine.room.batteries.values()} == {"doubtful", "on_truck"}
 
 
 def test_a_room_in_which_nothing_happens_is_written_once_a_quarter_hour(tmp_path):
