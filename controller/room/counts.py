@@ -7,9 +7,9 @@ from controller.room.battery import EMPTY, Battery, Stage
 from controller.room.charges import mark_empty
 from controller.room.draft import Draft
 from controller.room.gate import vouch
-from controller.room.picks import unconfirmed
 from controller.room.rack import in_rack, note_swaps, put_rack
 from controller.room.state import Rack
+from controller.room.tasks import HAND_OVER_S
 from controller.room.transitions import Step
 from drivers.units import MINUTE
 
@@ -31,8 +31,7 @@ def count(draft: Draft, event: Command) -> None:
 def _count_full(draft: Draft, kind: str, booked: list[Battery], found: int) -> list[Battery]:
     """Gives those that are not there as full: the doubtful first, then the longest rested."""
     booked.sort(key=lambda b: (b.stage is Stage.DOUBTFUL, b.doubt == "reported", -b.ready_at))
-    advised = unconfirmed(draft.room, draft.now, ON_THE_WAY_S)
-    spoken_for = sum(b.type == kind and b.handout is not None and b.handout.source is None for b in advised)
+    spoken_for = sum(_is_yet_to_be_fetched(draft, b) for b in draft.room.in_service(kind))
     kept = [battery for battery in booked if battery.stage is not Stage.DOUBTFUL][:found]
     # A count cannot overrule a driver who found this very label flat.
     doubtful = [b for b in booked if b.stage is Stage.DOUBTFUL and not (b.labelled and b.doubt == "reported")]
@@ -43,6 +42,13 @@ def _count_full(draft: Draft, kind: str, booked: list[Battery], found: int) -> l
     for _ in range(found - spoken_for - len(kept)):
         vouch(draft, draft.enrol(kind, None), draft.now)
     return [battery for battery in booked if battery not in kept]
+
+
+def _is_yet_to_be_fetched(draft: Draft, battery: Battery) -> bool:
+    """The books have it on a truck, but it may still stand in the rack."""
+    if (handout := battery.handout) is None or handout.confirmed or handout.source:
+        return False
+    return draft.now - battery.since <= (HAND_OVER_S if handout.awaited else ON_THE_WAY_S)
 
 
 def _count_empty(draft: Draft, kind: str, booked: list[Battery], not_full: list[Battery], found: int) -> None:

@@ -45,7 +45,7 @@ def tasks_of(room: Room, schedule: Schedule, now: float) -> list[DueTask]:
 
 
 def _may_have_left(room: Room, source: str | None) -> bool:
-    return source in room.chargers and room.chargers[source].wavering
+    return source is not None and room.chargers[source].wavering
 
 
 def needs_a_check(battery: Battery, now: float) -> bool:

@@ -44,7 +44,7 @@ class Persistence:
         self._edges = edges
         self._offset_s = clock.now() - clock.steady()
         self._stepped: tuple[float, float] | None = None
-        self._ledger_is_due = False
+        self._ledger_is_due = self._is_begun_anew = False
         self.engine = self._restore(site)
         # At once, or a crash could make the daemon forget that it had set a damaged store aside.
         if self.store.set_aside:

@@ -57,3 +57,12 @@ def test_the_truck_has_its_battery_if_another_turns_out_to_stand_there():
     bench.plug("C1")
     bench.wait(minutes=40)
     assert (bench.room.queue, bench.room.batteries["X"].truck, bench.tasks) == ((), "T2", [])
+
+
+def test_a_count_does_not_book_a_battery_anew_while_its_truck_is_being_called():
+    bench = Bench([kind(spares=0)], [charger(1)])
+    bench.swap("X", truck="T1")
+    bench.command("count", type="A", ready=1, empty=0)
+    bench.wait(minutes=6)
+    bench.command("count", type="A", ready=1, empty=0)
+    assert ([task[0] for task in bench.tasks], bench.stock()[0]) == (["hand_over"], 0)
