@@ -17,7 +17,7 @@ from controller.room.evidence import (
     weigh,
 )
 from controller.room.profiles import blind_run_s, profile_of
-from controller.room.scans import lacks_its_scan, learn_from_charge
+from controller.room.scans import learn_from_charge, people_scan
 from controller.room.state import Tally
 from controller.room.transitions import Step
 from drivers.chargers.reading import State
@@ -108,11 +108,13 @@ def _admit(draft: Draft, battery: Battery, at: float, *, charged_before: bool) -
     full = _as_full(battery, ready_at)
     if battery.type_guessed:
         return draft.move(replace(full, evidence=Evidence(seen=1.0)), Step.DOUBTED)
-    if not charged_before and lacks_its_scan(draft, battery):
-        if draft.room.chargers[battery.charger or ""].state is State.UNKNOWN:
+    if battery.labelled and not (charged_before or battery.evidence.scanned):
+        is_blind = draft.room.chargers[battery.charger or ""].state is State.UNKNOWN
+        if is_blind and people_scan(draft.room):
             return draft.move(replace(full, doubt="unscanned"), Step.DOUBTED)
-        # Its charger has shown that a full battery stands there, though not which.
-        full = replace(full, guessed=True, traced=False)
+        if people_scan(draft.room) or draft.room.books_lost_at is not None:
+            # A full battery stands there, but nothing has shown which.
+            full = replace(full, guessed=True, traced=False)
     return draft.move(full, Step.PROVED)
 
 

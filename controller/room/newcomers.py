@@ -26,6 +26,7 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
         battery
         for battery in room.batteries.values()
         if battery.doubt == "left_unasked"
+        and battery.left
         and battery.type in fitting
         and since - battery.since < SWAP_TAKES_S
     ]
@@ -36,9 +37,13 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
         _reseat(draft, sent, name)
     elif loose and not from_here:
         guess = _reseat(draft, min(loose, key=lambda b: (b.charger is not None, b.emptied_at)), name)
-        clear = len(fitting) == 1 or (drivers_report(room) and len({b.type for b in loose}) == 1)
+        all_are_known = drivers_report(room) and not first_sight
+        clear = len(fitting) == 1 or (all_are_known and len({b.type for b in loose}) == 1)
+        guess = replace(guess, guessed=True, traced=False) if guess.labelled and len(loose) > 1 else guess
         draft.put(replace(guess, type_guessed=not clear))
     elif len(kinds) > 1 or not _book_or_give_up(draft, name, kinds.pop(), since, first_sight):
+        # One that stood there before the daemon ever looked is not the one that the next driver reports.
+        since -= 2 * SWAP_TAKES_S if first_sight else 0.0
         draft.put_charger(replace(draft.room.chargers[name], unknown_since=since))
 
 

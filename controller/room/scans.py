@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from controller.room.battery import UNCHARGED, Battery
 from controller.room.draft import Draft
+from controller.room.state import Room
 
 _HABIT_AT, _STRONGEST_HABIT, _MISS_COUNTS = 20, 40, 10
 """A shift that does not scan ends the habit at its third charge, and twenty scans bring it back."""
@@ -22,5 +23,5 @@ def learn_from_charge(draft: Draft, battery: Battery) -> None:
         draft.room = replace(draft.room, scan_habit=min(max(habit, 0), _STRONGEST_HABIT))
 
 
-def lacks_its_scan(draft: Draft, battery: Battery) -> bool:
-    return battery.labelled and not battery.evidence.scanned and draft.room.scan_habit >= _HABIT_AT
+def people_scan(room: Room) -> bool:
+    return room.scan_habit >= _HABIT_AT

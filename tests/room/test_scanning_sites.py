@@ -3,6 +3,7 @@
 import pytest
 
 from controller.room.rules import BooksLost
+from controller.room.state import Room
 from controller.world.operators import Manner
 from tests.support.bench import RELAY, Bench, charger, kind
 
@@ -113,3 +114,30 @@ def test_books_that_begin_anew_send_nobody_to_a_spare_until_the_rack_is_counted(
     on_trucks = {b.id: b.truck for b in bench.room.batteries.values() if b.truck}
     assert on_trucks == {"A3": "T1"} or not scans
     assert bench.stock()[0] == 0
+
+
+def test_a_driver_is_not_sent_to_a_charger_that_held_a_battery_at_the_first_start():
+    bench = Bench([kind(), kind("B", spares=1)], [charger(n, types=["A", "B"]) for n in (1, 2)])
+    bench.chargers["C1"].plug([8, 4, 2])
+    bench.engine.room = Room()
+    bench.restart()
+    bench.settle()
+    assert bench.arrive("X").put_on == "C2"
+    assert ("identify", None, "C1") in bench.tasks
+
+
+def test_a_label_is_a_guess_where_several_could_have_gone_on_that_charger():
+    bench = Bench()
+    for label in "XY":
+        bench.arrive(label)
+    bench.plug("C3")
+    assert shown(bench, bench.room.occupant["C3"].id).guessed
+
+
+def test_after_a_damaged_store_every_label_that_was_not_scanned_is_a_guess():
+    bench = Bench()
+    bench.engine.handle(BooksLost(begun_anew=True), bench.now)
+    bench.swap("X")
+    bench.command("cancel_wait", type="A")
+    bench.wait(hours=5)
+    assert (bench.where("X"), shown(bench, "X").guessed) == (("ready", "C1"), True)
