@@ -136,7 +136,8 @@ def _seen_already(draft: Draft, event: Arrival, kind: str, at: float) -> Battery
         recent = battery.emptied_at >= at - SWAP_TAKES_S
         if event.charger:
             return battery.charger == event.charger and (recent or battery.stage in UNCHARGED)
-        return recent and (battery.guessed or not event.battery)
+        came_in_a_swap = battery.seen_swap is not None and battery.seen_swap.recorded_at is not None
+        return recent and came_in_a_swap and (battery.guessed or not event.battery)
 
     seen = [b for b in draft.room.in_service(kind) if b.seen_swap and fits(b)]
     return min(seen, key=lambda battery: abs(battery.emptied_at - at), default=None)
@@ -266,6 +267,7 @@ def _unknown_like(draft: Draft, battery: Battery) -> tuple[str, float] | None:
         if charger.unknown_since is not None
         and charger.unknown_since >= battery.emptied_at - SWAP_TAKES_S
         and charger.usable
+        and not charger.predates_the_books
         and battery.type in draft.site.charger_named[charger.name].types
     ]
     return min(unknown, key=lambda found: found[1], default=None)

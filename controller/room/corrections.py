@@ -82,10 +82,10 @@ def _meant(draft: Draft, event: Command) -> Battery:
             raise Refusal(f'charger "{name}" has no known battery on it; send its "type" too')
         kind = draft.kind(event.type or fitting[0]).name
         draft.charger(name, fitting=kind)
-        since = draft.room.chargers[name].unknown_since
-        if since is None:
+        charger = draft.room.chargers[name]
+        if charger.unknown_since is None:
             return seat(draft, mark_empty(draft, draft.enrol(kind, None), draft.now), name)
-        return book_swap(draft, name, kind, since)
+        return book_swap(draft, name, kind, charger.unknown_since, recorded=not charger.predates_the_books)
     known = draft.room.batteries.get(event.battery)
     if known is None and event.type:
         return draft.enrol(draft.kind(event.type).name, event.battery)

@@ -42,9 +42,7 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
         guess = replace(guess, guessed=True, traced=False) if guess.labelled and len(loose) > 1 else guess
         draft.put(replace(guess, type_guessed=not clear))
     elif len(kinds) > 1 or not _book_or_give_up(draft, name, kinds.pop(), since, first_sight):
-        # One that stood there before the daemon ever looked is not the one that the next driver reports.
-        since -= 2 * SWAP_TAKES_S if first_sight else 0.0
-        draft.put_charger(replace(draft.room.chargers[name], unknown_since=since))
+        _note_unknown(draft, name, since, first_sight=first_sight)
 
 
 def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> None:
@@ -55,10 +53,13 @@ def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> N
     sent = draft.room.awaited.get(name)
     if before.state in (State.EMPTY, State.IDLE) and sent and not _is_held(draft, sent):
         conclude(draft, _reseat(draft, sent, name), seen.since)
+    elif len(fitting) > 1 and before.state is None:
+        _note_unknown(draft, name, seen.since, first_sight=True)
     elif len(fitting) == 1 and (parked := _likeliest_gone(draft, fitting[0])):
         if before.state is None and parked.stage in FULL:
-            # The site file says that the spares are charged, and the charger where this one stands.
-            draft.put(replace(parked, charger=name))
+            # The site file says that the spares are charged, and the charger where one of them stands.
+            _mix_labels(draft, parked.type)
+            draft.put(replace(draft.room.batteries[parked.id], charger=name))
         else:
             question(draft, parked, name, "unseen")
 
@@ -119,12 +120,31 @@ def put_back(draft: Draft, swap: SeenSwap) -> None:
 
 def forget_unknown(draft: Draft, charger: ChargerState) -> None:
     """Nobody said what it was. A full battery of some type may have left for it."""
-    fitting = draft.site.charger_named[charger.name].types
-    for kind in fitting if charger.unknown_since is not None else ():
-        note_slip(draft, kind, 1 / len(fitting))
+    if charger.unknown_since is not None:
+        _doubt_racks_of(draft, charger.name)
     draft.put_charger(replace(charger, unknown_since=None, found_on=False))
     if charger.name not in draft.room.occupant:
         set_zero(draft, charger.name)
+
+
+def _note_unknown(draft: Draft, name: str, since: float, *, first_sight: bool) -> None:
+    if first_sight:
+        # It may be a spare that the books have in the rack.
+        _doubt_racks_of(draft, name)
+    draft.put_charger(replace(draft.room.chargers[name], unknown_since=since, predates_the_books=first_sight))
+
+
+def _doubt_racks_of(draft: Draft, name: str) -> None:
+    fitting = draft.site.charger_named[name].types
+    for kind in fitting:
+        note_slip(draft, kind, 1 / len(fitting))
+
+
+def _mix_labels(draft: Draft, kind: str) -> None:
+    """One of the rack's batteries stands on a charger, and nothing shows which."""
+    for battery in in_rack(draft.room, kind):
+        if battery.labelled and battery.stage in FULL:
+            draft.put(replace(battery, guessed=True, traced=False))
 
 
 def _book_or_give_up(draft: Draft, name: str, kind: str, at: float, first_sight: bool) -> bool:
@@ -135,6 +155,7 @@ def _book_or_give_up(draft: Draft, name: str, kind: str, at: float, first_sight:
     if first_sight:
         # It stood there before the daemon ever ran, so it is likely one of the charged spares.
         draft.put(replace(question(draft, empty, name, "unseen"), ready_at=at))
+        _mix_labels(draft, kind)
     return True
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from controller.protocol.events import Pick
 from controller.room.battery import FULL, UNCHARGED, Battery, Evidence, Handout, Stage
-from controller.room.charges import interrupt
+from controller.room.charges import interrupt, unseat
 from controller.room.draft import Answer, Draft
-from controller.room.gate import vouch
+from controller.room.gate import question, vouch
 from controller.room.placement import free_charger
-from controller.room.rack import is_in_doubt, uncount
+from controller.room.rack import SWAP_TAKES_S, is_in_doubt, uncount
 from controller.room.state import UNFINISHED, ChargerState, Room, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
@@ -149,8 +149,20 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
     if taken.charger and _was_counted_in(draft, advised):
         # What a count found too many was this one, which had been moved to the rack.
         draft.remove(advised)
+    elif brought := _presumed_in_its_place(draft, advised):
+        # That charger was not vacated after all, and cannot show which of the two it holds.
+        unseat(draft, brought)
+        question(draft, advised, brought.charger or "", "unseen")
     else:
         restore(draft, advised)
+
+
+def _presumed_in_its_place(draft: Draft, advised: Battery) -> Battery | None:
+    assert advised.handout
+    there = draft.room.occupant.get(name := advised.handout.source or "")
+    if there is None or there.id != advised.handout.brought or there.evidence.scanned:
+        return None
+    return None if draft.site.charger_named[name].sensing == "presence" else there
 
 
 def _was_counted_in(draft: Draft, advised: Battery) -> bool:
@@ -212,6 +224,21 @@ def _advised(draft: Draft, kind: str | None, truck: str | None) -> Battery | Non
     return min(advised, key=lambda battery: battery.truck != truck, default=None)
 
 
+def _just_fetched(draft: Draft, kind: str | None, truck: str | None) -> Battery | None:
+    """The advised battery, also where its charger has shown it leaving, if its label is still open."""
+    lifted = [
+        battery
+        for battery in draft.room.at_stage[Stage.ON_TRUCK]
+        if battery.handout
+        and draft.now - battery.since <= SWAP_TAKES_S
+        and (battery.label_is_a_guess or not battery.labelled)
+        and kind in (None, battery.type)
+        and _may_be(battery.truck, truck)
+    ]
+    newest = max(lifted, key=lambda battery: (battery.truck == truck, battery.since), default=None)
+    return _advised(draft, kind, truck) or newest
+
+
 def _may_be(truck: str | None, other: str | None) -> bool:
     return truck is None or other is None or truck == other
 
@@ -219,7 +246,7 @@ def _may_be(truck: str | None, other: str | None) -> bool:
 def _identify(draft: Draft, event: Pick) -> Battery:
     """A label that is new to us belongs to one of the batteries that we only counted."""
     room = draft.room
-    advised = None if event.battery in room.batteries else _advised(draft, None, event.truck)
+    advised = None if event.battery in room.batteries else _just_fetched(draft, None, event.truck)
     if advised is None:
         return draft.battery(event.battery)
     counted = [b for b in (advised, *room.in_service(advised.type)) if b is advised or b.stage is Stage.READY]
@@ -232,7 +259,7 @@ def _identify(draft: Draft, event: Pick) -> Battery:
 
 def _put_label_right(draft: Draft, scanned: Battery, truck: str | None) -> Battery:
     """A driver who was sent to a place shows which battery stood there, if the books were not sure of it."""
-    advised = _advised(draft, scanned.type, truck)
+    advised = _just_fetched(draft, scanned.type, truck)
     if advised is None or scanned.handout:
         return scanned
     was_lost = scanned.stage is Stage.ON_TRUCK

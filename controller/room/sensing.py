@@ -1,5 +1,6 @@
 """Follow what is observed of a charger."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
@@ -10,7 +11,7 @@ from controller.room.draft import Draft
 from controller.room.gate import conclude, question
 from controller.room.newcomers import account_for, account_for_full
 from controller.room.observations import Observation
-from controller.room.picks import confirm_taken_from, unconfirmed, wait_first
+from controller.room.picks import HANDOUT_S, confirm_taken_from, unconfirmed, wait_first
 from controller.room.placement import send
 from controller.room.state import UNFINISHED, ChargerState
 from controller.room.transitions import Step
@@ -99,7 +100,8 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
     woke = was is State.COMPLETE and seen.state in UNFINISHED and not forgot
     if woke and battery is None and (called := _called_from(draft, name)):
         # The charger has not been seen empty, so it may only be topping that battery up.
-        wait_first(draft, called)
+        if draft.now - called.since <= HANDOUT_S:
+            wait_first(draft, called)
         question(draft, called, name, "unseen")
         return
     if was is State.COMPLETE and not seen.after_gap:
@@ -124,7 +126,7 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
 
 def _called_from(draft: Draft, name: str) -> Battery | None:
     """The battery there that a waiting truck has yet to fetch, if no other is expected in its place."""
-    calls = () if name in draft.room.awaited else unconfirmed(draft.room, draft.now)
+    calls = () if name in draft.room.awaited else unconfirmed(draft.room, draft.now, math.inf)
     return next((b for b in calls if b.handout and b.handout.awaited and b.handout.source == name), None)
 
 

@@ -59,6 +59,8 @@ class ChargerState:
     out_of_service: bool = False
     unknown_since: float | None = None
     """Since when it has held a battery that no event accounts for."""
+    predates_the_books: bool = False
+    """That battery stood there when the charger was first read, so it came in no swap of ours."""
     found_on: bool = False
     """A bare relay that was found switched on, so that it may be charging a battery that we cannot see.
     Advice to put another there does not end this, since the driver may find the place taken."""

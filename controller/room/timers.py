@@ -1,5 +1,6 @@
 """What the room concludes from time passing: charges end, and what should have happened did not."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from controller.room.battery import Battery, Stage
@@ -127,8 +128,14 @@ def _watch_unknown(draft: Draft, charger: ChargerState) -> None:
     else:
         done = charger.state is State.COMPLETE or (charger.state is State.IDLE and charger.enabled)
         over = done and steady_s >= QUIET_S
-    if over:
+    # A charger that senses will say when it leaves. Until its place is needed, someone may yet name it.
+    if over and (wiring.sensing != "presence" or _is_needed(draft, wiring.types)):
         forget_unknown(draft, charger)
+
+
+def _is_needed(draft: Draft, fitting: Collection[str]) -> bool:
+    room = draft.room
+    return any(b.type in fitting and room.is_movable(b) and not b.sent_to for b in room.batteries.values())
 
 
 def _watch_advised(draft: Draft, charger: ChargerState, advised: Battery) -> None:

@@ -12,6 +12,7 @@ from controller.room.state import Room
 from controller.room.tasks import unidentified
 from controller.room.timers import START_S
 from controller.site.model import Site
+from drivers.chargers.reading import State
 from drivers.units import HOUR, MINUTE
 
 CRITICAL: frozenset[AlarmCode] = frozenset(
@@ -74,7 +75,7 @@ def _chargers(engine: Engine, now: float) -> Iterator[Trouble]:
         elif (mark := engine.ledger.marks.get(charger.address)) and mark.fault:
             yield Trouble("energy_unmetered", name, f"{name}: {mark.fault}.")
     for name in unidentified(room, now):
-        if not room.chargers[name].out_of_service:
+        if not room.chargers[name].out_of_service and room.chargers[name].state is not State.COMPLETE:
             yield Trouble("unknown_battery", name, f"{name} holds a battery that was not reported.")
 
 

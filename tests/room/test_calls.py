@@ -66,3 +66,10 @@ def test_a_count_does_not_book_a_battery_anew_while_its_truck_is_being_called():
     bench.wait(minutes=6)
     bench.command("count", type="A", ready=1, empty=0)
     assert ([task[0] for task in bench.tasks], bench.stock()[0]) == (["hand_over"], 0)
+
+
+def test_a_battery_that_was_never_fetched_keeps_its_label_through_a_long_power_cut():
+    bench = called()
+    bench.start(power_cut(bench.world, ["C1"], HOUR, of_controller=False))
+    bench.wait(minutes=70)
+    assert (bench.where("X"), bench.tasks) == (("ready", "C1"), [])

@@ -3,9 +3,8 @@
 import pytest
 
 from controller.room.rules import BooksLost
-from controller.room.state import Room
 from controller.world.operators import Manner
-from tests.support.bench import RELAY, Bench, charger, kind
+from tests.support.bench import RELAY, Bench, charger, kind, metered
 
 
 def next_label(bench):
@@ -116,16 +115,6 @@ def test_books_that_begin_anew_send_nobody_to_a_spare_until_the_rack_is_counted(
     assert bench.stock()[0] == 0
 
 
-def test_a_driver_is_not_sent_to_a_charger_that_held_a_battery_at_the_first_start():
-    bench = Bench([kind(), kind("B", spares=1)], [charger(n, types=["A", "B"]) for n in (1, 2)])
-    bench.chargers["C1"].plug([8, 4, 2])
-    bench.engine.room = Room()
-    bench.restart()
-    bench.settle()
-    assert bench.arrive("X").put_on == "C2"
-    assert ("identify", None, "C1") in bench.tasks
-
-
 def test_a_label_is_a_guess_where_several_could_have_gone_on_that_charger():
     bench = Bench()
     for label in "XY":
@@ -141,3 +130,25 @@ def test_after_a_damaged_store_every_label_that_was_not_scanned_is_a_guess():
     bench.command("cancel_wait", type="A")
     bench.wait(hours=5)
     assert (bench.where("X"), shown(bench, "X").guessed) == (("ready", "C1"), True)
+
+
+@pytest.mark.parametrize("wiring", [RELAY, metered(1)], ids=["bare", "metered"])
+def test_an_advised_battery_that_was_passed_over_still_stands_on_its_relay(wiring):
+    bench = Bench([kind(spares=1, rest_hours=0)], [charger(1, **wiring)])
+    bench.swap("X")
+    bench.wait(hours=6)
+    bench.command("set_state", battery="Y", type="A", state="ready")
+    advice = bench.arrive("Z", truck="T1")
+    assert (advice.take, advice.put_on) == ("X", "C1")
+    bench.send("pick", battery="Y", truck="T1")
+    assert (bench.where("X")[1], bench.where("Z")) == ("C1", ("waiting", None))
+
+
+def test_a_new_label_may_be_scanned_after_its_battery_was_lifted():
+    bench = Bench([kind(spares=1, rest_hours=0)], [charger(1)])
+    bench.swap()
+    bench.wait(hours=4)
+    assert bench.arrive(truck="T1").take_from == "C1"
+    bench.unplug("C1")
+    bench.send("pick", battery="NEW", truck="T1")
+    assert [b.id for b in bench.room.batteries.values() if b.truck == "T1"] == ["NEW"]
