@@ -149,20 +149,23 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
     if taken.charger and _was_counted_in(draft, advised):
         # What a count found too many was this one, which had been moved to the rack.
         draft.remove(advised)
-    elif brought := _presumed_in_its_place(draft, advised):
-        # That charger was not vacated after all, and cannot show which of the two it holds.
-        unseat(draft, brought)
-        question(draft, advised, brought.charger or "", "unseen")
+    elif name := _relay_that_may_hold(draft, advised):
+        if presumed := draft.room.occupant.get(name):
+            unseat(draft, presumed)
+        question(draft, advised, name, "unseen")
     else:
         restore(draft, advised)
 
 
-def _presumed_in_its_place(draft: Draft, advised: Battery) -> Battery | None:
+def _relay_that_may_hold(draft: Draft, advised: Battery) -> str | None:
+    """Its charger, if that was switched on for the driver's empty battery and cannot show which it holds."""
     assert advised.handout
-    there = draft.room.occupant.get(name := advised.handout.source or "")
-    if there is None or there.id != advised.handout.brought or there.evidence.scanned:
+    name = advised.handout.source
+    if name is None or draft.site.charger_named[name].sensing == "presence":
         return None
-    return None if draft.site.charger_named[name].sensing == "presence" else there
+    if there := draft.room.occupant.get(name):
+        return name if there.id == advised.handout.brought and not there.evidence.scanned else None
+    return name if draft.room.chargers[name].state is State.CHARGING else None
 
 
 def _was_counted_in(draft: Draft, advised: Battery) -> bool:

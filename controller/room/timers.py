@@ -10,6 +10,7 @@ from controller.room.evidence import is_a_charge
 from controller.room.gate import conclude, is_proved, question
 from controller.room.newcomers import forget_unknown, replace_occupant
 from controller.room.picks import is_still_on_charger, restore, take_instead
+from controller.room.placement import direct_empties
 from controller.room.profiles import blind_run_s, profile_of
 from controller.room.rack import in_rack, note_slip
 from controller.room.sensing import ask_again
@@ -131,6 +132,7 @@ def _watch_unknown(draft: Draft, charger: ChargerState) -> None:
     # A charger that senses will say when it leaves. Until its place is needed, someone may yet name it.
     if over and (wiring.sensing != "presence" or _is_needed(draft, wiring.types)):
         forget_unknown(draft, charger)
+        direct_empties(draft)
 
 
 def _is_needed(draft: Draft, fitting: Collection[str]) -> bool:

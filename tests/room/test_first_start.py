@@ -10,9 +10,9 @@ from tests.support.bench import PROFILE, Bench, charger, kind
 TWO_TYPES = [kind(spares=1), kind("B", spares=1)]
 
 
-def begun_with_a_battery_on_c1(types, *, says_complete=False, chargers=2):
+def begun_with_a_battery_on_c1(types, *, says_complete=False):
     names = [one["name"] for one in types]
-    bench = Bench(types, [charger(n + 1, types=names) for n in range(chargers)])
+    bench = Bench(types, [charger(n, types=names) for n in (1, 2)])
     pack = Pack(PROFILE, "A")
     pack.fill()
     bench.chargers["C1"].plug(pack)
@@ -42,11 +42,14 @@ def test_a_full_battery_of_unknown_type_is_asked_about_until_someone_says(says_c
     assert [swap.battery for swap in bench.recorded(Swap)] == ["X"]
 
 
-def test_it_gives_way_when_its_charger_is_needed():
-    bench = begun_with_a_battery_on_c1(TWO_TYPES, says_complete=True, chargers=1)
+def test_only_as_many_give_way_as_chargers_are_needed():
+    bench = begun_with_a_battery_on_c1(TWO_TYPES, says_complete=True)
+    bench.plug("C2")
+    bench.wait(hours=5)
     bench.arrive("X")
     bench.wait(minutes=20)
-    assert ("connect", "X", "C1") in bench.tasks
+    moves = [task for task in bench.tasks if task[0] != "count"]
+    assert moves == [("connect", "X", "C1"), ("identify", None, "C2")]
 
 
 @pytest.mark.parametrize("says_complete", [False, True])

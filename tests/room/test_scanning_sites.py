@@ -132,16 +132,20 @@ def test_after_a_damaged_store_every_label_that_was_not_scanned_is_a_guess():
     assert (bench.where("X"), shown(bench, "X").guessed) == (("ready", "C1"), True)
 
 
+@pytest.mark.parametrize("connects_first", [False, True])
 @pytest.mark.parametrize("wiring", [RELAY, metered(1)], ids=["bare", "metered"])
-def test_an_advised_battery_that_was_passed_over_still_stands_on_its_relay(wiring):
-    bench = Bench([kind(spares=1, rest_hours=0)], [charger(1, **wiring)])
+def test_an_advised_battery_that_was_passed_over_still_stands_on_its_relay(wiring, connects_first):
+    bench = Bench([kind(spares=1, rest_hours=0)], [charger(1, **wiring), charger(2)])
+    bench.command("out_of_service", charger="C2")
     bench.swap("X")
     bench.wait(hours=6)
     bench.command("set_state", battery="Y", type="A", state="ready")
     advice = bench.arrive("Z", truck="T1")
     assert (advice.take, advice.put_on) == ("X", "C1")
+    if connects_first:
+        bench.send("connect", battery="Z", charger="C2")
     bench.send("pick", battery="Y", truck="T1")
-    assert (bench.where("X")[1], bench.where("Z")) == ("C1", ("waiting", None))
+    assert (bench.where("X")[1], bench.where("Z")[1]) == ("C1", "C2" if connects_first else None)
 
 
 def test_a_new_label_may_be_scanned_after_its_battery_was_lifted():
