@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from controller.protocol.events import Pick
-from controller.room.battery import FULL, UNCHARGED, Battery, Evidence, Handout, Stage
+from controller.room.battery import FULL, Battery, Evidence, Handout, Stage
 from controller.room.charges import interrupt, unseat
-from controller.room.draft import Answer, Draft
-from controller.room.gate import question, vouch
+from controller.room.draft import Draft
+from controller.room.gate import question
 from controller.room.placement import free_charger
-from controller.room.rack import SWAP_TAKES_S, is_in_doubt, uncount
+from controller.room.rack import is_in_doubt
 from controller.room.state import UNFINISHED, ChargerState, Room, WaitingTruck
 from controller.room.transitions import Step
 from controller.site.fleet import BatteryType
@@ -77,7 +76,7 @@ def hand_out(
 def give_to_waiting(draft: Draft, battery: Battery, waiting: WaitingTruck) -> None:
     """A driver who had to wait has helped himself."""
     end_wait(draft, waiting, battery)
-    _record_wrong(draft, battery, None, waiting.truck)
+    record_wrong(draft, battery, None, waiting.truck)
     hand_out(draft, battery, waiting.truck, confirmed=True)
 
 
@@ -116,35 +115,9 @@ def end_wait(draft: Draft, waiting: WaitingTruck, battery: Battery | None = None
     draft.records.append(Wait(draft.now, min(waiting.since, draft.now), waiting.type, waiting.truck))
 
 
-def scan_pick(draft: Draft, event: Pick) -> Answer:
-    battery = _identify(draft, event)
-    if battery.guessed and not event.guessed:
-        battery = draft.put(replace(battery, guessed=False))
-    warning = _warning(battery)
-    battery = battery if event.guessed else _put_label_right(draft, battery, event.truck)
-    if battery.handout:
-        _confirm_for(draft, battery, event.truck)
-    elif advised := _advised(draft, battery.type, event.truck):
-        take_instead(draft, battery, advised, event.truck)
-        if draft.kind(battery.type).care.warn_wrong_pick:
-            warning = warning or f"the advice was to take {advised.id}"
-    else:
-        queue = [w for w in draft.room.queue if w.type == battery.type and _may_be(w.truck, event.truck)]
-        waiting = min(queue, key=lambda waiting: waiting.truck != event.truck, default=None)
-        if waiting:
-            end_wait(draft, waiting, battery)
-        best = next_pick(draft.site, draft.room, draft.kind(battery.type), draft.now)
-        # Its charger may have shown it leaving before the scan came.
-        if battery != best and battery.doubt != "left_unasked" and battery.stage is not Stage.ON_TRUCK:
-            _record_wrong(draft, battery, best, event.truck)
-        truck = event.truck or (waiting.truck if waiting else None)
-        hand_out(draft, battery, truck, confirmed=True, early=waiting is None)
-    return Answer(warning=warning)
-
-
 def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | None = None) -> None:
     truck = truck or advised.truck
-    _record_wrong(draft, taken, advised, truck)
+    record_wrong(draft, taken, advised, truck)
     hand_out(draft, taken, truck, confirmed=True)
     if taken.charger and _was_counted_in(draft, advised):
         # What a count found too many was this one, which had been moved to the rack.
@@ -218,88 +191,7 @@ def unconfirmed(room: Room, now: float, within_s: float = HANDOUT_S) -> list[Bat
     return sorted(assumed, key=lambda battery: -battery.since)
 
 
-def _advised(draft: Draft, kind: str | None, truck: str | None) -> Battery | None:
-    advised = [
-        battery
-        for battery in unconfirmed(draft.room, draft.now)
-        if kind in (None, battery.type) and _may_be(battery.truck, truck)
-    ]
-    return min(advised, key=lambda battery: battery.truck != truck, default=None)
-
-
-def _just_fetched(draft: Draft, kind: str | None, truck: str | None) -> Battery | None:
-    """The advised battery, also where its charger has shown it leaving, if its label is still open."""
-    lifted = [
-        battery
-        for battery in draft.room.at_stage[Stage.ON_TRUCK]
-        if battery.handout
-        and draft.now - battery.since <= SWAP_TAKES_S
-        and (battery.label_is_a_guess or not battery.labelled)
-        and kind in (None, battery.type)
-        and _may_be(battery.truck, truck)
-    ]
-    newest = max(lifted, key=lambda battery: (battery.truck == truck, battery.since), default=None)
-    return _advised(draft, kind, truck) or newest
-
-
-def _may_be(truck: str | None, other: str | None) -> bool:
-    return truck is None or other is None or truck == other
-
-
-def _identify(draft: Draft, event: Pick) -> Battery:
-    """A label that is new to us belongs to one of the batteries that we only counted."""
-    room = draft.room
-    advised = None if event.battery in room.batteries else _just_fetched(draft, None, event.truck)
-    if advised is None:
-        return draft.battery(event.battery)
-    counted = [b for b in (advised, *room.in_service(advised.type)) if b is advised or b.stage is Stage.READY]
-    if nameless := next((battery for battery in counted if not battery.labelled), None):
-        labelled, displaced = draft.exchange_ids(draft.enrol(advised.type, event.battery), nameless)
-        draft.remove(displaced)
-        return draft.put(replace(labelled, health=nameless.health))
-    return draft.move(vouch(draft, draft.enrol(advised.type, event.battery), draft.now), Step.RESTED)
-
-
-def _put_label_right(draft: Draft, scanned: Battery, truck: str | None) -> Battery:
-    """A driver who was sent to a place shows which battery stood there, if the books were not sure of it."""
-    advised = _just_fetched(draft, scanned.type, truck)
-    if advised is None or scanned.handout:
-        return scanned
-    was_lost = scanned.stage is Stage.ON_TRUCK
-    was_mistaken = advised.label_is_a_guess and scanned.stage in UNCHARGED and not scanned.evidence.scanned
-    if not (was_mistaken or (was_lost and (advised.label_is_a_guess or not advised.labelled))):
-        return scanned
-    scanned, displaced = draft.exchange_ids(scanned, advised)
-    if displaced.labelled:
-        draft.put(replace(displaced, guessed=True, traced=False))
-    else:
-        draft.remove(displaced)
-    return draft.put(replace(scanned, guessed=False))
-
-
-def _confirm_for(draft: Draft, battery: Battery, truck: str | None) -> None:
-    if truck and battery.truck != truck:
-        # Two drivers took each other's battery.
-        own = _advised(draft, battery.type, truck)
-        if own and own.truck == truck:
-            draft.put(replace(own, truck=battery.truck))
-        battery = draft.put(replace(battery, truck=truck))
-    if battery.handout and not battery.handout.confirmed:
-        confirm(draft, battery)
-        uncount(draft, battery.type, battery.since)
-
-
-def _warning(battery: Battery) -> str | None:
-    if battery.out_of_service:
-        return f"{battery.id} is out of service"
-    if battery.stage in (Stage.READY, Stage.ON_TRUCK) or battery.doubt == "left_unasked":
-        return None
-    if battery.doubt:
-        return f"{battery.id} may not be charged"
-    return f"{battery.id} " + ("has not rested" if battery.stage is Stage.RESTING else "is not charged")
-
-
-def _record_wrong(draft: Draft, taken: Battery, advised: Battery | None, truck: str | None) -> None:
+def record_wrong(draft: Draft, taken: Battery, advised: Battery | None, truck: str | None) -> None:
     rested = taken.stage is Stage.READY or (taken.doubt == "left_unasked" and taken.ready_at <= draft.now)
     draft.records.append(
         WrongPick(draft.now, taken.type, taken.id, advised.id if advised else None, truck, rested)

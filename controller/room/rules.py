@@ -9,7 +9,8 @@ from controller.room.battery import FULL, Stage
 from controller.room.commands import obey
 from controller.room.draft import Answer, Draft
 from controller.room.observations import Observation
-from controller.room.picks import scan_pick, serve_queue
+from controller.room.pick_scans import scan_pick
+from controller.room.picks import serve_queue
 from controller.room.placement import direct_empties
 from controller.room.rack import review_racks
 from controller.room.refit import fit_to_site, lose_books, resume
