@@ -20,10 +20,11 @@ from controller.board.listener import Listener
 from controller.board.metrics import Metrics
 from controller.errors import BadInput, CannotDo
 from controller.protocol.entries import HistoryPage, HistoryQuery
-from controller.protocol.events import KINDS
 from controller.protocol.payloads import NeedsSupervisor, Reply, Role, Views
 from controller.views.report import Report, check_period, read_date, to_csv
 
+KINDS = ("arrival", "connect", "pick", "command")
+"""As in `protocol.events`, which the board may not import, since that reaches the site."""
 MAX_BODY_BYTES = 4096
 BODY_S = 5.0
 MAX_BOARDS = 200
