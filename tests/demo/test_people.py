@@ -92,8 +92,12 @@ def test_a_turn_ends_although_every_pause_is_over_at_once():
             turns.append(name)
             yield Pause(0)
 
-    for name in "ab":
-        agenda.start(restless(name))
+    def starts_another():
+        agenda.start(restless("b"))
+        yield Pause()
+
+    agenda.start(restless("a"))
+    agenda.start(starts_another())
     agenda.turn()
     agenda.turn()
     assert turns == ["a", "b", "a", "b"]
