@@ -20,6 +20,7 @@ SHORTEST_REAL_WALK_S = 0.15
 LONGEST_REAL_WALK_S = 0.5
 """Someone who has just sent an arrival by hand is watching for its effect."""
 _TURN_S = 0.01
+_MOST_STEPS = 50
 
 
 class Staff:
@@ -49,7 +50,9 @@ class Staff:
             self.desk.scanner.resend()
             if self.working:
                 self.operators.read_tasks()
-                self.world.agenda.turn()
+                # If the steps never end, the clock outruns the machine, and the oldest would have them all.
+                if all(self.world.agenda.step() for _ in range(_MOST_STEPS)):
+                    self.world.agenda.turn()
             await asyncio.sleep(_TURN_S)
 
     def _overhear(self, name: str, fields: Fields) -> None:

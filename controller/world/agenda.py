@@ -43,17 +43,11 @@ class Agenda:
         return paused is not None
 
     def turn(self) -> None:
-        """Let each go on once at most. On a fast clock, pauses are over before all have had their `step`.
-
-        Those that are started meanwhile go too, or a busy machine would make people slower than they are.
-        """
-        now, had_theirs = self._clock.steady(), set[_Paused]()
-        while waiting := [paused for paused in self._paused if paused not in had_theirs]:
-            had_theirs.update(waiting)
-            for paused in waiting:
-                if paused.due <= now or paused.until():
-                    self._resume(paused)
-            now = self._clock.steady()
+        """Let each go on once at most. On a fast clock, pauses are over before all have had their `step`."""
+        now = self._clock.steady()
+        for paused in list(self._paused):
+            if paused.due <= now or paused.until():
+                self._resume(paused)
 
     @property
     def next_due(self) -> float:

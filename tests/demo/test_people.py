@@ -92,12 +92,8 @@ def test_a_turn_ends_although_every_pause_is_over_at_once():
             turns.append(name)
             yield Pause(0)
 
-    def starts_another():
-        agenda.start(restless("b"))
-        yield Pause()
-
-    agenda.start(restless("a"))
-    agenda.start(starts_another())
+    for name in "ab":
+        agenda.start(restless(name))
     agenda.turn()
     agenda.turn()
     assert turns == ["a", "b", "a", "b"]
