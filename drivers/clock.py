@@ -7,7 +7,7 @@ from drivers.time_service import is_synchronised
 
 
 class Clock:
-    """The system clock. Throughout the project, times are seconds since the epoch."""
+    """The system clock, and the base class of the simulated clocks. `now` gives seconds since the epoch."""
 
     speed: float = 1.0
 
@@ -15,7 +15,10 @@ class Clock:
         return time.time()
 
     def steady(self) -> float:
-        """Return monotonic seconds at this clock's speed, from an arbitrary origin."""
+        """Return monotonic time in seconds, from an arbitrary origin, unaffected by clock steps.
+
+        On an accelerated clock it runs `speed` times as fast as real time.
+        """
         return time.monotonic() * self.speed
 
     def is_synchronised(self) -> bool:
@@ -23,6 +26,7 @@ class Clock:
         return is_synchronised()
 
     async def sleep(self, seconds: float) -> None:
+        """Wait for `seconds` of this clock's time, which is `seconds / speed` of real time."""
         await asyncio.sleep(seconds / self.speed)
 
 

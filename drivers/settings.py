@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 
 class Settings(BaseModel):
+    """The base of every table in a site file or a device map. It is frozen, and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     @field_validator("*", mode="before")
@@ -21,5 +23,8 @@ class Settings(BaseModel):
 
 
 def folder_of(info: ValidationInfo) -> Path:
-    """The folder of the file being read, which its reader passes as `context={"folder": ...}`."""
+    """Return the folder of the file being validated, against which its relative paths are resolved.
+
+    The file's reader passes it to pydantic as `context={"folder": ...}`. The default is the current folder.
+    """
     return Path((info.context or {}).get("folder", "."))

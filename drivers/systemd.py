@@ -6,7 +6,10 @@ import socket
 
 
 def notify(message: str) -> None:
-    """Send `READY=1`, `WATCHDOG=1`, `STATUS=...` and the like. Never blocks and never raises."""
+    """Send systemd a status message, such as `READY=1` or `WATCHDOG=1`. Outside systemd, do nothing.
+
+    This never blocks and never raises.
+    """
     address = os.environ.get("NOTIFY_SOCKET", "")
     if not address.startswith(("/", "@")):
         return
@@ -18,7 +21,10 @@ def notify(message: str) -> None:
 
 
 def watchdog_interval_s() -> float | None:
-    """How often to send `WATCHDOG=1`: a third of the unit's `WatchdogSec`. None if no one is watching."""
+    """Return the seconds between `WATCHDOG=1` messages to systemd: a third of the unit's `WatchdogSec`.
+
+    Returns None if systemd has no watchdog on this process.
+    """
     timeout_us = os.environ.get("WATCHDOG_USEC", "")
     own_pid = str(os.getpid())
     if not timeout_us.isdecimal() or os.environ.get("WATCHDOG_PID", own_pid) != own_pid:

@@ -16,13 +16,15 @@ _BETWEEN_GROUPS_S = 0.1
 
 
 class ChargerBank:
-    """Polls every charger, switches it to its wanted state, and feeds its watchdog.
+    """The Modbus driver for all of a site's chargers: it polls them, switches them and feeds watchdogs.
 
-    `on_reading` is called on the event loop after every poll and read-back, and may call `want`. `poll_s` is
-    the poll period in real seconds. With `observe`, nothing is written to any device. `holds_battery` tells
-    whether the inventory has a battery on a charger, which helps to distinguish a sleeping charger from a
-    failed one. `others` are further devices that their caller reads through `links`, because a gateway that
-    they share with chargers may accept only one connection.
+    `wirings` are keyed by charger name. `on_reading(name, reading)` is called on the event loop after every
+    poll and read-back, and may call `want`. `poll_s` is the poll period in real seconds. With `observe`,
+    nothing is written to any device. `holds_battery(name)` tells whether the inventory has a battery on a
+    charger, which helps to distinguish a sleeping charger from a failed one.
+
+    `others` are the endpoints of devices such as the grid meter. The bank does not poll them, but has a
+    connection for each in `links`, because a gateway that they share with chargers may accept only one.
     """
 
     def __init__(
@@ -52,9 +54,10 @@ class ChargerBank:
             self._device_of[name].want(name, want)
 
     def set_fallback(self, charge_unaided: bool) -> None:
-        """Choose what chargers do if the daemon stops: charge any battery (the default), or start none.
+        """Choose what chargers do if the daemon stops: charge any battery (True, the default), or start none.
 
-        A device whose chargers are all set to STOP starts none in either case.
+        `run` writes a changed choice to the devices' watchdogs at once. A device whose chargers are all set
+        to STOP starts none in either case.
         """
         if charge_unaided != self._settings.charge_unaided:
             self._settings.charge_unaided = charge_unaided
@@ -62,7 +65,11 @@ class ChargerBank:
                 device.renew_fallback()
 
     async def run(self) -> None:
-        """Poll and switch the chargers until cancelled, or until `on_reading` raises. Then close `links`."""
+        """Poll and switch the chargers until cancelled, and then close all Modbus connections.
+
+        An exception from the `on_reading` callback also ends the run, and is raised. A Modbus failure does
+        not: it is reported in the readings.
+        """
         try:
             async with asyncio.TaskGroup() as tasks:
                 groups = min(len(self._devices), math.ceil(self._settings.poll_s / _BETWEEN_GROUPS_S))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Capabilities:
+    """What the controller can detect on one charger, given its device map and any meter."""
+
     detects_battery: bool
     """The charger reports whether a battery is connected, even while it is switched off."""
     detects_current: bool
@@ -15,10 +17,13 @@ class Capabilities:
 
     @property
     def detects_only_current(self) -> bool:
-        """Whether the charger must be switched on to find out if a battery is connected."""
+        """Whether a running charge is detected, but a battery that draws no current is not.
+
+        Such a charger must be switched on to find out if it holds an empty battery.
+        """
         return self.detects_current and not self.detects_battery
 
     @property
     def is_bare_relay(self) -> bool:
-        """Whether nothing is detected, so that a charge can only be timed."""
+        """Whether the charger gives no state, contact or power reading, so a charge can only be timed."""
         return not self.detects_current

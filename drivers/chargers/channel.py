@@ -20,6 +20,11 @@ from drivers.maps.points import Raw
 
 
 class Channel:
+    """The driver's state for one charger, which decides when its enable output must be written.
+
+    It holds the wanted state, the last reading, and the count of writes that had no effect.
+    """
+
     def __init__(self, name: str, wiring: Wiring, meter: MeterReader | None) -> None:
         assert wiring.map.enable
         self.name = name
@@ -47,28 +52,46 @@ class Channel:
         """True while current still flows after a switch-off, so it is not mistaken for a fallback charge."""
 
     def ask(self, want: Want) -> None:
+        """Set the wanted state, and end any back-off so that the next cycle can write it."""
         self.want, self._retry_at = want, -math.inf
 
     def store(self, key: str, raw: Raw | None) -> bool:
-        """Keep a point's raw value, and return whether it differs from the last one."""
+        """Save the polled value of the map's point `key`, such as "state", and return whether it changed.
+
+        The first value of a point counts as a change. None means that the device has no value for it.
+        """
         if key in self._values and self._values[key] == raw:
             return False
         self._values[key], self._interpreted = raw, None
         return True
 
     def interpret(self, metered: Measurement | None) -> Reading:
-        """Return the reading that the stored values give, with the measurement of a separate meter."""
+        """Return the charger's `Reading` from the values that were last polled. Nothing is sent.
+
+        Power and energy come from `metered` if the charger has a separate meter, and from the charger's own
+        registers if that is None. The result does not become the current reading until it is passed to
+        `take`.
+        """
         if self._interpreted is None or self._interpreted[0] != metered:
             self._interpreted = metered, self._interpreter.reading(self._values, metered)
         return self._interpreted[1]
 
     def take_silence(self, problem: str, is_mute: bool, holds_battery: bool | None) -> None:
+        """Record that the charger cannot be polled: as offline with `problem`, or as empty and asleep.
+
+        `is_mute` means that the connection works but the unit sent no reply, as when it sleeps.
+        `holds_battery` is what the inventory says, if it is known.
+        """
         if self._sleeps and is_mute and is_asleep(self._last_state, holds_battery):
             self.take(Reading(State.EMPTY, asleep=True))
         else:
             self.take(Reading(State.OFFLINE, problem=problem))
 
     def take(self, reading: Reading) -> None:
+        """Make `reading` the current one, and check it against the last write of the enable.
+
+        Sets `problem` if repeated writes have had no effect, and clears it once none is outstanding.
+        """
         self.reading, self.fresh = reading, True
         if reading.state is not State.OFFLINE and not reading.asleep:
             self._last_state = reading.state
@@ -80,18 +103,30 @@ class Channel:
             self.problem = f"writes have no effect: it stays switched {'on' if reading.enabled else 'off'}"
 
     def target(self, adopt: bool) -> bool | None:
+        """Return whether the enable should allow charging now, or None to leave it as it is.
+
+        With `adopt`, a held charger that draws current with its enable off should be enabled, to keep that
+        charge.
+        """
         if self.want is Want.HOLD and not self.fresh:
             return None
         adopt = adopt and not self._stopping
         return position(self.want, self.reading, reports_state=self._reports_state, adopt=adopt)
 
     def has_begun_unaided(self, patience_s: float) -> bool:
+        """Return whether current has flowed with the enable off for too long to be a test pulse.
+
+        That takes `patience_s` seconds, or `LONGEST_PULSE_S` if that is less.
+        """
         return self._draw_while_disabled.is_a_charge(patience_s)
 
     def depends_on_fallback(self, patience_s: float) -> bool:
-        """Return whether ending the device's fallback could cut a charge, or start an unrequested one.
+        """Return whether feeding an expired watchdog now could cut a charge, or start an unrequested one.
 
-        `patience_s` is how long the caller can wait to tell a test pulse from a charge.
+        Feeding ends the fallback, so that the charger obeys its enable again. The result is True if current
+        flows with the enable off, or did a moment ago, and no stop was asked for. Before any wanted state is
+        set, it is also True if a battery waits with the enable on. `patience_s` is how many seconds the
+        caller can wait to tell a charger's brief battery test from a charge.
         """
         if self.want is None:
             return feeding_would_switch(self.reading)
@@ -113,9 +148,11 @@ class Channel:
         return target if target != is_on and now >= self._retry_at else None
 
     def _renewal(self, expires_s: float, now: float) -> bool | None:
-        """Return the value that refreshes an expiring enable without changing it, or None to wait.
+        """Return the value to rewrite to an enable that the device forgets after `expires_s` seconds.
 
-        If the enable may have expired and a charge has begun without it, return True to keep that charge.
+        This is normally its present value, True for on. If the enable may have expired and current flows
+        without it, the result is None (write nothing yet) until that proves to be a charge, and then True to
+        keep that charge.
         """
         patience_s = expires_s / 3
         if may_have_expired(self._written_at, expires_s, now) and self.depends_on_fallback(patience_s):
@@ -123,6 +160,10 @@ class Channel:
         return self.reading.enabled
 
     async def write(self, unit: Unit, on: bool, poll_s: float) -> None:
+        """Write the enable so that it allows charging or not, whichever way the output is wired.
+
+        Raises `ModbusFailure`. `poll_s` sets the back-off that follows repeated writes without effect.
+        """
         # A write counts as failed until it is read back. After repeated failures, retries back off.
         self._written, self._written_at = on, time.monotonic()
         self._stopping = not on and self.reading.state is State.CHARGING

@@ -23,7 +23,10 @@ _TRANSACTION_ID_BYTES = {"tcp": 2, "rtu_over_tcp": 0}
 
 
 class Request:
-    """A request that is encoded once, and can be sent any number of times to one endpoint."""
+    """A Modbus request that is encoded once, and can be sent any number of times to one endpoint.
+
+    It also caches its last reply, so that an identical one need not be decoded again.
+    """
 
     __slots__ = ("body", "last_frame", "last_reply", "pdu")
 
@@ -36,7 +39,10 @@ class Request:
 
 
 class Connection:
-    """Carries one request at a time. It cannot be opened again after it has closed."""
+    """One TCP connection to a Modbus device or gateway, which carries one request at a time.
+
+    It neither retries nor reconnects: once it has closed, the caller must make a new one.
+    """
 
     def __init__(self, endpoint: Endpoint, timeout_s: float) -> None:
         self._client = AsyncModbusTcpClient(
@@ -65,10 +71,11 @@ class Connection:
         return await self._client.connect()
 
     def send(self, request: Request) -> asyncio.Future[ModbusPDU]:
-        """Send a request, and return its future reply: the same object as last time if no byte differs.
+        """Send a Modbus request, and return a future for its reply, which may be an exception reply.
 
-        The future raises `ConnectionException` if the connection closes, and another `ModbusException` after
-        the timeout or for a reply that cannot be decoded.
+        A reply whose bytes repeat the request's last one is that same object, and is not decoded again. The
+        future raises `ConnectionException` if the connection closes, and another `ModbusException` after the
+        timeout or for a reply that cannot be decoded.
         """
         protocol, reply = self._protocol, self._loop.create_future()
         frame = protocol.framer.encode(request.body, request.pdu.dev_id, protocol.getNextTID())
@@ -86,7 +93,10 @@ class Connection:
             self._timer.cancel()
 
     def _check_timeout(self) -> None:
-        """Fail an overdue request. One timer serves many requests, since it moves only when it fires."""
+        """Timer callback: fail the pending request if it is overdue, or else set the timer to its deadline.
+
+        Moving the timer only when it fires saves creating one for each request.
+        """
         assert self._timer
         if self._due_at > self._timer.when():
             self._timer = self._loop.call_at(self._due_at, self._check_timeout)
@@ -99,7 +109,11 @@ class Connection:
             self._fail(ConnectionException("closed"))
 
     def _on_data(self, data: bytes, addr: tuple[object, ...] | None = None) -> int:
-        """Take the bytes received since the last request, and return how many were used."""
+        """Decode received bytes, and resolve the pending request's future with the reply or the error.
+
+        pymodbus calls this with all that has arrived since the request. Returns the number of bytes used, so
+        that an incomplete frame stays buffered. Bytes that no request awaits are discarded.
+        """
         if self._pending is None or self._pending[2].done():
             return len(data)
         request, transaction, reply = self._pending

@@ -73,6 +73,7 @@ class Device:
         self._cycle_now = self._switching = False
 
     def want(self, name: str, want: Want) -> None:
+        """Set the wanted state of the charger `name`, and wake the control loop to write it."""
         channel = self.channels[name]
         if want is channel.want or self._settings.observe:
             return
@@ -84,20 +85,26 @@ class Device:
         self._wake.set()
 
     def renew_fallback(self) -> None:
-        """Make the control loop write the new fallback at once, even if a heartbeat is in progress."""
+        """Wake the control loop to write a changed fallback to the device's watchdog, if it has one.
+
+        The new value is the shared `charge_unaided` setting. It is written even if a heartbeat with the old
+        one is in progress.
+        """
         if self._watchdog:
             self._cycle_now = True
             self.check_watchdog()
 
     def check_watchdog(self) -> None:
+        """Have the control loop verify the watchdog's settings and feed it, ahead of its period."""
         if self._watchdog:
             self._watchdog.check_soon()
             self._wake.set()
 
     async def run(self, phase: float) -> None:
-        """Run the device's control loop forever.
+        """Poll the device, switch its chargers and feed its watchdog, until cancelled.
 
         `phase`, from 0 to 1, offsets its polls within the period, so that the devices are polled in turn.
+        After a Modbus failure, it retries with back-off.
         """
         origin = phase * self._period_s
         while True:
@@ -111,9 +118,10 @@ class Device:
                 await self._pause(began + self._period_s - (began - origin) % self._period_s)
 
     async def hand_over(self) -> None:
-        """At shutdown, switch on the chargers set to HOLD or CHARGE, unless the watchdog will.
+        """At shutdown, switch on the chargers set to HOLD or CHARGE, so that they work without the daemon.
 
-        The writes are tried twice and not read back. A failure is not raised.
+        Nothing is written if the driver has armed a watchdog, whose expiry will do that. The writes are tried
+        twice and not read back. A failure is not raised.
         """
         if self._watchdog and self._watchdog.takes_over:
             return
@@ -204,7 +212,10 @@ class Device:
             self.check_watchdog()  # The enable changed without a write: a reboot or a watchdog expiry.
 
     def _store(self, values: Mapping[tuple[str, str], Raw | None]) -> set[str]:
-        """Pass a poll's values to their channels, and return the names of the points that changed."""
+        """Save a poll's values, keyed by (charger name, point name), in each charger's `Channel`.
+
+        Returns the names of the points, such as "enable", that changed on any charger.
+        """
         if values is self._values:
             return set()
         self._values = values

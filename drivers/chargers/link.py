@@ -36,7 +36,7 @@ class Unreachable(ModbusFailure):
 
 
 class _Closed(Unreachable):
-    """The other side closed the connection."""
+    """The Modbus device or gateway closed the TCP connection."""
 
 
 class Silent(ModbusFailure):
@@ -48,7 +48,7 @@ class Garbled(Silent):
 
 
 class Refused(ModbusFailure):
-    """The unit answered with an exception code."""
+    """A Modbus unit answered a request with an exception code, which is kept in `code`."""
 
     def __init__(self, message: str, code: int) -> None:
         super().__init__(message)
@@ -56,9 +56,10 @@ class Refused(ModbusFailure):
 
 
 class Link:
-    """A Modbus TCP connection that reconnects on demand, and sends one request at a time by urgency.
+    """The Modbus client for one endpoint, shared by all units behind it. It reconnects on demand.
 
-    With `learns`, it finds by trial the delays that `timing` leaves at 0.
+    It sends one request at a time, the most urgent first. With `learns`, it finds by trial how long to wait
+    after connecting and between requests, where `timing` leaves those delays at 0.
     """
 
     def __init__(self, endpoint: Endpoint, timing: Timing, *, learns: bool = True) -> None:
@@ -98,9 +99,10 @@ class Link:
 
     @asynccontextmanager
     async def retrying(self) -> AsyncIterator[None]:
-        """Hold the link's retry lock while an offline unit is tried again.
+        """Wait for the turn to retry an offline unit, and hold that turn for the `async with` block.
 
-        Only one offline unit is retried at a time, with pauses so that the working units are still served.
+        Only one offline unit is retried at a time. If other units are answering on the link, it first pauses
+        for three times as long as the last unanswered request took, so that they are still served.
         """
         async with self._retrying:
             if time.monotonic() - self._answered_at < _IN_USE_S:
@@ -195,10 +197,10 @@ class Link:
         return reply
 
     def _give_up_connection(self) -> bool:
-        """Drop a connection that the other side has closed. Returns whether it had carried an answer.
+        """Discard a connection that the other side has closed, and return whether it had carried any reply.
 
-        Some gateways close after each answer, and others after an idle time. A request that crosses the
-        close is lost. Every write sets a value outright, so it is safe to repeat on a new connection.
+        If it had, the caller can repeat a lost request on a new connection, because some gateways close after
+        each answer and others after an idle time. Every write sets a value outright, so repeating it is safe.
         """
         answers = self._answers
         if answers == 1:  # The next connection follows at once, and the gateway's slot may not be free yet.
@@ -207,7 +209,10 @@ class Link:
         return answers > 0
 
     def _hang_up(self) -> None:
-        """Close the connection, so that a late reply cannot be taken for the next request's answer."""
+        """Close the connection after a failed request, so that a late reply is not taken for the next one's.
+
+        The time is recorded, because the gateway may refuse a new connection for a moment.
+        """
         self.close()
         self._hung_up_at = time.monotonic()
 

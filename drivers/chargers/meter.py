@@ -39,6 +39,7 @@ class MeterReader:
         return Measurement(problem=f"its meter is silent: {problem}") if problem else None
 
     async def recover(self, poll_s: float) -> None:
+        """Run until cancelled, retrying the meter with back-off whenever it has stopped answering."""
         while await self._lost.wait():
             async with self._unit.retrying(poll_s):
                 await self._read()

@@ -15,7 +15,10 @@ _MISSES_TO_WIDEN = 2
 
 
 class Timing(NamedTuple):
-    """The timeout and delays of one connection. The fields are named after the site file's keys."""
+    """One Modbus connection's reply timeout, wait after connecting and gap between requests, in seconds.
+
+    The fields are named after the site file's keys.
+    """
 
     timeout_s: float
     connect_delay_s: float = 0.0
@@ -23,7 +26,10 @@ class Timing(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """The timing of one request, from which `Pace` learns."""
+    """A record of how one Modbus request was timed: its unit, and how soon after connecting or a reply.
+
+    `Pace` uses it to learn which delays a gateway needs.
+    """
 
     unit: int
     delay_s: float | None
@@ -49,7 +55,7 @@ class Pace:
 
     @property
     def known_delay_s(self) -> float:
-        """The delay in seconds that a new connection has been found or configured to need."""
+        """The seconds to wait after connecting before the first request, as configured or learned. Else 0."""
         return self._delay_s
 
     def connect_delay_s(self, unit: int) -> float:
@@ -65,13 +71,20 @@ class Pace:
         return 0.0 if unit in self._answering else self._delay_s
 
     def heard(self, attempt: Attempt, *, by_the_unit: bool) -> None:
+        """Record that a request got a reply, and learn from it which connect delay works.
+
+        `by_the_unit` is False if the gateway replied only that the unit does not answer.
+        """
         (self._answering.add if by_the_unit else self._answering.discard)(attempt.unit)
         self._back_to_back_answered[True] += attempt.is_back_to_back
         if attempt.delay_s is not None and not self._is_delay_settled:
             self._delay_s, self._is_delay_settled = attempt.delay_s, not attempt.delay_s
 
     def missed(self, attempt: Attempt) -> bool:
-        """Record an unanswered request. Return True if the delays changed, so that it should be repeated."""
+        """Record an unanswered request, and return True if a delay was lengthened, so it should be repeated.
+
+        A miss lengthens a delay only if its unit had been answering. Otherwise the unit may just be off.
+        """
         if attempt.unit not in self._answering:
             return False
         self._answering.remove(attempt.unit)

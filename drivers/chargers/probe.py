@@ -37,7 +37,7 @@ _OTHER_TABLE = {"holding": "input", "input": "holding", "coil": "discrete", "dis
 
 @dataclass(frozen=True)
 class Finding:
-    """The result of testing one device."""
+    """The result of `check --probe` for one device: pass or fail, what was read, and any likely cause."""
 
     name: str
     """The charger's name. Its meter has a finding of its own, named "<charger> meter"."""
@@ -79,7 +79,10 @@ async def probe(wirings: Mapping[str, Wiring]) -> list[Finding]:
 
 
 class _Gateway:
-    """Tests all the devices at one endpoint, one at a time, because many accept few connections."""
+    """Runs `check --probe` on the chargers and meters at one host and port, and diagnoses failures.
+
+    It reads them one at a time, because many gateways accept few connections.
+    """
 
     def __init__(self, endpoint: Endpoint, timing: Timing) -> None:
         self.targets: list[_Target] = []
@@ -175,6 +178,7 @@ class _Gateway:
 
 
 async def why_unreachable(link: Link) -> str:
+    """Try a plain TCP connection to the link's endpoint, and return the likely cause of its failure."""
     try:
         async with asyncio.timeout(link.timing.timeout_s):
             _, writer = await asyncio.open_connection(link.endpoint.host, link.endpoint.port)
@@ -189,7 +193,11 @@ async def why_unreachable(link: Link) -> str:
 
 
 def _variants() -> Iterator[tuple[str, Callable[[Point], Mapping[str, object]], bool]]:
-    """Yield common map mistakes, as (message, correction to apply to each point, whether to merge reads)."""
+    """Yield common mistakes in a device map, for the probe to try a corrected read for each.
+
+    Each is (the message to show if that read works, a function that gives a point's corrected fields, whether
+    adjacent points may share a request).
+    """
     yield "it takes one value in each request: set merge_reads = false in the map", lambda _: {}, False
     yield (
         "word order: the values make sense with the other `word_order`",

@@ -18,9 +18,10 @@ LONGEST_GAP_S = 1.0
 async def find_timing(
     endpoint: Endpoint, unit: int, blocks: Sequence[Block[str]], given: Timing
 ) -> Timing | None:
-    """Return the shortest tested timing with which the unit answers, or None if even the longest fails.
+    """Find by trial the shortest timeout and delays with which a Modbus unit answers reads of `blocks`.
 
-    No value is shorter than in `given`. An exception reply counts as an answer.
+    Each trial opens a connection of its own, so this is slow. No value is shorter than in `given`. An
+    exception reply counts as an answer. Returns None if even the longest values fail.
     """
     ladders = {
         "connect_delay_s": (*pace.CONNECT_DELAYS_S, LONGEST_DELAY_S),
@@ -40,9 +41,10 @@ async def find_timing(
 
 
 def remedy(given: Timing, needed: Timing) -> tuple[bool, str] | None:
-    """Compare the configured timing with the needed one, and return None if they are the same.
+    """Return advice on a Modbus device that needs longer delays than the site file gives, or None if not.
 
-    Otherwise return whether the daemon would learn the timing by itself, and a message with the keys to set.
+    The advice is (whether the daemon would learn the `needed` timing by itself, a message with the keys to
+    set).
     """
     changes = {key: seconds for key, seconds in needed._asdict().items() if seconds != getattr(given, key)}
     if not changes:

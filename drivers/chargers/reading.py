@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class State(StrEnum):
+    """What a charger reports that it is doing. `EMPTY` means that no battery is connected."""
+
     OFFLINE = "offline"
     FAULT = "fault"
     EMPTY = "empty"
@@ -19,7 +21,10 @@ class State(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """The result of one poll of a charger. `enabled` is true if its output allows charging."""
+    """One poll of a charger: its state, and any power, energy counter and problem.
+
+    `enabled` is true if its output allows charging.
+    """
 
     state: State
     enabled: bool = False
@@ -33,7 +38,7 @@ class Reading:
 
 
 class Want(StrEnum):
-    """The state that the controller wants a charger in."""
+    """The state that the controller wants a charger in: charge, hold (start nothing), or stop at once."""
 
     CHARGE = "charge"
     HOLD = "hold"

@@ -19,12 +19,15 @@ _AT_REST = ("empty", "connected", "complete")
 
 
 class Measurement(NamedTuple):
+    """The power and the lifetime energy that a charger or its meter gave, or why it gave none."""
+
     power_kw: float | None = None
     energy_kwh: float | None = None
     problem: str | None = None
 
 
 def measure(device: DeviceMap, values: Values) -> Measurement:
+    """Scale a device's raw power and energy to kW and kWh. Either is None if the device has no value."""
     power_kw = device.power_kw.scaled(values["power_kw"]) if device.power_kw else None
     energy_kwh = device.energy_kwh.scaled(values["energy_kwh"]) if device.energy_kwh else None
     # A charger only draws, so negative power is a current clamp put on backwards.
@@ -45,6 +48,7 @@ class Interpreter:
         self._has_fault_state = self._map.state is not None and "fault" in self._map.state.names
 
     def reading(self, values: Values, metered: Measurement | None = None) -> Reading:
+        """Return the `Reading` for a poll's values. `metered` replaces the charger's power and energy."""
         measured = metered or measure(self._map, values)
         state, problem = self._state(values, measured)
         code = values.get("fault_code")
@@ -54,7 +58,7 @@ class Interpreter:
         return Reading(state, enabled, measured.power_kw, measured.energy_kwh, problem or measured.problem)
 
     def is_enabled(self, raw: Raw | None) -> bool:
-        """Return whether this value of the enable output allows charging."""
+        """Return whether a raw value read from the enable output allows charging, after any inversion."""
         if self._last_enable is None or self._last_enable[0] != raw:
             self._last_enable = raw, self._enable.is_on(raw) != self._inverted
         return self._last_enable[1]
@@ -87,9 +91,11 @@ def _signalled(contacts: Contacts, values: Values) -> tuple[State, str | None]:
 
 
 def is_asleep(last_state: State | None, holds_battery: bool | None) -> bool:
-    """Return whether a silent charger that sleeps when empty is asleep, rather than offline.
+    """Return whether a charger that has stopped answering is asleep for lack of a battery, or else offline.
 
-    `last_state` is its last reported state. `holds_battery` is what the inventory says, if it is known.
+    This is only for models that sleep when empty. It is asleep if its `last_state` was empty, or was complete
+    and the inventory has no battery there (`holds_battery` is False). One that has never answered is asleep
+    unless the inventory has a battery there.
     """
     if last_state is None:
         return not holds_battery
@@ -98,9 +104,10 @@ def is_asleep(last_state: State | None, holds_battery: bool | None) -> bool:
 
 
 class DrawWhileDisabled:
-    """Tracks current that flows while the enable is off, to tell a test pulse from a fallback charge.
+    """Times how long a charger has drawn current while its enable is off, from the readings passed to `see`.
 
-    Only their duration distinguishes them. `patience_s` is how long the caller can wait for the answer.
+    Brief current is the charger testing a new battery. Lasting current is a real charge, which the device's
+    fallback started. Only their duration distinguishes them.
     """
 
     def __init__(self) -> None:
@@ -120,6 +127,7 @@ class DrawWhileDisabled:
             self._began_at = now
 
     def is_a_charge(self, patience_s: float) -> bool:
+        """Return whether current still flows, and has lasted `patience_s` or `LONGEST_PULSE_S` seconds."""
         if self._began_at is None or self._paused_at < math.inf:
             return False
         return self._seen_at - self._began_at >= min(LONGEST_PULSE_S, patience_s)
@@ -134,11 +142,13 @@ class DrawWhileDisabled:
 
 
 def position(want: Want | None, reading: Reading, *, reports_state: bool, adopt: bool) -> bool | None:
-    """Return whether the enable should allow charging, or None to leave it as it is.
+    """Return whether a charger's enable should allow charging, or None to leave it as it is.
 
-    `adopt` means that current with the enable off is a real charge, and that the watchdog is about to be fed.
-    Once fed, an expired device obeys its enable again, so that charge must be enabled first. `reports_state`
-    means that the device normally reports a state, so that HOLD leaves an unknown one alone.
+    CHARGE gives True, STOP gives False, and no want gives None. HOLD gives False unless that could cut a
+    charge: the charger is charging, or normally `reports_state` but now shows an unknown one.
+
+    `adopt` makes HOLD give True for a charger that is charging with its enable off. Set it before feeding an
+    expired watchdog, since the device then obeys its enable again and would cut that charge.
     """
     if want is not Want.HOLD:
         return None if want is None else want is Want.CHARGE
@@ -149,16 +159,17 @@ def position(want: Want | None, reading: Reading, *, reports_state: bool, adopt:
 
 
 def feeding_would_switch(reading: Reading) -> bool:
-    """Return whether the charger charges while disabled, or leaves a battery waiting while enabled.
+    """Return whether the charger contradicts its enable: it charges while off, or a battery waits while on.
 
-    Either may be the work of its fallback, which feeding the watchdog would end.
+    Either may mean that its watchdog has expired and its fallback is in control. Feeding the watchdog would
+    then stop or start a charge.
     """
     return reading.state is (State.CONNECTED if reading.enabled else State.CHARGING)
 
 
 def may_have_expired(renewed_at: float, timeout_s: float, now: float) -> bool:
-    """Return whether a device timer that was renewed at `renewed_at` may have expired.
+    """Return whether a device's timer, last renewed at `renewed_at`, has run 5/6 of `timeout_s` or more.
 
-    A sixth of the timeout is allowed for the device's clock and for the next renewal to arrive.
+    The last sixth allows for the device's clock, and for the next renewal to arrive.
     """
     return now - renewed_at >= timeout_s * 5 / 6

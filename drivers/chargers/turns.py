@@ -7,6 +7,8 @@ from typing import Any
 
 
 class Urgency(IntEnum):
+    """The priority of a Modbus request on a shared connection. The lowest value goes first."""
+
     SWITCH = 0
     HEARTBEAT = 1
     POLL = 2
@@ -26,6 +28,7 @@ class Turns:
         self._leaving: tuple[asyncio.Task[Any] | None, asyncio.Handle] | None = None
 
     async def take(self, urgency: Callable[[], Urgency]) -> None:
+        """Wait for the lock. `urgency` gives this waiter's priority whenever the lock is passed on."""
         if self._leaving and self._leaving[0] is asyncio.current_task():
             self._leaving[1].cancel()
             self._leaving = None

@@ -32,10 +32,16 @@ _LONGEST_BACK_OFF_POLLS = 8
 
 
 def back_off_s(failures: int, poll_s: float) -> float:
+    """Return the seconds before a retry: one poll period, doubled for each further failure, up to eight."""
     return poll_s * math.pow(2, min(failures - 1, math.log2(_LONGEST_BACK_OFF_POLLS)))
 
 
 class Unit:
+    """Reads and writes one Modbus unit id over a link, and counts its consecutive failed polls.
+
+    Requests raise `ModbusFailure`. The caller reports each poll's outcome with `answered` or `failed`.
+    """
+
     def __init__(
         self, link: Link, number: int, urgency: Callable[[], Urgency] = lambda: Urgency.POLL
     ) -> None:
@@ -68,6 +74,7 @@ class Unit:
         self.failures, self.problem = 0, None
 
     def failed(self, failure: ModbusFailure) -> None:
+        """Count a failed poll. From the second in a row, the unit is offline and `problem` says why."""
         self.failures += 1
         self.is_mute = isinstance(failure, Silent) and not isinstance(failure, Garbled)
         if self.failures >= FAILURES_TO_REPORT:
@@ -75,7 +82,11 @@ class Unit:
 
     @asynccontextmanager
     async def retrying(self, poll_s: float) -> AsyncIterator[None]:
-        """Wait with exponential back-off, and then let the caller retry a unit that has failed."""
+        """Wait before a failed unit is tried again. The caller makes that attempt in the `async with` block.
+
+        The wait doubles with each failure, from `poll_s` seconds to eight times that. An offline unit also
+        waits its turn among the other offline units on the link.
+        """
         await asyncio.sleep(back_off_s(self.failures, poll_s))
         if self.problem is None:
             yield
@@ -93,7 +104,10 @@ class Unit:
 
 
 class Poll(Generic[Key]):
-    """The reads of some blocks from one unit, prepared so that they are cheap to repeat."""
+    """Reads a fixed set of Modbus points from one unit, again and again.
+
+    The requests are encoded once, and a reply is decoded only if it has changed.
+    """
 
     def __init__(self, unit: Unit, blocks: Iterable[Block[Key]]) -> None:
         self._unit, self._blocks = unit, list(blocks)

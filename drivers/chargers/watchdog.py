@@ -17,10 +17,10 @@ _CHECK_WHILE_UNUSED_S = 20
 
 
 class WatchdogKeeper:
-    """Keeps a device's watchdog configured and fed, so that it acts only if the daemon stops.
+    """Keeps a Modbus device's watchdog configured and fed, so that it expires only if the daemon stops.
 
-    The watchdog's timeout is set to 0 instead if any of the chargers has `watchdog_s = 0`, or would have its
-    charge cut by an expiry.
+    The device's chargers share the watchdog. It is disabled instead, by a timeout of 0, if any of them has
+    `watchdog_s = 0`, or is wired so that an expiry would cut its charge.
     """
 
     def __init__(self, unit: Unit, watchdog: Watchdog, wirings: Collection[Wiring]) -> None:
@@ -40,12 +40,19 @@ class WatchdogKeeper:
 
     @property
     def takes_over(self) -> bool:
-        """True if the driver arms the watchdog itself. A timeout set on the device cannot be verified."""
+        """Whether the watchdog can be relied on to apply the fallback once the daemon stops.
+
+        That needs a timeout above 0 that the driver writes itself. One that is set by hand on the device
+        cannot be verified.
+        """
         return bool(self._map.timeout and self._timeout_s)
 
     @property
     def overrides_enable(self) -> bool:
-        """True if expiry makes the device ignore its enable, and False if expiry switches the enable."""
+        """Whether the device ignores its enable output for as long as its watchdog is expired.
+
+        If False, expiry instead sets the enable to on or off once.
+        """
         return self._map.on_expiry is None
 
     @property
@@ -53,6 +60,7 @@ class WatchdogKeeper:
         return not self.takes_over or may_have_expired(self._fed_at, self._timeout_s, time.monotonic())
 
     def check_soon(self) -> None:
+        """Make the next `refresh` due at once."""
         self.due_at = -math.inf
 
     async def release(self) -> bool:

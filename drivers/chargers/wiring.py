@@ -42,6 +42,8 @@ class Endpoint(NamedTuple):
 
 
 class Address(NamedTuple):
+    """What identifies one charger or meter on the network."""
+
     host: str
     port: int
     unit: int
@@ -84,7 +86,7 @@ class _Mapped(Settings):
 
     @property
     def map(self) -> DeviceMap:
-        """The device's map, with the addresses of this channel."""
+        """The device model's Modbus map, with every address shifted to the configured `channel`."""
         return self._map
 
 
@@ -107,7 +109,7 @@ class Meter(_Mapped):
 
 
 class Wiring(_Mapped):
-    """The address, device map and timing of one charger."""
+    """How the daemon reaches one charger over Modbus: its address, device map, timing and any meter."""
 
     model: str = "generic"
     """A bundled map's name, or the path of a .toml map file from the site file's folder."""
@@ -190,7 +192,10 @@ class Wiring(_Mapped):
 
     @property
     def has_watchdog(self) -> bool:
-        """True if the map has a watchdog, `watchdog_s` is not 0, and expiry would not cut a charge."""
+        """Whether the driver can use the device's watchdog for this charger.
+
+        The map must have one, `watchdog_s` must not be 0, and its expiry must not switch the charger off.
+        """
         watchdog = self.map.watchdog
         if watchdog is None or not self.watchdog_s:
             return False
@@ -212,6 +217,7 @@ class Wiring(_Mapped):
 
     @property
     def meter_endpoint(self) -> Endpoint:
+        """The connection to the charger's meter, or the charger's own if it has no meter."""
         meter, own = self.meter, self.endpoint
         if meter is None:
             return own
@@ -226,7 +232,10 @@ class Wiring(_Mapped):
 
 
 def by_device(wirings: Mapping[str, Wiring]) -> list[dict[str, Wiring]]:
-    """Group the chargers that are channels of one Modbus unit and share its watchdog, if it has one."""
+    """Split the chargers into one dict, by name, for each Modbus device that they are channels of.
+
+    Chargers share a device if they have the same endpoint, unit id and watchdog registers.
+    """
     groups: dict[object, dict[str, Wiring]] = {}
     for name, wiring in wirings.items():
         watchdog = tuple(point.address for point in points_of(wiring.map.watchdog))

@@ -29,6 +29,8 @@ SLEEP_NEEDS_PRESENCE = (
 
 
 class Enable(Switch):
+    """The map's entry for the output that lets a charger run."""
+
     invert: bool = False
     """The device's own output is inverted: off lets the charger run."""
     expires_s: float | None = Field(default=None, gt=0)
@@ -36,6 +38,8 @@ class Enable(Switch):
 
 
 class StatePoint(Input):
+    """The map's entry for a charger's status register, with the state that each code or bit means."""
+
     values: dict[StateName, tuple[Raw, ...]] = Field(default_factory=dict)
     """The codes that mean each state."""
     bits: dict[StateName, int] = Field(default_factory=dict)
@@ -61,6 +65,7 @@ class StatePoint(Input):
         return {name for name, codes in self.values.items() if codes} | set(self.bits)
 
     def meaning(self, raw: Raw) -> StateName | None:
+        """Return the state that a raw value stands for, or None if the map does not list it."""
         for name, bits in self.bits.items():
             if int(raw) & bits:
                 return name
@@ -68,7 +73,10 @@ class StatePoint(Input):
 
 
 class Contact(Input):
-    """One of a charger's signal relays, on an input of an I/O module."""
+    """The map's entry for a digital input that is wired to one of a charger's signal relays.
+
+    The relay signals one state: charging, finished or fault.
+    """
 
     table: Table = "discrete"
     """The Modbus table that holds the contact's input."""
@@ -86,6 +94,8 @@ class Contact(Input):
 
 
 class Contacts(Settings):
+    """The map's entries for the signal relays of a charger that has no status register."""
+
     charging: Contact
     """The contact that signals while current flows."""
     finished: Contact | None = None
@@ -95,7 +105,10 @@ class Contacts(Settings):
 
     @property
     def named(self) -> dict[StateName, Contact]:
-        """The contacts keyed by the state that each signals, in order of priority."""
+        """The configured contacts, keyed "fault", "complete" and "charging", in that order.
+
+        If several signal at once, the first gives the charger's state.
+        """
         contacts: dict[StateName, Contact | None] = {
             "fault": self.fault,
             "complete": self.finished,
@@ -105,14 +118,19 @@ class Contacts(Settings):
 
 
 class Timeout(Setting):
+    """The map's entry for the register that sets a watchdog's timeout."""
+
     scale: float = Field(default=1, gt=0)
     """The seconds that one count of the register stands for."""
 
     def counts(self, seconds: float) -> int:
+        """Return the register value for a timeout of `seconds`. Only 0, which disables it, gives 0."""
         return max(1, round(seconds / self.scale)) if seconds else 0
 
 
 class Heartbeat(Output):
+    """The map's entry for the register that is written to feed a watchdog."""
+
     value: Raw | None = None
     """The value that is written. By default a number that changes each time."""
 
@@ -123,7 +141,10 @@ class Heartbeat(Output):
 
 
 class Latch(Input):
-    """A flag that stays set after the watchdog has expired, while the device ignores its outputs."""
+    """The map's entry for a watchdog's expiry flag: where to read it, and the writes that clear it.
+
+    The device ignores its outputs for as long as the flag is set.
+    """
 
     tripped: Raw = 1
     """The value that the flag reads while it is set."""
@@ -132,6 +153,8 @@ class Latch(Input):
 
 
 class Watchdog(Settings):
+    """The map's entry for a device's watchdog: how to set and feed it, and what its expiry does."""
+
     timeout: Timeout | None = None
     """The timeout register. Leave it out if the timeout is set on the device itself."""
     heartbeat: Heartbeat | None = None
@@ -161,7 +184,10 @@ class Watchdog(Settings):
 
     @property
     def checked(self) -> dict[str, Point]:
-        """The watchdog's points that are read before each heartbeat, keyed by name."""
+        """The points that the driver reads before each heartbeat, to verify the watchdog's settings.
+
+        The keys are those of "timeout", "fallback", "running" and "latch" that the map has.
+        """
         points = {
             "timeout": self.timeout and self.timeout.source,
             "fallback": self.fallback and self.fallback.source,
@@ -172,7 +198,7 @@ class Watchdog(Settings):
 
 
 class DeviceMap(Settings):
-    """The Modbus points of one device model."""
+    """A parsed map file: where one model of charger, relay or meter keeps each value, and its encoding."""
 
     description: str = ""
     """What the device is."""
@@ -237,11 +263,15 @@ class DeviceMap(Settings):
 
     @property
     def tells_presence(self) -> bool:
+        """Whether the status register distinguishes no battery, a connected one and a finished one."""
         return self.state is not None and self.state.names >= {"empty", "connected", "complete"}
 
     @property
     def polled(self) -> dict[str, Point]:
-        """The points that each poll reads, keyed by name."""
+        """The points that each poll reads, by name: enable, state or contacts, fault code, power and energy.
+
+        Those that the map lacks are left out, and so are the watchdog's.
+        """
         contacts = self.contacts.named if self.contacts else {}
         points = {
             "enable": self.enable and self.enable.source,

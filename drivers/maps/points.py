@@ -28,6 +28,8 @@ _FORMATS = {
 
 
 class ReadBack(Settings):
+    """Where a written value is read back, on a device that shows it at another address."""
+
     table: Table | None = None
     """The table to read from. By default the one that is written."""
     address: int = Field(ge=0, le=LAST_ADDRESS)
@@ -62,6 +64,7 @@ class Point(Settings):
 
     @property
     def size(self) -> int:
+        """The number of registers that the value takes, or 1 for a bit."""
         return self.length if self.type == "ascii" else _FORMATS[self.type].size // 2
 
     @property
@@ -103,7 +106,7 @@ class Point(Settings):
 
 
 class Input(Point):
-    """A value that is only read."""
+    """A Modbus point that is only read, with an optional bit mask and codes that mean "no value"."""
 
     mask: int | None = Field(default=None, gt=0)
     """A bit mask that is applied to the value. The result is not shifted."""
@@ -126,6 +129,8 @@ class Input(Point):
 
 
 class Quantity(Input):
+    """A Modbus point that holds a measured number, such as power, with the scale to its unit."""
+
     scale: float = Field(default=1, gt=0)
     """What one count is worth, in the unit that the key names."""
 
@@ -140,7 +145,7 @@ class Quantity(Input):
 
 
 class Output(Point):
-    """A value that is written."""
+    """A coil or holding register that the driver writes, with the Modbus function code to use."""
 
     function: Literal[5, 6, 15, 16] | None = None
     """The write function. By default 5 for a coil, 6 for one register and 16 for more."""
@@ -164,6 +169,8 @@ class Output(Point):
 
 
 class Write(Output):
+    """A fixed value to write to a Modbus point, as one step in starting, stopping or clearing a watchdog."""
+
     value: Raw
     """What is written."""
 
@@ -174,7 +181,7 @@ class Write(Output):
 
 
 class Setting(Output):
-    """A value that is written and then read back."""
+    """A Modbus point that the driver writes and then verifies by reading, perhaps at another address."""
 
     read_back: ReadBack | None = None
     """Where the value is read back, if not from the address that is written."""
@@ -187,7 +194,7 @@ class Setting(Output):
 
     @property
     def source(self) -> Point:
-        """The point from which this setting is read back."""
+        """The point to read to verify this setting: its `read_back` address if it has one, or else itself."""
         if self.read_back is None:
             return self
         return self.model_copy(update=self.read_back.model_dump(exclude_none=True))
@@ -201,6 +208,8 @@ class Setting(Output):
 
 
 class Switch(Setting):
+    """A Modbus setting with two positions, and the raw values that stand for on and off."""
+
     on: Raw = 1
     """The value for on."""
     off: Raw = 0

@@ -11,6 +11,11 @@ _LONGEST_S = 30.0
 
 
 class Backlog:
+    """Estimates whether the broker is still delivering what it queued while the client was away.
+
+    There is a backlog only if the connection `resumed` a stored session.
+    """
+
     def __init__(self, *, resumed: bool) -> None:
         self._ends_by = math.inf if resumed else -math.inf
         self._is_subscribed = False
@@ -21,11 +26,18 @@ class Backlog:
         self._ends_by = min(self._ends_by, now + _LONGEST_S)
 
     def note_activity(self, now: float) -> None:
-        """Record that an event arrived or was acknowledged, so that more of the backlog may follow."""
+        """Record that a QoS 1 message arrived or was acknowledged at `now`.
+
+        Messages in the next second may then still be ones that the broker queued during a disconnection.
+        """
         self._active_at = now
 
     def includes_arrival(self, now: float) -> bool:
-        """Return whether a message arriving now may be from the backlog. Once False, it stays False."""
+        """Return whether a message that arrives at `now` may have been queued during a disconnection.
+
+        Such a message may be old. The backlog ends for good after a quiet second once subscribed, or 30
+        seconds after subscribing.
+        """
         if self._is_subscribed and now >= self._active_at + _QUIET_S:
             self._ends_by = -math.inf
         return now < self._ends_by

@@ -32,6 +32,8 @@ _TOPICS_PER_SUBSCRIBE = 8  # AWS IoT Core takes no more.
 
 
 class Connection:
+    """One connection to the MQTT broker, run on the asyncio loop. It cannot be reopened after it ends."""
+
     def __init__(self, broker: Broker, client_id: str, *, persistent: bool) -> None:
         self._broker = broker
         self._loop = asyncio.get_running_loop()
@@ -66,11 +68,16 @@ class Connection:
 
     @property
     def largest_unconfirmed(self) -> Sent | None:
-        """The largest unconfirmed message, among topics with no confirmed message on this connection."""
+        """The topic and size of the largest published message that the broker has not confirmed, or None.
+
+        After a disconnection, this is the suspect for exceeding the broker's size limit. Topics that have had
+        a message confirmed on this connection are left out.
+        """
         untried = (sent for sent in self._unsent.values() if sent.topic not in self._topics_taken)
         return max(untried, key=lambda sent: sent.size_bytes, default=None)
 
     async def open(self, will: tuple[str, str] | None = None) -> None:
+        """Connect and log in, or raise `BrokerError`. `will` is the last will's (topic, payload)."""
         if will:
             self._client.will_set(*will, qos=1, retain=True)
         dialling = self._loop.run_in_executor(None, dial, self._client, self._broker)
@@ -115,6 +122,7 @@ class Connection:
         self._empty_inbox()
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool, qos: int) -> bool:
+        """Queue a message, and return False if the connection has ended. Too many unsent messages end it."""
         if len(self._unsent) >= MAX_UNSENT or self._unsent_bytes >= MAX_UNSENT_BYTES:
             self.drop(f"the broker at {self._broker.address} has stopped taking messages")
         if self.ended.done():
@@ -154,6 +162,7 @@ class Connection:
             self.drop("the connection was closed")
 
     def drop(self, reason: str) -> None:
+        """Close the socket at once, without an MQTT DISCONNECT, and resolve `ended` with `reason`."""
         if self.ended.done():
             return
         self.ended.set_result(reason)

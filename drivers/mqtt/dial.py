@@ -16,11 +16,10 @@ class BrokerError(Exception):
 
 
 def dial(client: Client, broker: Broker) -> None:
-    """Open the socket and send the MQTT CONNECT, or raise `BrokerError`.
+    """Open the socket to the broker and send the MQTT CONNECT, or raise `BrokerError`.
 
-    This call blocks, but does not wait for the broker to accept the login.
-
-    The files are read at each call, so a renewed password or certificate needs no restart.
+    This call blocks, but does not wait for the broker to accept the login. The password and certificate files
+    are read at each call, so renewing them needs no restart.
     """
     try:
         if broker.username:
@@ -36,7 +35,7 @@ def dial(client: Client, broker: Broker) -> None:
 
 
 def refusal(code: str, broker: Broker) -> str:
-    """Return the message for a broker that refused the connection with this reason code."""
+    """Return the error text to show when the broker refused the connection with the reason `code`."""
     if code not in ("Bad user name or password", "Not authorized"):
         return f"the broker at {broker.address} turned the connection down: {code.lower()}"
     if broker.username:
@@ -45,7 +44,10 @@ def refusal(code: str, broker: Broker) -> str:
 
 
 def hang_up(broker: Broker) -> str:
-    """Return the message for a peer that closed the connection without answering."""
+    """Return the error text to show when the broker closed the connection without answering.
+
+    The text suggests a likely mistake in the TLS settings.
+    """
     if not broker.tls:
         hint = "it may want tls = true, or not be an MQTT broker"
     elif broker.cert_file:
@@ -56,6 +58,7 @@ def hang_up(broker: Broker) -> str:
 
 
 def silence(broker: Broker) -> str:
+    """Return the error text to show when the broker does not answer in time."""
     return f"{broker.address} does not answer; check host, port and the network"
 
 

@@ -105,6 +105,7 @@ class MqttLink:
             self._connection.acknowledge(message)
 
     def resubscribe(self, subscriptions: Mapping[str, int]) -> None:
+        """Replace all subscriptions with these, as QoS by topic. The broker is told in the background."""
         self._subscriptions = dict(subscriptions)
         if self._resubscribing and not self._resubscribing.done():
             self._resubscribing.set_result(None)
@@ -136,9 +137,10 @@ class MqttLink:
             retry_s = min(retry_s * 2, LONGEST_RETRY_S)
 
     def _blame_size(self, connection: Connection) -> str:
-        """Check whether an oversized message ended the connection. Return a hint to append, or "".
+        """After a disconnection, check whether a message that is too large for the broker caused it.
 
-        That topic is then withheld.
+        If so, withhold that topic, log a warning, and return a hint to append to the error text. Otherwise
+        return "".
         """
         sent = connection.largest_unconfirmed
         if not (self._connection and self._size_limit.blames(sent, time.monotonic()) and sent):
@@ -169,10 +171,11 @@ class MqttLink:
         raise BrokerError(connection.ended.result())
 
     async def _subscribe(self, connection: Connection, held: dict[str, int]) -> dict[str, int]:
-        """Change the subscriptions from `held` to the wanted ones, and return those.
+        """Change the broker's subscriptions from `held` to the link's current ones, and return the latter.
 
-        Only new topics are subscribed, because each subscription replays its retained messages. Raises
-        `BrokerError` if the broker refuses a topic at QoS 1. A refusal at QoS 0 is only logged.
+        Both are QoS by topic. Only new topics are subscribed, because each subscription replays its retained
+        messages. Raises `BrokerError` if the broker refuses a topic at QoS 1. A refusal at QoS 0 is only
+        logged.
         """
         wanted = self._subscriptions
         for topic in held.keys() - wanted.keys():

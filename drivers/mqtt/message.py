@@ -9,6 +9,8 @@ MAX_UNACKNOWLEDGED_BYTES = 32 * 2**20
 
 @dataclass
 class MqttReceipt:
+    """The handle by which a received QoS 1 message is acknowledged."""
+
     packet_id: int
     size_bytes: int
     signed: bool = False
@@ -27,7 +29,10 @@ class MqttMessage:
 
 
 class Acknowledgements:
-    """The unacknowledged messages of one connection. MQTT requires acknowledgements in arrival order."""
+    """The queue of received MQTT messages that one connection has yet to acknowledge.
+
+    It releases them in arrival order, as MQTT requires, whatever the order in which they are handled.
+    """
 
     def __init__(self) -> None:
         self._owed: deque[MqttReceipt] = deque()
@@ -46,9 +51,10 @@ class Acknowledgements:
         return self._owed[-1]
 
     def sign(self, receipt: MqttReceipt) -> list[int]:
-        """Mark a message as handled, and return the packet ids that may now be acknowledged.
+        """Mark a message as handled, and remove and return the packet ids that may now be acknowledged.
 
-        A receipt from another connection releases none.
+        Those are the handled messages that no unhandled one precedes. A receipt from another connection
+        releases none.
         """
         receipt.signed = True
         due = []

@@ -16,6 +16,8 @@ from drivers.mqtt.settings import Broker
 
 @dataclass
 class BrokerProbe:
+    """The result of testing the broker: any failure, and a sample message for each topic."""
+
     failure: str | None = None
     """Why the broker cannot be used, in plain words."""
     messages: dict[str, MqttMessage] = field(default_factory=dict)

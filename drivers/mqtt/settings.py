@@ -84,7 +84,7 @@ class Broker(Settings):
 
     @property
     def session_id(self) -> str:
-        """The MQTT client id of the daemon. The default is different for each prefix."""
+        """The daemon's MQTT client id: `client_id` if that is set, or else "chargeroom:<prefix>"."""
         return self.client_id or f"chargeroom:{self.prefix}"
 
     @property

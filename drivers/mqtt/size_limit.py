@@ -18,6 +18,8 @@ class Sent(NamedTuple):
 
 
 class SizeLimit:
+    """Infers from disconnections which topics are too large for the broker, and withholds them for a time."""
+
     def __init__(self) -> None:
         self._suspect: str | None = None
         self._refused: dict[str, tuple[int, float]] = {}
@@ -27,9 +29,10 @@ class SizeLimit:
         return {topic: size_bytes for topic, (size_bytes, _) in self._refused.items()}
 
     def blames(self, unconfirmed: Sent | None, now: float) -> bool:
-        """Record a lost connection, and return whether its largest unconfirmed message is now blocked.
+        """Record a lost MQTT connection, and return whether an oversized message is taken to be the cause.
 
-        A connection can be lost by chance, so the same topic must be unconfirmed twice in a row.
+        `unconfirmed` is the largest message that the broker had not confirmed. A connection can be lost by
+        chance, so it must be over 4 KiB, and on the same topic twice in a row. That topic is then withheld.
         """
         if unconfirmed is None or unconfirmed.size_bytes <= _ALWAYS_FITS_BYTES:
             self._suspect = None
@@ -40,6 +43,10 @@ class SizeLimit:
         return is_repeated
 
     def admits(self, message: Sent, now: float) -> bool:
+        """Return whether a message may be published.
+
+        A withheld topic is released after `TRY_AGAIN_AFTER_S`, or once its message has shrunk by a quarter.
+        """
         if refusal := self._refused.get(message.topic):
             size_bytes, refused_at = refusal
             if message.size_bytes > size_bytes * _WORTH_A_TRY_BELOW and now < refused_at + TRY_AGAIN_AFTER_S:

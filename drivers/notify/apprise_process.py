@@ -94,7 +94,10 @@ class _Log(logging.Handler):
 
 
 class _Delivery:
-    """Sends one message, to those of a URL's recipients that an earlier try did not reach."""
+    """One attempt to send a notification to the recipients of one Apprise URL.
+
+    It skips those that an earlier attempt reached, and records in `reached` those that this one does.
+    """
 
     def __init__(self, service: Any, url: str, reached: list[str], log: _Log) -> None:
         self.reached = set(reached)
@@ -124,13 +127,16 @@ class _Delivery:
         return f"{cause}; the other recipients have the message" if self.reached else cause
 
     def _token(self, recipient: object, piece: str = "") -> str:
-        """Stands for a recipient, which is part of the URL and so must not be stored."""
+        """Return a short hash that identifies a recipient, and optionally one `piece` of a split message.
+
+        The hash is stored instead of the recipient, which is part of the secret URL.
+        """
         return hashlib.sha256(repr((self._url, recipient, piece)).encode()).hexdigest()[:16]
 
     def _track_recipients(self) -> None:
-        """Patch the service to look up and record in `reached` who has the message already.
+        """Patch the Apprise service to skip the recipients in `reached`, and to add each one that it reaches.
 
-        Apprise itself remembers that only within one call.
+        A retry then sends no duplicates. Apprise itself remembers deliveries only within one call.
         """
         send = self._service.send
 
@@ -188,7 +194,11 @@ class _Delivery:
 
 
 def _as_text(service: Any, title: str, body: str) -> tuple[str, str]:
-    """Escape Markdown for the services that render it in what Apprise takes for plain text."""
+    """Return the title and the body, escaped so that the service shows them literally.
+
+    Only Discord, Guilded, Mattermost and Zulip need that: they render Markdown in what Apprise sends as plain
+    text.
+    """
     if service.resolve_format(apprise.NotifyFormat.TEXT) != apprise.NotifyFormat.TEXT:
         return title, body
     if service.service_name in ("Discord", "Guilded", "Mattermost"):
@@ -211,7 +221,7 @@ def _flaw_of(service: Any, url: str, log: _Log) -> str | None:
 
 
 def _mail_flaw_of(service: Any, url: str) -> str | None:
-    """Why a mail URL cannot log in, or will miss a recipient that Apprise has dropped without a word."""
+    """Return what is wrong with a mail URL, or None: a non-ASCII login, or a recipient that Apprise drops."""
     if service.password and not f"{service.user}{service.password}".isascii():
         return "the mail login works only with ASCII characters; choose a password without accents"
     known = {address.lower() for address in (*(to for _, to in service.targets), *service.cc, *service.bcc)}

@@ -15,12 +15,16 @@ APPRISE_COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("apprise_p
 
 
 class Letter(NamedTuple):
+    """A notification to send. Some services show its `tone` as a colour or an icon."""
+
     title: str
     body: str
     tone: Literal["info", "success", "failure"] = "info"
 
 
 class Receipt(NamedTuple):
+    """The result of checking a notification URL or sending to it. `fault` is None on success."""
+
     service: str | None
     """Its name, such as Telegram, where Apprise could tell."""
     fault: str | None
@@ -29,15 +33,14 @@ class Receipt(NamedTuple):
 
 
 class ErrandFailed(Exception):
-    """Apprise gave no verdict on any URL."""
+    """The Apprise child process could not start, crashed or timed out, so there is no result for any URL."""
 
 
 async def vet(receivers: Sequence[Receiver]) -> list[Receipt]:
-    """Check the URLs, and return one receipt for each, in order, whose `fault` is None if it is sound.
+    """Have Apprise check the notification URLs without sending, and return a receipt for each, in order.
 
-    A URL whose receipt has no `service` cannot be used at all.
-
-    Nothing is sent. Raises `ErrandFailed`.
+    A receipt's `fault` is None if its URL is sound. A URL whose receipt has no `service` cannot be used at
+    all. Raises `ErrandFailed` if Apprise's process fails.
     """
     return await _ask_apprise(receivers, None, ERRAND_S)
 
@@ -45,9 +48,10 @@ async def vet(receivers: Sequence[Receiver]) -> list[Receipt]:
 async def deliver(
     receiver: Receiver, letter: Letter, patience_s: float = ERRAND_S, *, reached: Sequence[str] = ()
 ) -> Receipt:
-    """Send the letter to one URL within `patience_s`. A failure is returned in the receipt, not raised.
+    """Send a notification to one Apprise URL, from a child process that gets `patience_s` seconds.
 
-    `reached` is from the receipt of an earlier try with the same letter. Those recipients are left out.
+    A failure is returned in the receipt, not raised. `reached` is from the receipt of an earlier try with the
+    same letter. Those recipients are left out.
     """
     try:
         return (await _ask_apprise([receiver], letter, patience_s, reached))[0]

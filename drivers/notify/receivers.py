@@ -13,17 +13,19 @@ MAX_URLS_BYTES = 65_536
 
 @dataclass(frozen=True)
 class Receiver:
+    """One secret notification URL, and its line number in the file, by which messages refer to it."""
+
     line: int
     url: str = field(repr=False)
 
     @property
     def fingerprint(self) -> str:
-        """A short hash of the URL, which stays the same when its line moves."""
+        """A short hash that identifies the URL without revealing it, whichever line of the file it is on."""
         return hashlib.sha256(self.url.encode()).hexdigest()[:16]
 
 
 def read_receivers(path: Path) -> list[Receiver]:
-    """Read one URL from each line of the file. Blank lines, comments and repeats are left out.
+    """Read the file of notification URLs, one to a line. Blank lines, comments and repeats are left out.
 
     Raises `SecretError` if the file is unreadable, or has no URL or too many.
     """

@@ -15,7 +15,7 @@ _LEAST_SITE_KW = 0.5
 
 
 class SitePower(NamedTuple):
-    """What the probe measured."""
+    """The grid import, the chargers' load and the range of solar output, in kW, that `check --probe` read."""
 
     import_kw: float
     chargers_kw: float
@@ -25,12 +25,18 @@ class SitePower(NamedTuple):
 
 
 class Doubt(NamedTuple):
+    """A suspected mistake in the grid meter's settings. It `is_certain` if the reading is impossible."""
+
     is_certain: bool
     cause: str
 
 
 def check_balance(power: SitePower, meter: Source) -> Doubt | None:
-    """Return what is or may be wrong with the meter's reading, with the remedy, or None if it fits."""
+    """Check the grid meter's reading against the solar output and the chargers' load. None if it fits.
+
+    Otherwise return the likely mistake with its remedy: a reversed sign, kW read as W, or a meter that reads
+    too low.
+    """
     import_kw, turn = power.import_kw, f"set sign = {-meter.sign}"
     is_possible = _fits(import_kw, power, power.most_solar_kw)
     if 0 < abs(import_kw) < _LEAST_SITE_KW:

@@ -48,10 +48,10 @@ class _Channel:
 
 
 class PowerGauge:
-    """Sums the latest readings of some sources: solar output, or with `solar=False` the grid import.
+    """Keeps the latest power reading of each inverter or meter, and sums the fresh ones. It does no I/O.
 
-    The import is negative while the site exports. `peak_kw` is the plant's rating. A reading far above it is
-    rejected.
+    The sum is the solar output, or with `solar=False` the grid import, which is negative while the site
+    exports. `peak_kw` is the plant's rating. A reading far above it is rejected.
     """
 
     def __init__(self, sources: Sequence[Source], *, solar: bool, peak_kw: float | None = None) -> None:
@@ -90,9 +90,10 @@ class PowerGauge:
                     self.lose(source, str(fault))
 
     def take(self, source: Source, power_kw: float, now: float) -> None:
-        """Record a source's reading, whose sign is already corrected. An impossible one counts as lost.
+        """Record a source's power reading, to which the caller has already applied the source's `sign`.
 
-        Slightly negative solar output, which is an inverter's own draw, is recorded as 0.
+        An impossible value is rejected, and discards the source's previous reading too. Slightly negative
+        solar output, which is an inverter's own draw, is recorded as 0.
         """
         if fault := self._why_impossible(source, power_kw):
             self.lose(source, fault)
@@ -113,10 +114,11 @@ class PowerGauge:
         return sum(fresh) if fresh else None
 
     def unseen_kw(self, now: float, expects_sun: Callable[[], bool]) -> float:
-        """The most solar power that `power_kw` may leave out, because an inverter is silent or frozen.
+        """Return the most solar power that the measured sum may miss while an inverter is silent or frozen.
 
-        Such an inverter counts if it was producing, or if `expects_sun()`. The result is then the plant's
-        rating less `power_kw`, or infinity if there is no `peak_kw`. Otherwise it is 0.
+        Frozen means that it repeats one value. If such an inverter was producing, or `expects_sun()` is true,
+        the result is the plant's rating less the measured sum, or infinity if no rating is set. Otherwise it
+        is 0.
         """
         doubted = [channel for channel in self._channels if channel.is_silent_or_frozen(now)]
         if doubted and (any(channel.was_producing(now) for channel in doubted) or expects_sun()):
@@ -125,7 +127,7 @@ class PowerGauge:
 
     @property
     def heard_at(self) -> float:
-        """The `now` of the last usable reading from any source, or 0 if there was none."""
+        """When the last usable reading from any source was recorded, on the caller's clock. 0 if none was."""
         return max((channel.heard_at for channel in self._channels), default=0.0)
 
     def faults(self, now: float) -> dict[str, str]:
@@ -137,7 +139,11 @@ class PowerGauge:
         }
 
     def keepalives(self, now: float) -> list[tuple[str, bytes]]:
-        """Return the (topic, payload) keep-alive messages that are due, and record them as sent."""
+        """Return the MQTT (topic, payload) messages that some devices need to go on publishing readings.
+
+        The caller must publish them, since they are recorded as sent. The list is empty until they are due
+        again, after `KEEPALIVE_EVERY_S`.
+        """
         if self._kept_alive_at is not None and 0 <= now - self._kept_alive_at < KEEPALIVE_EVERY_S:
             return []
         self._kept_alive_at = now

@@ -28,7 +28,7 @@ def _map_of(model: str, info: ValidationInfo) -> DeviceMap | None:
 
 
 class ModbusSource(Settings):
-    """One power reading over Modbus."""
+    """The site file's settings for reading an inverter's or the grid meter's power over Modbus."""
 
     model: str
     """"sunspec", a bundled meter's name, or the path of a .toml map file from the site file's folder."""
@@ -115,12 +115,15 @@ class ModbusSource(Settings):
 
     @property
     def name(self) -> str:
-        """The reading's address, as alarms and the probe show it."""
+        """The device's label in alarms and in the probe: its host, port and unit, and any channel after 1."""
         return f"{self.endpoint} unit {self.unit}" + (f" channel {self.channel}" if self.channel > 1 else "")
 
 
 class UnitInUse(NamedTuple):
-    """A Modbus unit that the site file names, and what for."""
+    """A Modbus unit that the site file assigns to a device, for detecting address conflicts.
+
+    `user` names that device in messages, as in "charger C01".
+    """
 
     user: str
     endpoint: Endpoint
@@ -129,6 +132,7 @@ class UnitInUse(NamedTuple):
 
 
 def units_of_chargers(wirings: Mapping[str, Wiring]) -> Iterator[UnitInUse]:
+    """Yield the Modbus unit of each charger, and of each charger's meter."""
     for name, wiring in wirings.items():
         yield UnitInUse(f"charger {name}", wiring.endpoint, wiring.unit, wiring.model)
         if meter := wiring.meter:
@@ -138,7 +142,11 @@ def units_of_chargers(wirings: Mapping[str, Wiring]) -> Iterator[UnitInUse]:
 def source_conflicts(
     sources: Iterable[tuple[Role, ModbusSource]], wirings: Mapping[str, Wiring]
 ) -> Iterator[tuple[Role, str]]:
-    """Yield (role, message) for each source whose address conflicts with a charger's or an earlier one's."""
+    """Yield (role, error message) for each inverter or grid meter whose Modbus address is already in use.
+
+    A source conflicts with a charger or an earlier source at the same host and port if it has the same unit
+    id or another framing. SunSpec devices, and the channels of one meter, may share a unit.
+    """
     used = list(units_of_chargers(wirings))
     for role, source in sources:
         if conflict := next(filter(None, (_conflict(source, other) for other in used)), None):

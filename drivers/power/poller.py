@@ -21,7 +21,10 @@ class MappedMeter:
         self._blocks = plan_reads({"power_kw": device.power_kw}, merge=False)
 
     async def read_kw(self) -> float:
-        """Read the power, with the device's own sign. Raises `NoReading` if it says that it has none."""
+        """Read the power in kW over Modbus, without applying the site file's `sign`.
+
+        Raises `ModbusFailure`, or `NoReading` if the device says that it has no value.
+        """
         power_kw = self._power.scaled((await self._unit.read(self._blocks))["power_kw"])
         if power_kw is None:
             raise NoReading("it says that its power is unavailable")
@@ -29,7 +32,10 @@ class MappedMeter:
 
 
 class PowerPoller:
-    """Polls one source over a link, which it may share with chargers. It never writes."""
+    """Polls an inverter's or the grid meter's power over Modbus, and passes each result to a `PowerGauge`.
+
+    It never writes, and may share its link with chargers.
+    """
 
     def __init__(self, source: ModbusSource, role: Role, link: Link, gauge: PowerGauge, clock: Clock) -> None:
         self._source, self._gauge, self._clock = source, gauge, clock

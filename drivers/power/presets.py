@@ -17,6 +17,8 @@ PresetName = Literal[
 
 
 class Preset(NamedTuple):
+    """The default settings for the power readings that one kind of inverter or meter software publishes."""
+
     defaults: dict[str, Any]
     topic_shape: str = ""
     """An example of the topic for error messages, if it contains an id that the user must supply."""
@@ -52,7 +54,11 @@ PRESETS: dict[PresetName, Preset] = {
 
 
 def companion_topics(preset: PresetName, topic: str) -> dict[str, str]:
-    """Return the `valid_topic` or `keepalive_topic` setting that the reading's topic implies, or `{}`."""
+    """Return the extra MQTT settings that a preset derives from the power reading's topic, or `{}`.
+
+    OpenDTU gets a `valid_topic`, which says whether the reading is valid. Victron gets a `keepalive_topic`,
+    which must be published to for readings to keep coming.
+    """
     levels = topic.split("/")
     if preset == "opendtu" and levels[-2:] == ["ac", "power"]:
         return {"valid_topic": "/".join([*levels[:-1], "is_valid"])}

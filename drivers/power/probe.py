@@ -30,7 +30,7 @@ _AT_NIGHT = "an inverter may be off at night, so probe by day"
 
 
 class _Sample(NamedTuple):
-    """What a device shows, with its own sign."""
+    """One read of an inverter or meter: its power before `sign` is applied, its energy, and its name."""
 
     power_kw: float | None
     energy_kwh: float | None = None
@@ -41,7 +41,7 @@ class _Sample(NamedTuple):
 async def probe_sources(
     sources: Sequence[tuple[Role, ModbusSource]], wirings: Mapping[str, Wiring], most_kw: Mapping[Role, float]
 ) -> list[Finding]:
-    """Read each source, one at a time, and return one finding for each.
+    """Test each Modbus inverter and grid meter by reading it, and return one finding for each, in order.
 
     `wirings` are the chargers, which may share a gateway with them. `most_kw` is the largest plausible power.
     A Modbus failure becomes a finding, and is not raised. To find its cause, other unit ids, framing, maps
@@ -59,7 +59,11 @@ async def probe_sources(
 
 
 class _Examination:
-    """The test of one source. `taken` are the units at its endpoint that the site file names."""
+    """Reads one Modbus inverter or grid meter for `check --probe`, and diagnoses a failure or an odd value.
+
+    `taken` are the unit ids at its endpoint that the site file already uses, which are never suggested.
+    `most_kw` is the largest plausible power.
+    """
 
     def __init__(
         self, role: Role, source: ModbusSource, timing: Timing, taken: set[int], most_kw: float
@@ -141,7 +145,11 @@ class _Examination:
         return all(not value or _LEAST_ABOVE_ZERO <= value <= most for value, most in limits)
 
     async def _find_mistake(self, sample: _Sample | None) -> str | None:
-        """Try other maps and unit ids. Return the remedy for the first with a plausible, non-zero power."""
+        """Try other maps and unit ids, and return advice to use the first that works, or None.
+
+        One works if it gives a plausible power other than 0. `sample` is what the configured settings read,
+        or None if that read failed.
+        """
         for cause, device, unit in self._alternatives(sample):
             with suppress(ModbusFailure):
                 other = await self._read(device, unit)
@@ -150,7 +158,11 @@ class _Examination:
         return None
 
     def _alternatives(self, sample: _Sample | None) -> Iterator[tuple[str, DeviceMap | None, int]]:
-        """Yield the usual mistakes, as (message, corrected map or None for SunSpec, corrected unit)."""
+        """Yield other settings to try on a device that read wrongly, one for each usual mistake.
+
+        Each is (the advice to show if it works, the map or None for SunSpec, the unit id). `sample` is what
+        the configured settings read, if anything.
+        """
         own, unit = self._source.map, self._source.unit
         if own and own.power_kw and sample and sample.power_kw:
             other_order = "low_first" if own.power_kw.word_order == "high_first" else "high_first"
@@ -262,7 +274,10 @@ def _quantities(device: DeviceMap) -> dict[str, Quantity]:
 
 
 def _changed(device: DeviceMap, step: int = 0, **keys: object) -> DeviceMap:
-    """Return the map with its power and energy moved by `step` addresses, and with these keys replaced."""
+    """Return a copy of a map whose power and energy points are moved by `step` addresses.
+
+    `keys` replace fields of both points, such as `word_order`.
+    """
     points = {
         key: point.model_copy(
             update={"address": min(max(point.address + step, 0), LAST_ADDRESS + 1 - point.size), **keys}

@@ -11,7 +11,7 @@ from drivers.settings import Settings
 
 
 class PowerSource(Settings):
-    """One power reading on MQTT."""
+    """The site file's settings for reading an inverter's or the grid meter's power from an MQTT topic."""
 
     topic: Topic
     """The reading's full topic. The site's prefix is not put before it."""
@@ -32,7 +32,7 @@ class PowerSource(Settings):
 
     @property
     def name(self) -> str:
-        """The reading's address, as alarms and the probe show it."""
+        """The source's label in alarms and in the probe, which is its MQTT topic."""
         return self.topic
 
     @model_validator(mode="before")
@@ -63,7 +63,10 @@ SOURCE_KEYS = (*PowerSource.model_fields, *ModbusSource.model_fields)
 
 
 def _over_mqtt_or_modbus(table: Any, info: ValidationInfo) -> Any:
-    """Validate a table as the one kind of source that it is, so that only that kind's mistakes are listed."""
+    """Parse a site file's table as a `ModbusSource` if it has a `model`, and otherwise as a `PowerSource`.
+
+    Only that kind's mistakes are then listed. Raises ValueError for a key that belongs to the other kind.
+    """
     if isinstance(table, PowerSource | ModbusSource):
         return table
     keys = table if isinstance(table, dict) else {}

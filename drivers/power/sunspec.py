@@ -29,7 +29,7 @@ _ABSENT = (1, 2, 3, 4)
 
 
 class _Layout(NamedTuple):
-    """Where a model holds its total AC power, in registers from the model's id."""
+    """The register offsets of the total AC power and its scale factor, from the start of a SunSpec model."""
 
     watts: int
     scale_factor: int | None
@@ -54,7 +54,7 @@ class WrongDevice(ModbusFailure):
 
 
 class Model(NamedTuple):
-    """One model in a device's chain."""
+    """A SunSpec model (a standard block of registers) that was found in a device: its id and address."""
 
     id: int
     address: int
@@ -63,7 +63,10 @@ class Model(NamedTuple):
 
 
 class SunSpecDevice:
-    """The `channel`-th inverter or meter of a SunSpec unit. Its model is discovered at the first read."""
+    """Reads the AC power of a SunSpec inverter or meter, whose registers it discovers at the first read.
+
+    `channel`, counted from 1, chooses among the inverters or meters of one Modbus unit.
+    """
 
     def __init__(self, unit: Unit, role: Role, channel: int) -> None:
         self._unit, self._channel, self._layouts = unit, channel, _LAYOUTS[role]
@@ -72,10 +75,11 @@ class SunSpecDevice:
         self.model: Model | None = None
 
     async def read_kw(self) -> float:
-        """Read the power, with the device's own sign. Raises `NoReading` if it says that it has none.
+        """Read the AC power in kW, without applying the site file's `sign`.
 
-        Raises `WrongDevice` if the unit has no such inverter or meter. After a refused read, or if the model
-        has moved, the next call discovers the model again.
+        Raises `NoReading` if the device has no value, `WrongDevice` if the unit has no such inverter or
+        meter, or another `ModbusFailure`. After a refused read, or if its registers have moved, the next call
+        discovers them again.
         """
         if self.model is None:
             self.model = await self._discover()
@@ -158,9 +162,9 @@ class SunSpecDevice:
         return (model_id, length) if is_whole and model_id not in (0, _END_OF_CHAIN) else None
 
     async def _read(self, address: int, points: Mapping[str, Point]) -> Mapping[str, Raw | None]:
-        """Read points whose addresses count from `address`.
+        """Read holding registers, and return each point's raw value. Their addresses count from `address`.
 
-        They share one request, because a device may change a scale factor from one request to the next.
+        The points share one request, because a device may change a scale factor from one request to the next.
         """
         places = [(key, at, slice(at.address, at.address + at.size)) for key, at in points.items()]
         return await self._unit.read([Block("holding", address, _size(points), places)])

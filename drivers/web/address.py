@@ -15,9 +15,9 @@ _SHORTEST_KEY = 6
 
 
 def is_address(text: str) -> bool:
-    """Return whether the text looks like a web address, even a mistyped one.
+    """Return whether the text looks like a web address, even a mistyped one, rather than a file's name.
 
-    Taken for a file's name, it would be shown whole, with its key.
+    The test is lenient because messages show a file's name in full, which would reveal an API key in it.
     """
     return (
         re.search(r"(?i)^\s*(?:https?:|\w+://|api\.[\w.-]+\.\w+/|\w[\w-]*\.[\w.:-]+/.*\?\w+=)", text)
@@ -26,7 +26,11 @@ def is_address(text: str) -> bool:
 
 
 def key_header(written: str) -> str:
-    """Return a header such as "x-api-key: {key}" unchanged, or raise a ValueError that never quotes it."""
+    """Validate the template of an HTTP header that carries an API key, and return it unchanged.
+
+    It must look like "x-api-key: {key}". Otherwise this raises a ValueError that does not quote it, since it
+    may hold the key itself.
+    """
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]*:[ -~]*\{key\}[ -~]*", written):
         raise ValueError('write a name and a value with {key} in it, such as "x-api-key: {key}"')
     return written
@@ -34,9 +38,10 @@ def key_header(written: str) -> str:
 
 @dataclass(frozen=True)
 class WebAddress:
-    """An HTTP address with placeholders such as `{day}` and `{key}`. It prints as its scheme and host.
+    """A feed's URL template, with placeholders such as `{day}` and `{key}`.
 
-    An invalid one raises ValueError, which never quotes the address.
+    It prints as only its scheme and host, because the rest may hold an API key. An invalid template raises a
+    ValueError that never quotes it.
     """
 
     template: str = field(repr=False)
@@ -77,6 +82,11 @@ class WebAddress:
         return any(map(self.has, _DATES))
 
     def filled(self, today: dt.date, day: dt.date, zone: dt.tzinfo, key: str) -> str:
+        """Return the URL with its placeholders filled in.
+
+        `{start_ms}` and `{end_ms}` are the midnights in `zone` that begin `today` and end tomorrow, in
+        milliseconds since the epoch.
+        """
         values = {"today": today, "tomorrow": today + dt.timedelta(1), "day": day, "key": quote(key, safe="")}
         for name, days in (("start_ms", 0), ("end_ms", 2)):
             midnight = dt.datetime.combine(today + dt.timedelta(days), dt.time(), zone)
@@ -86,10 +96,10 @@ class WebAddress:
         return parts._replace(path=path, query=query).geturl()
 
     def without_keys(self, message: str, key: str) -> str:
-        """Return the message with `key`, and any long part of the address, masked inside quotation marks.
+        """Return an error message with possible secrets replaced by `***` where it quotes a server's reply.
 
-        The message may quote a reply that repeats the request, and any such part may be a key. A quotation
-        after the word "near" is removed whole. Text outside quotation marks is not masked.
+        A reply may repeat the request, so `key`, any login and any long part of the address are masked. A
+        quotation after the word "near" is removed whole. Text outside quotation marks is not changed.
         """
         parts = urlsplit(self.template)
         secrets = {key, parts.username or "", parts.password or ""}

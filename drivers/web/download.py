@@ -145,7 +145,10 @@ def _date(text: str) -> dt.datetime | None:
 
 
 def _cause(error: BaseException) -> str:
-    """Describe the error in plain words, since a library's message may quote the address or the reply."""
+    """Return the cause of a failed download in plain words, such as "no connection".
+
+    A library's own message is not used, since it may quote the address or the reply.
+    """
     link: BaseException | None = error
     while link:
         match link:
