@@ -63,6 +63,8 @@ class Evidence:
     """
     scanned: bool = False
     """Whether a person confirmed that it is on its charger, so that this is not only assumed."""
+    was_silent: bool = False
+    """Whether its charger has already been switched on for it once, and no current flowed."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,6 +58,7 @@ def added(evidence: Evidence, totals: MeterTotals, profile: Sequence[float]) -> 
         hearsay=evidence.hearsay + totals.unwatched_s / (len(profile) * HOUR),
         flowing_s=evidence.flowing_s + totals.flowing_s,
         level_kw=totals.level_kw if totals.flowing_s >= ANSWER_S else evidence.level_kw,
+        was_silent=evidence.was_silent and totals.flowing_s < ANSWER_S,
     )
 
 
@@ -105,7 +106,10 @@ def weigh(
     if can_try and not tried:
         return Verdict.GO_ON
     # Some chargers do not start again on a full battery. Nor does one whose breaker has tripped.
-    return Verdict.FULL if likely and said_so and not abrupt else Verdict.DOUBTFUL
+    if not (likely and said_so and not abrupt):
+        return Verdict.DOUBTFUL
+    # A charger also misses a trial while its watchdog's fallback overrides the enable, so try once more.
+    return Verdict.GO_ON if can_try and not before.was_silent else Verdict.FULL
 
 
 def _ending(level_kw: float | None, profile: Sequence[float]) -> tuple[bool, bool]:

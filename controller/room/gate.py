@@ -71,7 +71,8 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
         _try_its_neighbours(draft, battery)
     ended_at, battery = first_end or at, credit_totals(draft, battery)
     if verdict is Verdict.GO_ON:
-        evidence = replace(battery.evidence, ended_at=ended_at, trial="off")
+        was_silent = battery.evidence.trial == "on" and last_run.flowing_s < ANSWER_S
+        evidence = replace(battery.evidence, ended_at=ended_at, trial="off", was_silent=was_silent)
         return draft.move(
             battery.with_evidence(evidence).with_doubt(battery.doubt or "short_charge"), Step.QUESTIONED
         )

@@ -108,10 +108,13 @@ def _watch_start(draft: Draft, charger: ChargerState, battery: Battery) -> None:
     if charger.trouble or waited_s < (TRIAL_QUIET_S if evidence.trial else START_S):
         return
     silent = charger.enabled and charger.state in (State.COMPLETE, State.IDLE)
-    if silent and (evidence.trial == "on" or (evidence.seen and not evidence.trial)):
+    surely_there = evidence.seen or evidence.was_silent
+    if silent and (evidence.trial == "on" or (surely_there and not evidence.trial)):
         conclude(draft, battery, draft.now)
     elif not evidence.trial and (silent or charger.state in (State.EMPTY, State.COMPLETE)):
-        ask_again(draft, battery)
+        # A meter cannot tell a missing battery from a charger that gave up. If people confirm the battery
+        # and there is still no current, the branch above starts a trial.
+        ask_again(draft, battery.with_evidence(replace(evidence, was_silent=charger.state is State.IDLE)))
     elif _is_stalled(draft, charger, battery):
         _stall(draft, charger)
 

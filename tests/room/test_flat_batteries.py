@@ -8,7 +8,7 @@ from controller.world.injected_faults import InjectedFaults
 from drivers.chargers.reading import State
 from drivers.simulated.charger_physics import Fault
 from drivers.units import HOUR
-from tests.support.bench import RELAY, Bench, charger, kind, metered
+from tests.support.bench import PROFILE, RELAY, Bench, charger, kind, metered
 
 
 def one_battery_charging(**wiring):
@@ -73,6 +73,20 @@ def test_a_charger_that_keeps_saying_so_gets_a_check():
     bench.attended = True
     bench.wait(hours=4)
     assert (bench.flat_advised, len(bench.world.score.waits)) == ([], 1)
+
+
+@pytest.mark.parametrize("for_good", [False, True])
+def test_a_metered_charger_that_gave_up_before_it_was_read_is_tried_again_and_then_checked(for_good):
+    bench = Bench([kind(spares=1, rest_hours=0)], [charger(1, **metered(1))])
+    bench.arrive("X")
+    device = bench.chargers["C1"]
+    device.plug(PROFILE)
+    device.end_early(for_good=for_good)
+    bench.wait(minutes=15)
+    assert kinds_of_tasks(bench) == ["connect"]
+    bench.send("connect", battery="X", charger="C1")
+    bench.wait(hours=4)
+    assert (device.is_full, kinds_of_tasks(bench)) == ((False, ["check"]) if for_good else (True, []))
 
 
 @pytest.mark.parametrize("said", [State.EMPTY, State.CONNECTED, State.CHARGING, State.FAULT])

@@ -15,6 +15,7 @@ SITE = """
 [site]
 timezone = "UTC"
 horizon_hours = 24
+{site}
 [mqtt]
 port = {broker}
 [board]
@@ -46,6 +47,7 @@ def at(hour):
 
 def write_site(folder, broker, **keys):
     usual = {
+        "site": "",
         "tariff": "",
         "extra": "",
         "board": "enabled = false",
