@@ -27,7 +27,10 @@ KwOfQuarters = Callable[[range], Floats]
 
 @dataclass(frozen=True)
 class DemandCharge:
-    """One demand charge of the tariff, in the form used for billing."""
+    """The terms of one demand charge: its taxed monthly price per kW, free kW, times and ratchet.
+
+    Its methods turn quarter-hour loads into the demand that is billed.
+    """
 
     name: str | None
     price_per_kw: float
@@ -62,10 +65,10 @@ class DemandCharge:
         return np.bincount(intervals - intervals[0], kw).astype(np.float64) / self.interval_slots
 
     def demand_kw(self, means_kw: Floats, share: float) -> float:
-        """The demand to bill for these interval loads, before `free_kw` is subtracted.
+        """Return the kW of demand that these metering intervals' mean loads set, including `free_kw`.
 
         That is the highest load. With `counts_each_excess` it is `free_kw` plus the root sum of squares of
-        the excesses. `share` is the fraction of a month that the intervals span.
+        the excesses, scaled up to a whole month. `share` is the fraction of a month that the intervals span.
         """
         excess_kw = np.maximum(means_kw - self.free_kw, 0) if self.counts_each_excess else np.empty(0)
         if not excess_kw.any():
@@ -95,7 +98,10 @@ class DemandLine(NamedTuple):
 
 
 def demand_charges(site: Site) -> tuple[DemandCharge, ...]:
-    """The site's demand charges with a price above 0: `demand_charge_per_kw` first, then the tables."""
+    """Return the terms of each of the site's demand charges that has a price above 0.
+
+    The tariff's `demand_charge_per_kw` comes first, and then its `[[tariff.demand]]` tables in order.
+    """
     return _charges(site.tariff)
 
 
@@ -105,12 +111,19 @@ def intervals_of(site: Site, charge: DemandCharge, moments: Floats) -> NDArray[n
 
 
 def counts_in(site: Site, charge: DemandCharge, moments: Floats) -> NDArray[np.bool_]:
-    """For each moment, whether its load counts towards the charge: its interval starts in a charge window."""
+    """Return, for each moment, whether load at that time counts towards this demand charge.
+
+    It does if its metering interval starts within the hours, weekdays and months in which the charge applies.
+    """
     return _intervals(RateDays.of(site), charge, moments)[1]
 
 
 def demand_cost(site: Site, grid_kw: Series, start: float, end: float, *, charge_back: bool = True) -> float:
-    """The total of all demand charges on the grid load from `start` to `end`. See `demand_lines`."""
+    """Return the total cost of all demand charges on the quarter-hour loads `grid_kw`, from `start` to `end`.
+
+    Part months are billed pro rata, and load before `start` sets the ratchets. A rise of a yearly peak is
+    also billed for the year's earlier months, or with `charge_back=False` only back to `start`.
+    """
     return sum((line.cost for line in demand_lines(site, grid_kw, start, end, charge_back=charge_back)), 0.0)
 
 
@@ -162,7 +175,11 @@ def demand_lines(
 
 
 def paid_levels(site: Site, now: float, kw_of: KwOfQuarters) -> tuple[float, ...]:
-    """For each of `demand_charges`, the load in kW that the site can draw now without raising that charge."""
+    """Return each demand charge's free level: the grid import in kW up to which its bill does not rise.
+
+    That is the highest of the contracted power, this month's peak so far, and the minimum that earlier months
+    set. Where each excess is billed, it is the contracted power. `kw_of` looks up the recorded load.
+    """
 
     def paid_kw(charge: DemandCharge) -> float:
         if charge.counts_each_excess:
@@ -231,7 +248,10 @@ def _interval_loads_kw(site: Site, charge: DemandCharge, quarters: range, kw_of:
 def _intervals_in(
     days: RateDays, charge: DemandCharge, quarters: range
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """The result of `_intervals` for a range of quarter hours, cached."""
+    """Return each quarter hour's metering interval number, and whether the demand charge applies in it.
+
+    `quarters` are numbered from the epoch. The result is cached.
+    """
     return _intervals(days, charge, np.arange(quarters.start, quarters.stop, dtype=np.float64) * SLOT_S)
 
 

@@ -8,7 +8,10 @@ from controller.timeline.series import Floats
 
 
 class PricedLoad(NamedTuple):
-    """The energy and cost from each source, with one value for each part of the load."""
+    """A load's kWh and cost, split into grid and solar. Each array has a value for each part of the load.
+
+    A part is a period such as a quarter hour, or one charger's draw within it.
+    """
 
     grid_kwh: Floats
     solar_kwh: Floats

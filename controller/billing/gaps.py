@@ -23,16 +23,20 @@ _MAX_MISSING_SHARE_IN_A_TARIFF = 0.25
 
 
 def is_from_a_market(prices: Floats) -> bool:
-    """Whether a day or two of prices have more distinct values than a time-of-use tariff would."""
+    """Whether a day or two of prices look like a spot market's: they have more than six distinct values.
+
+    A time-of-use tariff has fewer. NaN is ignored.
+    """
     return len(np.unique(prices[~np.isnan(prices)].round(9))) > _MAX_TARIFF_PRICES
 
 
 @lru_cache(maxsize=2)
 def price_gaps(series: Series) -> Series:
-    """A series with one row for each gap, whose value is the higher of the prices before and after the gap.
+    """Return the periods whose prices are missing from `series` by accident, with a stand-in price for each.
 
-    A hole counts as a gap only if the series covers enough of the time from a day before it to a day after
-    it. In a time-of-use tariff, a hole that comes every day is usually deliberate.
+    That is the higher of the prices before and after the gap. Holes that look deliberate are left out: those
+    over three days long, those with few prices within a day of them, and most that recur daily in a
+    time-of-use tariff.
     """
     holes = np.flatnonzero(series.starts[1:] > series.ends[:-1])
     if not len(holes):
@@ -64,7 +68,7 @@ def _recur_on_three_days(moments: Floats) -> NDArray[np.bool_]:
 
 
 def _may_be_omitted_repeats(series: Series, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """For each of the rows, whether it lasts an hour or less and brings a new price.
+    """For each of the series' `rows`, whether it lasts at most an hour and differs from the price before.
 
     A source that leaves out repeated prices has holes only after such rows.
     """

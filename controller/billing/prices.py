@@ -23,10 +23,11 @@ class _Rates(NamedTuple):
 
 
 def grid_prices(site: Site, series: Series, edges: Floats | Sequence[float]) -> Floats:
-    """The mean price per kWh, with fees and tax, between each two consecutive times in `edges`.
+    """Return the mean grid price per kWh, with fees and tax, between each two consecutive times in `edges`.
 
-    The price is that of `series` plus the tariff's surcharge, or the tariff's periods' where `series` has
-    none. A gap in the series is never cheaper than the prices on either side of it.
+    Where the price `series` has a value, that plus the tariff's surcharge is used. Elsewhere the tariff's own
+    time-of-use price applies, but an accidental gap in the series is never cheaper than the prices on either
+    side of it.
     """
     if len(edges) < 2:
         return np.empty(0)
@@ -34,7 +35,10 @@ def grid_prices(site: Site, series: Series, edges: Floats | Sequence[float]) -> 
 
 
 def quarter_hour_price(site: Site, series: Series, start: float) -> float:
-    """The result of `grid_prices` for the quarter hour from `start`, cached by the day for repeated calls."""
+    """Return the mean grid price per kWh, with fees and tax, in the quarter hour that begins at `start`.
+
+    It comes from the price `series`, or else from the tariff. A day's prices are cached for repeated calls.
+    """
     day, seconds = divmod(int(start), DAY)
     return float(_quarter_hours(site.tariff, RateDays.of(site), series, day)[seconds // SLOT_S])
 

@@ -11,11 +11,11 @@ from controller.timeline.series import Floats, Series
 
 
 def repricings(site: Site, before: Series, after: Series, until: float) -> list[Repriced]:
-    """The price corrections, up to the time `until`, when the price series changes from `before` to `after`.
+    """Return a correction, with the old and new price, for each past quarter hour whose price arrived late.
 
-    A quarter hour is corrected if `before` lacked its price, and `after` either has one or shows it to be a
-    gap. A quarter hour that already had a price keeps it. The quarter hour that contains `until` is included,
-    and those whose price stays the same are left out.
+    A quarter hour is corrected if the price series `before` lacked its price, and the new series `after`
+    either has one or shows it to be an accidental gap. One that already had a price keeps it. The quarter
+    hour that contains `until` is the last, and those whose price stays the same are left out.
     """
     if not len(after):
         return []
@@ -30,5 +30,5 @@ def repricings(site: Site, before: Series, after: Series, until: float) -> list[
 
 
 def _covered(series: Series, edges: Floats) -> Floats:
-    """The share of each quarter hour for which the series has a value."""
+    """Return the fraction, from 0 to 1, of each interval between `edges` for which the series has a value."""
     return Series(series.starts, series.ends, np.ones(len(series))).mean_over(edges, 0.0)

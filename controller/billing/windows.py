@@ -33,7 +33,11 @@ class RateDays(NamedTuple):
         return cls(site.zone, site.site.holidays, tuple(entry for entry in site.calendar if entry.rate_like))
 
     def billed_like(self, date: dt.date) -> Weekday:
-        """The weekday whose rates apply on the date: its `rate_like`, Sunday on a holiday, or its own."""
+        """Return the weekday whose tariff rates apply on the date.
+
+        That is the `rate_like` of the last calendar entry that covers it, or else Sunday on a public holiday,
+        or else the date's own weekday.
+        """
         for entry in reversed(self.entries):
             if entry.rate_like and entry.covers(date):
                 return entry.rate_like
@@ -43,9 +47,10 @@ class RateDays(NamedTuple):
 
 
 def in_windows(days: RateDays, windows: Iterable[Window], moments: Floats) -> NDArray[np.bool_]:
-    """For each moment, whether it lies in any of the windows.
+    """Return, for each moment, whether it lies in the local hours, weekdays and months of any tariff window.
 
-    A window that crosses midnight belongs to the day on which it starts.
+    `days` gives the time zone, and the holidays that are billed like another weekday. A window that crosses
+    midnight belongs to the day on which it starts.
     """
     inside = np.zeros(len(moments), dtype=bool)
     if not len(moments):

@@ -29,7 +29,11 @@ _BEYOND_HORIZON_S = 3 * DAY
 
 
 class RushBasis(NamedTuple):
-    """What the rush margin of one type is worked out from."""
+    """The forecast data from which one battery type's rush margin is sized, and a rush is detected.
+
+    It has the extra swaps that more work or an extra shift would bring, how recent swaps compare with the
+    usual ones, and the forecast's uncertainty in each band.
+    """
 
     workload: Workload
     running_swaps: float
@@ -44,7 +48,10 @@ class RushBasis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """The swaps of one type from now on."""
+    """The forecast of one battery type's swaps, cumulative from now to each band.
+
+    It has the chance that more than k trucks have come, their mean number, and the expected arrival times.
+    """
 
     chances: Floats
     """`[k, band]`: the share of that band for which more than k trucks are expected to have come."""
@@ -57,7 +64,10 @@ class Demand:
 
 
 def certain_demand(moments: Floats, edges: Floats) -> Demand:
-    """Return the demand in the bands between `edges`, for swaps whose sorted `moments` are known."""
+    """Return a forecast with no uncertainty, for swaps that are known to come at the sorted `moments`.
+
+    Its chances, for the bands between `edges`, are all 0 or 1, and it gets no rush margin.
+    """
     come = np.searchsorted(moments, edges[1:]).astype(float)
     return Demand((np.arange(come[-1])[:, None] < come).astype(float), come, moments[moments < edges[-1]])
 
@@ -65,11 +75,12 @@ def certain_demand(moments: Floats, edges: Floats) -> Demand:
 def forecast_demand(
     site: Site, memory: Memory, edges: Floats, lead_s: Mapping[str, float], stuck: Spans = ()
 ) -> dict[str, Demand]:
-    """Forecast each type's swaps between the `edges`, from now on. Types with no basis are left out.
+    """Forecast the swaps in the bands between `edges`, by battery type name. The first edge is now.
 
-    `lead_s` is how long each type takes from the start of a charge until it is ready.
-    `stuck` are the times in which no further charge could be started, however many trucks had come. The
-    chances do not include the rush margin.
+    A type is left out if it has neither enough history nor typical swaps in the site file. `lead_s` is how
+    long each type takes from the start of a charge until it is ready. `stuck` are the (start, end) times in
+    which no further charge could be started, however many trucks had come. The chances do not include the
+    rush margin.
     """
     now = float(edges[0])
     running = now // SLOT_S * SLOT_S
@@ -118,10 +129,11 @@ class _Type:
     def demand(
         self, zone: ZoneInfo, other_swaps: Floats, edges: Floats, lead_s: float, stuck: Spans
     ) -> Demand:
-        """Forecast the type's demand in the bands between `edges`.
+        """Forecast how many of the type's trucks will have come by each band between `edges`, as chances.
 
         `other_swaps` are those expected outside shift changes, in each recent and coming quarter hour.
-        `lead_s` and `stuck` are as for `forecast_demand`.
+        `lead_s` is the time from the start of a charge until it is ready, and `stuck` are the spans in which
+        no further charge could be started.
         """
         now, starts, changes = float(edges[0]), self._starts[_RECENT], self.changes
         others = self._with_trucks_due(other_swaps, now, lead_s)
@@ -144,10 +156,10 @@ class _Type:
         return Demand(chances, come[1:], np.interp(np.arange(0.5, come[-1]), come, edges), rush)
 
     def _with_trucks_due(self, swaps: Floats, now: float, lead_s: float) -> Usual:
-        """Correct the expected `swaps` by each named truck's last swap, and lower the dispersion to match.
+        """Return the expected `swaps` per quarter hour, corrected for when each named truck last swapped.
 
-        A type with shift changes is not corrected. The result covers the quarter hours from a day ago
-        onwards.
+        The dispersion is lowered by what that explains. A type whose trucks swap together at shift changes is
+        not corrected. The result covers the quarter hours from a day ago onwards.
         """
         usual, dispersion = self._usual, self._usual.dispersion
         seen = np.where(self._watched > 0.5, self._actual, np.nan)
@@ -170,10 +182,12 @@ class _Type:
 def _as_today_goes(
     actual: Floats, usual: Floats, watched: Floats, dispersion: Floats, ago_s: Floats
 ) -> Floats:
-    """Return `[type, quarter hour]`: the usual swaps, adjusted for how busy the site is, plus any burst.
+    """Return the expected swaps by `[type, quarter hour]`: the `usual` ones, adjusted for the last hours.
 
-    `actual` and `watched`, the share of time observed, end now, while `usual` runs on into the future.
-    `ago_s` is the age of each quarter hour, negative in the future. Both corrections fade with time ahead.
+    All types are scaled by how busy the site has been, and a type with a recent burst of swaps gets more.
+    Both corrections fade with time ahead. The `actual` swaps and `watched`, the share of time observed, end
+    now, while `usual` runs on into the future. `ago_s` is the age of each quarter hour, negative in the
+    future.
     """
     due, ahead_s = usual[:, : len(watched)] * watched, np.maximum(-ago_s, 0)
     today, lately = (np.exp(-ago_s[: len(watched)] / span_s) for span_s in (tuning.TODAY_S, tuning.BURST_S))

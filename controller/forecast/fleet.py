@@ -39,9 +39,10 @@ def fleet_size(kind: BatteryType, named_trucks: int, actual: Floats) -> int:
 
 
 def most_swaps(kind: BatteryType, trucks: int, ahead_s: Floats) -> Floats:
-    """The most swaps that can come within each of these times from now.
+    """Return the most swaps that a fleet of `trucks` can physically make within each of `ahead_s` seconds.
 
-    `trucks` is the size of the fleet. If it is 0, for unknown, the result is infinite.
+    Each truck may swap now, and again after every half of a battery's usual run. If `trucks` is 0, for
+    unknown, the result is infinite.
     """
     # Under the heaviest work, a battery lasts half as long as usual.
     shortest_run_s = kind.run_hours * HOUR / 2 if kind.run_hours else _SHIFT_CHANGE_S
@@ -90,7 +91,10 @@ class ShiftChanges:
         return bool(self._spans)
 
     def other_actual(self) -> Floats:
-        """The swaps in each past quarter hour, less up to one for each truck around each shift change."""
+        """Return the recorded swaps in each past quarter hour that do not belong to a shift change.
+
+        Around each shift change, the first swaps, up to one for each truck of the fleet, are taken out.
+        """
         others, slack = self._actual.copy(), _SHIFT_CHANGE_S // SLOT_S
         for first, after in self._spans:
             if (span := others[max(first - slack, 0) : after + slack]).any():
@@ -98,10 +102,10 @@ class ShiftChanges:
         return others
 
     def most_by(self, opens: Floats, ends: Floats) -> Floats:
-        """The most swaps that shift changes bring from now until each of the `ends`.
+        """Return an upper limit on the swaps that shift changes bring from now until each time in `ends`.
 
-        A shift change that is over by the matching time in `opens` counts with its expected swaps, and any
-        other with every truck that has yet to come.
+        `opens` has, for each end, the last moment at which a charge could start for it. A shift change that
+        is over by then counts with its expected swaps, and any other with every truck that has yet to come.
         """
         most, slot = np.zeros(len(ends)), len(self._actual) - 1
         for first, after in self._spans:

@@ -12,13 +12,17 @@ _DAYS = 368
 
 
 class GridYear:
-    """A ring buffer with a year of quarter-hour grid loads, so that any tariff's windows can be evaluated."""
+    """Stores the site's grid load in kW for each quarter hour of the last year, in a ring buffer.
+
+    Ratchets and yearly peaks are computed from it, for any tariff's windows.
+    """
 
     def __init__(self) -> None:
         self._days = np.full(_DAYS, -1)
         self._kw = np.zeros((_DAYS, SLOTS_PER_DAY), np.float32)
 
     def add(self, moment: float, kw: float) -> None:
+        """Add `kw` to the load already held for the quarter hour of `moment`."""
         day, quarter = divmod(int(moment // SLOT_S), SLOTS_PER_DAY)
         row = day % _DAYS
         if self._days[row] < day:
@@ -29,8 +33,8 @@ class GridYear:
     def add_all(self, moments: Floats, kw: Floats) -> None:
         """Add each of `kw` to the load already held for the quarter hour of its moment.
 
-        A day more than a year older than the newest may be dropped. A year passed to `add` one value at a
-        time would delay the start.
+        A day more than a year older than the newest may be dropped. This is a bulk `add`, because adding a
+        year one value at a time would delay the daemon's start.
         """
         days, quarters = np.divmod((moments // SLOT_S).astype(np.int64), SLOTS_PER_DAY)
         rows, before = days % _DAYS, self._days.copy()

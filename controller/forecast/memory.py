@@ -39,7 +39,10 @@ _END_SLACK_S = 600
 
 
 class Past(NamedTuple):
-    """Recent history, with one value for each quarter hour, oldest first. The last is the current one."""
+    """The site's recent grid, solar and building kW, and the share of the time that the daemon was running.
+
+    Each array has one value for each quarter hour, oldest first. The last is the current one.
+    """
 
     starts: Floats
     watched: Floats
@@ -51,7 +54,7 @@ class Past(NamedTuple):
 
 
 class Memory:
-    """The history that forecasts learn from, in a ring buffer of quarter hours that spans `RECALL_S`.
+    """The last eight weeks of swaps and power readings, by quarter hour, from which forecasts learn.
 
     It also holds the prices, the solar forecast, recent charges, and a year of grid load for demand charges.
     """
@@ -107,7 +110,7 @@ class Memory:
         self._grid_year.add_all(grid_kw.starts, grid_kw.values)
 
     def forget(self, now: float) -> None:
-        """Drop what is older than `RECALL_S`, and what lies after `now` because the clock has stepped back.
+        """Drop history that is over eight weeks old, or that lies after `now` because the clock stepped back.
 
         Future prices and solar forecasts are kept, and so is the past year's grid load.
         """
@@ -133,7 +136,11 @@ class Memory:
         return twin
 
     def past(self, now: float, days: int) -> Past:
-        """Return the current quarter hour and the `days` whole days before it."""
+        """Return the grid, solar and building kW in each quarter hour of the last `days` days, oldest first.
+
+        The current quarter hour comes last. The result also has the share of each in which the daemon was
+        running.
+        """
         numbers = _numbers_until(now, days)
         sums = self._recall(self._sums, numbers)
         with np.errstate(invalid="ignore"):
@@ -142,11 +149,17 @@ class Memory:
         return Past((numbers * SLOT_S).astype(np.float64), watched, sums[_GRID_KW], solar_kw, building_kw)
 
     def watched(self, now: float, days: int) -> Floats:
-        """Return only `past(now, days).watched`, which is several times faster."""
+        """Return the share, from 0 to 1, of each quarter hour in which the daemon was running, oldest first.
+
+        It covers the last `days` days and the current quarter hour, and is several times faster than `past`.
+        """
         return np.minimum(self._recall(self._sums[_WATCHED_S], _numbers_until(now, days)) / SLOT_S, 1)
 
     def swaps(self, kind: BatteryType, now: float, days: int) -> Floats:
-        """The type's swaps in each quarter hour of `past`."""
+        """Return the type's number of swaps in each quarter hour of the last `days` days, oldest first.
+
+        The current quarter hour comes last. Swaps recorded under the type's old name are included.
+        """
         numbers = _numbers_until(now, days)
         counts = np.zeros(len(numbers))
         for name in {kind.name, kind.was} & self._swaps.keys():
@@ -162,11 +175,17 @@ class Memory:
         return list(logs.values())
 
     def paid_kw(self, site: Site, now: float) -> tuple[float, ...]:
-        """For each of the site's demand charges, the level below which more load costs nothing this month."""
+        """For each of the site's demand charges, the grid import in kW up to which its bill does not rise.
+
+        That is set by the contracted power, this month's peak so far, and any ratchet or yearly peak.
+        """
         return paid_levels(site, now, self._grid_year.kw_of)
 
     def months_on_record(self, site: Site, now: float) -> int:
-        """The number of months for which a higher yearly peak would be billed."""
+        """Return the number of months for which a rise of this year's peak would be billed.
+
+        They run to December from the year's first month with a recorded load, or else from this month.
+        """
         return months_on_record(site, now, self._grid_year.kw_of)
 
     def profile_kwh(self, kind: BatteryType) -> tuple[float, ...]:

@@ -16,16 +16,18 @@ _UNLIKE_DAY_WEIGHT = 0.005
 
 
 class Shape(NamedTuple):
+    """The expected and the highest value of a quantity, such as a load, in each of a series of times."""
+
     mean: Floats
     highest: Floats
 
 
 def like_recent_days(zone: ZoneInfo, moments: Floats, values: Floats, coming: Floats) -> Shape:
-    """Return the mean and the highest past value at the time of day of each `coming` moment.
+    """Forecast a quantity at each `coming` moment, as its past mean and maximum at that local time of day.
 
-    `moments` are the times of the past `values`, oldest first. The mean weighs recent days more. Working days
-    and weekends are kept apart. NaN in `values` is a gap, and at least one must be known. Working days are
-    Monday to Friday. A time of day with no past value gets the mean and the highest of all values.
+    `moments` are the times of the past `values`, oldest first. The mean weighs recent days more. Monday to
+    Friday and weekends are kept apart. NaN in `values` is a gap, and at least one must be known. A time of
+    day with no past value gets the mean and the highest of all values.
     """
     known = ~np.isnan(values)
     moments, values = moments[known], values[known]

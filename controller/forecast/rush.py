@@ -23,10 +23,10 @@ RECENT_S = np.array([2.0, 4.0, 8.0, 16.0]) * HOUR
 
 
 class Workload:
-    """Computes the extra swaps that more work than usual would bring, for one type.
+    """Computes the extra swaps of one battery type that a given fraction more work than usual would bring.
 
-    `usual` has the usual swaps in each quarter hour of `starts`, and `at_work` says whether trucks work in
-    it.
+    The rush margin is sized from them. `usual` has the usual swaps in each quarter hour of `starts`, and
+    `at_work` says whether trucks work in it.
     """
 
     def __init__(self, starts: Floats, usual: Floats, at_work: NDArray[np.bool_]) -> None:
@@ -36,7 +36,7 @@ class Workload:
         self._worked_until_break_s = np.maximum.accumulate(np.where(at_work, 0, self._worked_s))
 
     def extra_swaps(self, share: float, begins: Floats, moments: Floats) -> Floats:
-        """The extra swaps by each moment, if there is `share` more work from the matching time in `begins`.
+        """Return the extra swaps by each of `moments`, with `share` more work from its time in `begins` on.
 
         A `share` of 0.3 means 30% more. More work brings either more swaps or the same swaps sooner. The
         result is the larger of the two.
@@ -46,12 +46,18 @@ class Workload:
         return extra
 
     def _swaps_ahead(self, moments: Floats) -> Floats:
-        """`[hours ahead, moment]`: the usual swaps until a few hours of work after each moment."""
+        """Return the cumulative usual swaps up to 0, 1, 2, 3 and 4 working hours after each of `moments`.
+
+        The result is a matrix `[hours ahead, moment]`.
+        """
         worked_s = np.interp(moments, self._starts, self._worked_s)
         return np.interp(worked_s + _EXTRA_SWAPS_EARLY_S, self._worked_s, self._swaps)
 
     def _brought_forward(self, share: float, moments: Floats) -> Floats:
-        """The later swaps that come before each moment, after `share` more work since the last break."""
+        """Return, for each moment, how many later swaps would already have come if trucks worked harder.
+
+        With the fraction `share` more work since the last break, batteries run down sooner.
+        """
         slots = self._starts.searchsorted(moments, "right") - 1
         since_break_s = (self._worked_s[slots] - self._worked_until_break_s[slots]) * self._at_work[slots]
         ahead_s = share * np.minimum(since_break_s, SHIFT_S / (1 + share))
@@ -84,7 +90,10 @@ class ExtraShift:
         self._in_a_week = float(usual[-7 * SLOTS_PER_DAY :].sum())
 
     def extra_swaps(self, share: float, moments: Floats) -> Floats:
-        """The swaps of that day's extra shift by each moment, capped at `share` of a usual week's swaps."""
+        """Return, for each moment, the extra swaps that an unannounced shift would bring so far that day.
+
+        That is 0 on a usual working day, and is capped at the fraction `share` of a usual week's swaps.
+        """
         slots = self._starts.searchsorted(moments) - 1
         extra: Floats = np.minimum(self._extra[slots], share * self._in_a_week)
         return extra
@@ -103,7 +112,11 @@ class ExtraShift:
 
 
 def extra_shift_of(zone: ZoneInfo, starts: Floats, usual: Floats) -> ExtraShift:
-    """Return the `ExtraShift` of these usual swaps. All replans within a quarter hour share one."""
+    """Return an `ExtraShift`, which computes the swaps of an unannounced shift on a usually idle day.
+
+    `usual` has the usual swaps in the quarter hours at `starts`. The result is cached, so all replans within
+    a quarter hour share one.
+    """
     return _cached_extra_shift(zone, float(starts[0]), usual.tobytes())
 
 
@@ -114,7 +127,10 @@ def _cached_extra_shift(zone: ZoneInfo, first: float, usual_bytes: bytes) -> Ext
 
 
 class Pace(NamedTuple):
-    """How the swaps compare with the usual ones, in each of the times of `RECENT_S`."""
+    """How many more swaps than usual came in the last 2, 4, 8 and 16 hours, for detecting a rush.
+
+    `spread` is the standard deviation of each excess on ordinary days.
+    """
 
     excess: Floats
     """How many more came than usual."""
@@ -122,14 +138,18 @@ class Pace(NamedTuple):
     """The standard deviation of that excess on ordinary days."""
 
     def passes(self, allowed: Floats | float, spreads: float) -> bool:
-        """Whether any excess is above the `allowed` swaps by more than `spreads` standard deviations."""
+        """Whether the swaps above the usual number exceed `allowed` plus `spreads` standard deviations.
+
+        It is enough that they do so in one of the recent periods. `allowed` is one number, or one for each.
+        """
         return bool((self.excess > allowed + spreads * self.spread).any())
 
 
 def pace_of(actual: Floats, due: Floats, dispersion: float) -> Pace:
-    """Compare the swaps that came, `actual`, with the usual ones, `due`, over each time of `RECENT_S`.
+    """Return how many more swaps came than usual in the last 2, 4, 8 and 16 hours, with standard deviations.
 
-    Both have a value for each quarter hour up to now. `dispersion` is the swaps' variance over their mean.
+    `actual` has the swaps that came and `due` the usual ones, for each quarter hour up to now. `dispersion`
+    is the swaps' variance over their mean.
     """
     slots = (RECENT_S // SLOT_S).astype(int)
     came, usual = actual[::-1].cumsum()[slots], due[::-1].cumsum()[slots]

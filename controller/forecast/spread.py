@@ -19,7 +19,11 @@ Spans = Sequence[tuple[float, float]]
 
 
 class Count(NamedTuple):
-    """The swaps from now until the middle of each band."""
+    """The probability distribution of the number of swaps from now until the middle of each band.
+
+    Swaps before the band's lead time are taken as certain (`settled`). Those within it have a `mean`, a
+    `variance` and a `skew`.
+    """
 
     settled: Floats
     """The mean number that come before the band's lead time opens."""
@@ -30,7 +34,10 @@ class Count(NamedTuple):
     """From 0 for regular swaps, which give a normal curve, to 1 for random ones, which lean to the right."""
 
     def chances(self) -> Floats:
-        """`[k, band]`: the chance that more than k trucks have come."""
+        """Return a matrix `[k, band]` of the probability that more than k trucks have come by that band.
+
+        Probabilities that are very near 0 or 1 are rounded to them.
+        """
         settled, mean, variance, skew = self
         spread = np.sqrt(variance)
         beyond = np.arange(math.ceil((settled + mean + 6 * spread + 4 * skew).max()))[:, None] + 0.5 - settled
@@ -47,10 +54,10 @@ class Count(NamedTuple):
 
 
 def lead_times_open(edges: Floats, lead_s: float, stuck: Spans) -> Floats:
-    """For each band, the last moment at which a charge can still be started for it, or now.
+    """Return, for each band between `edges`, the last moment to start a charge that is ready for it.
 
-    That is `lead_s` before the band's middle, or the start of a `stuck` span that contains that moment.
-    `stuck` are the times in which no further charge could be started, however many trucks had come.
+    That is `lead_s` before the band's middle, but never before now, the first edge. `stuck` are the spans in
+    which no further charge could be started, so a moment within one moves back to its start.
     """
     opens = (edges[:-1] + edges[1:]) / 2 - lead_s
     for start, end in sorted(stuck, key=lambda span: -span[1]):
@@ -60,17 +67,21 @@ def lead_times_open(edges: Floats, lead_s: float, stuck: Spans) -> Floats:
 
 
 def swaps_since(now: float, starts: Floats, swaps: Floats, moments: Floats) -> Floats:
-    """The sum from now until each moment, of the swaps in the quarter hours with these starts."""
+    """Return the cumulative number of swaps from `now` until each of `moments`, or 0 for an earlier moment.
+
+    `swaps` has the number in each quarter hour at `starts`, and is spread evenly within each.
+    """
     totals = np.interp(np.append(now, moments), starts, swaps.cumsum() - swaps)
     since: Floats = np.maximum(totals[1:] - totals[0], 0)
     return since
 
 
 def count_of(starts: Floats, usual: Usual, typical: float, edges: Floats, opens: Floats) -> Count:
-    """Return the mean and variance of the swaps from now until the middle of each band between `edges`.
+    """Return the distribution of the number of swaps from now until the middle of each band between `edges`.
 
-    `usual` covers the quarter hours at `starts`. `typical` is the result of `typical_window`, and `opens`
-    that of `lead_times_open`.
+    `usual` has the expected swaps in the quarter hours at `starts`. `opens` is the last moment to start a
+    charge for each band, and only swaps after it count as uncertain. `typical` is the usual number of swaps
+    within one lead time.
     """
     moments, bands = np.concatenate([opens, (edges[:-1] + edges[1:]) / 2, edges]), len(opens)
     swaps = swaps_since(edges[0], starts, usual.swaps, moments)

@@ -11,7 +11,10 @@ _MOST_TRUCKS = 3000
 
 
 class TruckCharges:
-    """Keeps the last charges after work of each truck and each type, and the last top-ups."""
+    """The recent charges of parked trucks, from which their usual need is learned.
+
+    It keeps a limited number of charges after work for each truck and each type, and the top-ups apart.
+    """
 
     def __init__(self) -> None:
         self._logs: dict[tuple[str, str | None], tuple[TruckCharge, ...]] = {}
@@ -19,9 +22,10 @@ class TruckCharges:
         self.top_ups: tuple[TruckCharge, ...] = ()
 
     def add(self, charge: TruckCharge) -> None:
-        """Keep a charge, unless it was too short to count or, being no top-up, was not timed.
+        """Record a parked truck's charge, as a top-up or among its truck's and type's charges after work.
 
-        A charge after work replaces an earlier record of the same stay. A full log drops its oldest charge.
+        A charge of under ten minutes is ignored, and so is one of unknown length unless it is a top-up that
+        started. A charge after work replaces an earlier record of the same stay. A full log drops its oldest.
         """
         is_untimed_top_up = charge.top_up and charge.charging_s is None and charge.started is not None
         if (charge.charging_s or 0.0) < LEAST_CHARGE_S and not is_untimed_top_up:
@@ -37,10 +41,10 @@ class TruckCharges:
             del self._logs[next(iter(self._logs))]
 
     def of(self, kind: BatteryType, name: str | None) -> tuple[TruckCharge, ...]:
-        """Return the last few charges after work of the truck or charger `name`, or with None of the type.
+        """Return the recent charges after work of the truck or charger `name`, oldest first.
 
-        Top-ups are not among them, but in `top_ups`. A charge is found by its charger only if it names no
-        truck.
+        With `name` None, return those of the whole type. Top-ups are left out. A charge is found by its
+        charger only if it names no truck.
         """
         return self._logs.get((kind.was or "", name), ()) + self._logs.get((kind.name, name), ())
 

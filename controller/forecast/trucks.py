@@ -24,6 +24,8 @@ _APART_S = 1e11
 
 
 class Due(NamedTuple):
+    """A correction to a type's usual swaps, from the time at which each of its trucks last swapped."""
+
     extra: Floats
     """For each quarter hour, how many more swaps than usual are due. It may be negative."""
     explained: float
@@ -31,7 +33,11 @@ class Due(NamedTuple):
 
 
 class _Trucks:
-    """The swaps of all trucks in one array, sorted by truck and then by time."""
+    """Indexes the trucks' past swaps, to look up how much work each had done since its last swap at any time.
+
+    Work is measured by `clock`, the type's cumulative usual swaps at `starts`. `runs` has the work between
+    each two consecutive swaps of a truck.
+    """
 
     def __init__(self, logs: Sequence[Sequence[float]], starts: Floats, clock: Floats) -> None:
         self._starts, self._clock, self._count = starts, clock, len(logs)
@@ -43,7 +49,11 @@ class _Trucks:
         self.runs = np.diff(self._swapped)[np.diff(self._truck) == 0]
 
     def ages_at(self, origins: Floats) -> Floats:
-        """`[truck, origin]`: the time since its last swap, and infinity where none is known."""
+        """Return `[truck, origin]`: the work that each truck had done since its last swap, at each time.
+
+        Work is counted in the type's usual swaps, not in seconds. It is infinite where no earlier swap is
+        known.
+        """
         trucks = np.arange(self._count)[:, None]
         last = self._keys.searchsorted(trucks * _APART_S + origins, "right") - 1
         ages = np.interp(origins, self._starts, self._clock) - self._swapped[last]
@@ -53,12 +63,12 @@ class _Trucks:
 def trucks_due(
     logs: Sequence[Sequence[float]], starts: Floats, usual: Floats, actual: Floats, now: float, lead_s: float
 ) -> Due | None:
-    """Return the correction to the usual swaps, or None where the trucks' last swaps predict nothing.
+    """Return how many more or fewer swaps than usual are due in each quarter hour, given each truck's last.
 
     `logs` has each truck's recent swap times. `usual` has the usual swaps in the quarter hours at `starts`.
     `actual` has the real swaps in those up to now, and NaN where the daemon was not running. The correction
-    is scaled by how well it would have predicted `actual`, `lead_s` ahead. The result is also None if the
-    logs are too short to test that.
+    is scaled by how well it would have predicted `actual`, `lead_s` ahead. Returns None if the trucks swap
+    too irregularly, or if the logs are too short to test that.
     """
     clock = usual.cumsum() - usual
     trucks = _Trucks(logs, starts, clock)

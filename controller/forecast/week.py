@@ -30,7 +30,7 @@ _BLOCKS = 8
 
 
 class Usual(NamedTuple):
-    """The swaps to expect of one battery type, from its history."""
+    """One battery type's expected swaps per quarter hour, with how well known and how variable they are."""
 
     swaps: Floats
     """The expected number of swaps in each quarter hour."""
@@ -44,7 +44,7 @@ class Usual(NamedTuple):
 
 @dataclass(frozen=True)
 class _Lesson:
-    """All inputs of the learning, in a hashable form that serves as a cache key."""
+    """Everything from which the usual week of swaps is learned, in a hashable form that is the cache key."""
 
     zone: ZoneInfo
     calendar: tuple[CalendarEntry, ...]
@@ -84,9 +84,10 @@ def usual_swaps(
 
 
 def _learning_ends(site: Site, memory: Memory, now: float) -> float:
-    """The last quarter hour to learn from. It moves in steps, so that many replans share one result.
+    """Return the start of the last quarter hour of history from which the usual week is learned.
 
-    The last hours are left out, or a running rush would teach that it is usual. A new site needs them.
+    That is 16 to 24 hours ago, or a running rush would teach that it is usual. A new site learns up to the
+    last whole hour. The result moves in steps, so that many replans share one learned week.
     """
     settled = (now - _UNSETTLED_S) // _LEARNING_STEP_S * _LEARNING_STEP_S - SLOT_S
     is_new = not any(memory.swaps(kind, settled - 7 * DAY, 14).any() for kind in site.battery_types)
@@ -106,7 +107,10 @@ def _learn(lesson: _Lesson) -> dict[str, Usual]:
 
 
 class _Timeline:
-    """The remembered quarter hours and the coming ones, each with its place in the site's week."""
+    """Learns each type's usual swaps, by mapping past and coming quarter hours to a weekday and time of day.
+
+    It applies the calendar, leaves out idle days, pools similar weekdays, and weighs recent days more.
+    """
 
     def __init__(self, lesson: _Lesson, watched: Floats, swaps: Floats, past_slots: int) -> None:
         slots = np.arange(float(lesson.slots))

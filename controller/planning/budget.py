@@ -21,7 +21,10 @@ class OutOfTime(Exception):
 
 
 class Budget(Protocol):
-    """The effort that one search may still spend. Each method raises `OutOfTime` if none is left."""
+    """The interface through which a plan search runs its solver, so that its time or work is limited.
+
+    Each method uses up some of the budget, and raises `OutOfTime` if none is left.
+    """
 
     def solve_lp(self, highs: highspy.Highs, program: Program) -> None:
         """Run the simplex method on `highs`, which holds `program`, until it ends or the budget does."""
@@ -30,7 +33,7 @@ class Budget(Protocol):
         """Run branch and bound on `highs`, which holds `program`, until it ends or the budget does."""
 
     def take_beam_step(self, cells: int) -> None:
-        """Allow one step of the beam search, on a matrix with this many cells."""
+        """Charge the budget for one beam search step on a matrix of `cells` entries, or raise `OutOfTime`."""
 
 
 BudgetKind = Callable[[float], Budget]
@@ -38,7 +41,10 @@ BudgetKind = Callable[[float], Budget]
 
 
 class Deadline:
-    """A budget of real time from now. How far a search gets depends on the machine and its load."""
+    """A solver `Budget` that runs out a given number of real seconds after it is created.
+
+    How far a search gets within it depends on the machine and its load.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + seconds
@@ -60,7 +66,11 @@ class Deadline:
 
 
 class WorkBudget:
-    """A budget of the work that takes about `seconds`. A search gets equally far on every run."""
+    """A solver `Budget` that counts work, such as simplex iterations, instead of reading a clock.
+
+    It allows about the work that a small computer does in the given seconds, and then raises `OutOfTime`. So
+    a search gets equally far on every run, and simulations are repeatable.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._left_s = seconds

@@ -15,7 +15,7 @@ from controller.planning.quotes import TIE
 
 
 class Priced(NamedTuple):
-    """A plan's charges with their evaluation, and the method that made them."""
+    """A plan's charges on named chargers, their evaluated costs, and the method (greedy or optimal) used."""
 
     method: Method
     charges: tuple[Charge, ...]
@@ -23,6 +23,10 @@ class Priced(NamedTuple):
 
 
 def named(layout: Layout, method: Method, counts: Counts, previous: Sequence[Charge]) -> Priced:
+    """Assign batteries and chargers to the aggregated plan `counts`, and evaluate the resulting charges.
+
+    Batteries keep their places in `previous` where they can. Raises `InvalidPlan` if a rule is broken.
+    """
     return _priced(layout, method, name_charges(layout, counts, previous))
 
 
@@ -31,10 +35,10 @@ def _priced(layout: Layout, method: Method, charges: tuple[Charge, ...]) -> Pric
 
 
 class Drafts:
-    """Makes starting plans by greedy passes, and keeps the cheapest.
+    """Makes the starting plans for the exact search, by greedy passes, and keeps the cheapest so far.
 
-    The constructor prices `previous`, and runs `passes` passes, or all if None. On a tie the earlier plan is
-    kept, which is the previous plan if that is still valid.
+    The constructor prices the `previous` plan if that is still valid, and runs `passes` passes, or all if
+    None. On a tie the earlier plan is kept, so the previous plan wins.
     """
 
     def __init__(self, layout: Layout, previous: Sequence[Charge], passes: int | None) -> None:
@@ -58,21 +62,31 @@ class Drafts:
                 self._cheapest, self._named = draft, None
 
     def further(self) -> Iterator[Costed]:
-        """Run the remaining greedy passes, and yield the cheapest plan if it beats the earlier ones."""
+        """Run the remaining greedy passes, and yield the new cheapest plan, or nothing if none was better.
+
+        This is a generator, so the passes run only if the caller iterates.
+        """
         before = self._cheapest
         self.make()
         if self._cheapest is not None and self._cheapest is not before:
             yield self._cheapest
 
     def cheapest_in(self, layout: Layout) -> Costed | None:
-        """Return the cheapest plan, if any, as counts in the groups and pools of `layout`."""
+        """Return the cheapest starting plan so far and its cost, or None if there is no plan yet.
+
+        The plan is given as counts of charges by the groups and pools of `layout`, which may aggregate the
+        problem differently from the layout that the plan was made in.
+        """
         if layout is self.layout:
             return self._cheapest
         best = self.best()
         return None if best is None else Costed(layout.count(best.charges), best.price.cost)
 
     def best(self, method: Method = "greedy") -> Priced | None:
-        """Return the cheapest plan, if any, evaluated, with its chargers assigned and labelled `method`."""
+        """Return the cheapest starting plan so far, with named chargers and its costs, or None without one.
+
+        `method` only labels the result. No further pass is run.
+        """
         if self._named is None and self._cheapest is not None:
             self._named = named(self.layout, method, self._cheapest.counts, self.previous)
         return None if self._named is None else self._named._replace(method=method)

@@ -23,7 +23,7 @@ def drawn_kwh(profile_kwh: Series, start: int, elapsed: float) -> Floats:
 
 @dataclass(frozen=True)
 class EnergyCost:
-    """The cost of a load, and its split into solar and grid energy in each band."""
+    """The total cost of a load, with demand charges, and the solar and grid kWh that it uses in each band."""
 
     cost: float
     solar_kwh: Floats
@@ -31,7 +31,10 @@ class EnergyCost:
 
 
 class PeakHeadroom(NamedTuple):
-    """A `Peak` with the load of the running charges taken off its headroom."""
+    """One demand charge as the planner prices it, after the running charges have taken their headroom.
+
+    `price` is per kWh by which the planned load exceeds `headroom_kwh` in its worst band.
+    """
 
     price: float
     headroom_kwh: Floats
@@ -39,7 +42,7 @@ class PeakHeadroom(NamedTuple):
 
 
 class Supply:
-    """Prices loads, from a problem's prices, sun, fixed loads and limits, which it holds as arrays.
+    """Holds a problem's prices, sun, running load and limits as arrays by band, and prices planned loads.
 
     The constructor fills in defaults, and raises `ValueError` for a series of the wrong length or with an
     invalid number. Where running charges exceed the grid limit, `limit_kwh` is raised to their load.
@@ -71,7 +74,11 @@ class Supply:
         """True under a grid limit or a demand charge, where charges compete for power."""
 
     def excess_kwh(self, planned_kwh: Floats) -> list[float]:
-        """Return, for each of `peaks`, the load's largest excess over the headroom, in kWh per whole band."""
+        """Return, for each demand charge in `peaks`, the most by which `planned_kwh` exceeds its headroom.
+
+        That is the excess of the worst band, in kWh, or 0. A partly elapsed first band is scaled to a whole
+        one.
+        """
         return [
             max(float(((planned_kwh - peak.headroom_kwh) / self.shares).max()), 0.0) for peak in self.peaks
         ]
@@ -95,10 +102,10 @@ class Supply:
         return EnergyCost(cost, solar, grid)
 
     def _shave_peak(self, load: Floats, solar: Floats, usable: Floats, premium: Floats) -> Floats:
-        """Return the solar kWh per band, raised where a lower demand charge repays its extra cost.
+        """Return the solar kWh to use in each band, raised where a lower demand charge repays its extra cost.
 
-        `solar` is the kWh used so far, `usable` the most that can be, and `premium` the solar price less the
-        grid price.
+        All arguments are by band. `load` is the site's kWh, `solar` the solar kWh used so far, `usable` the
+        most that can be, and `premium` the solar price less the grid price.
         """
         lowest = max(self.peak_paid_kwh, float((load - usable).max()))
         grid = load - solar

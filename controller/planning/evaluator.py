@@ -23,7 +23,11 @@ from controller.planning.problem import BatteryType, Charge, Floats, Ints, Inval
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A valid plan's costs and load. `cost` is `energy_cost` plus `delay_cost` plus `penalty_cost`."""
+    """A valid plan's costs, and the solar and grid kWh that it uses in each band.
+
+    `cost` is the sum of `energy_cost`, `delay_cost` for waiting trucks, and `penalty_cost` for batteries that
+    start late or stay empty.
+    """
 
     cost: float
     energy_cost: float
@@ -37,7 +41,10 @@ class Evaluation:
 
 
 def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
-    """Price the charges, or raise `InvalidPlan` with the rule that they break."""
+    """Check a plan's charges against the problem's rules, and return their costs and kWh in each band.
+
+    Raises `InvalidPlan` with the rule that they break, such as a busy charger or the grid limit.
+    """
     occupancy = _Occupancy(problem, charges)
     return _price(
         occupancy, Supply(problem), [shortage_costs(problem, kind) for kind in problem.battery_types]
@@ -47,7 +54,11 @@ def evaluate(problem: Problem, charges: Iterable[Charge]) -> Evaluation:
 def evaluate_with(
     problem: Problem, supply: Supply, shortage: list[Floats], charges: Iterable[Charge]
 ) -> Evaluation:
-    """Do the same as `evaluate`, reusing a precomputed `Supply` and each type's `shortage_costs`."""
+    """Check and price a plan's charges, or raise `InvalidPlan` with the rule that they break.
+
+    This is a faster `evaluate`, for callers that already have the problem's `supply` and, in `shortage`, each
+    battery type's `shortage_costs`.
+    """
     return _price(_Occupancy(problem, charges), supply, shortage)
 
 
@@ -66,9 +77,9 @@ def _price(occupancy: "_Occupancy", supply: Supply, shortage: list[Floats]) -> E
 
 
 class _Occupancy:
-    """The charger occupancy, load and ready times that result from a list of charges.
+    """Checks a plan's charges, and works out each charger's busy bands, the load, and the ready bands.
 
-    The constructor raises `InvalidPlan` if the charges break a rule.
+    The constructor does all this, and raises `InvalidPlan` if the charges break a rule.
     """
 
     def __init__(self, problem: Problem, charges: Iterable[Charge]) -> None:

@@ -15,13 +15,13 @@ _FEW_CHARGES = 5
 def justified_excess(
     layout: Layout, planned_kwh: Floats, relaxed_kwh: Floats, open_cost: float | None
 ) -> list[float]:
-    """Return, for each peak, the kWh per band of the plan's excess that are surely worth their price.
+    """Return, for each demand charge, how far the plan may exceed its headroom, in kWh per band.
 
-    `planned_kwh` and `relaxed_kwh` are the loads of the plan and of the LP relaxation. `open_cost` is the
-    plan's distance from the lower bound. An excess above the relaxation's counts if it costs more than that
-    distance, and so cannot be the search's mistake. It also counts where the headroom holds only a few
-    charges, as the relaxation is poor there. It never counts if `open_cost` is None, which means that the
-    search was cut short.
+    `planned_kwh` and `relaxed_kwh` are the loads by band of the plan and of the LP relaxation. The result is
+    the smaller of their excesses, as more may be the search's mistake. It is the plan's whole excess if the
+    difference costs more than `open_cost`, the plan's cost less the lower bound, or if the headroom holds
+    only a few charges, where the relaxation is poor. Neither exception applies if `open_cost` is None, which
+    means that the search was cut short.
     """
     supply = layout.supply
     largest_kwh = max((max(group.profile_kwh) for group in layout.groups), default=0.0)

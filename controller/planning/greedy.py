@@ -20,6 +20,7 @@ _LATE_BANDS = 4
 
 
 def is_paper_problem(problem: Problem) -> bool:
+    """Whether the problem is as the paper defines it: known requests, no named batteries, none optional."""
     return not any(
         kind.empties or kind.demand is not None or kind.left_empty_cost is not None
         for kind in problem.battery_types
@@ -27,13 +28,13 @@ def is_paper_problem(problem: Problem) -> bool:
 
 
 def greedy_counts(layout: Layout, previous: Counts) -> Iterator[Counts]:
-    """Yield one candidate plan for each greedy pass that places every required charge.
+    """Yield a plan, as counts by group, pool and start, for each greedy pass that places all it must.
 
     A battery that waits for a cheap band may take the charger or power that a later battery needs, which a
     single pass cannot foresee. So if batteries competed, a second pass penalises late starts. While some are
     still late or many are left out, further passes raise the penalty, until each battery starts as early as
-    it can. A problem of the paper's form gets only the paper's pass, unless that fails.
-    The `previous` plan only breaks ties.
+    it can. A problem of the paper's form gets only the paper's pass, unless that fails. The `previous` plan
+    only breaks ties.
     """
     paper = is_paper_problem(layout.problem)
     queue = _queue(layout, by_type=paper)
@@ -60,7 +61,11 @@ class _QueueEntry(NamedTuple):
 
 
 def _queue(layout: Layout, *, by_type: bool) -> list[_QueueEntry]:
-    """Return the batteries in placement order: `by_type` as in the paper, or pinned and urgent first."""
+    """Return the empty batteries in the order in which a greedy pass gives them their starts.
+
+    With `by_type` that is the paper's order: type by type, the highest cost of waiting first. Otherwise
+    pinned batteries come first, and then the most urgent.
+    """
     keyed: list[tuple[tuple[float, ...], _QueueEntry]] = []
     for number, kind in enumerate(layout.problem.battery_types):
         members = [
@@ -86,7 +91,7 @@ def _queue(layout: Layout, *, by_type: bool) -> list[_QueueEntry]:
 
 
 class _Pass:
-    """One greedy pass over all batteries.
+    """Builds one plan, by giving each battery in turn the cheapest start and charger pool still free.
 
     Sets of pools are bit masks, so that a thousand chargers are searched as fast as one.
     """
@@ -110,7 +115,10 @@ class _Pass:
         self.fitting = [(pools & ~solar, pools & solar) for pools in fitting]
 
     def run(self, queue: list[_QueueEntry]) -> bool:
-        """Place the queue's batteries in order, in `counts`. Return False if a required charge is missing."""
+        """Give each battery of the queue its cheapest free start, and record the plan in `self.counts`.
+
+        A battery with no worthwhile start is skipped. Returns whether every required charge was placed.
+        """
         needed = self.layout.needed
         placed, skipped = [0] * len(needed), [0] * len(needed)
         for index, member, rank in queue:
@@ -130,10 +138,11 @@ class _Pass:
         return all(need in (None, count) for need, count in zip(needed, placed, strict=True))
 
     def _cheapest(self, index: int, earliest: int, quote: Quote) -> tuple[int, int] | None:
-        """Return the cheapest free (pool, start) for a battery of group `index`, or None.
+        """Return the cheapest (pool, start band) with a free charger for a battery of group `index`, or None.
 
-        Ties go to the previous plan, and then to the first charger or the first band.
-        Also advances `quote.taken`, and sets `crowded` if a start has no free charger.
+        `quote` has the cost of each start from band `earliest` on. Ties go to the previous plan, and then to
+        the first charger or the first band. Also advances `quote.taken` past starts that have no free
+        charger, and sets `crowded` if it meets one.
         """
         group, pools, width = self.layout.groups[index], self.fitting[index], len(quote.costs) // 2
         ceiling = 1e300  # under infinity, which marks the starts that are ruled out

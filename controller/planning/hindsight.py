@@ -25,7 +25,10 @@ _SMALLEST_TERMS = 0.1
 
 @dataclass(frozen=True)
 class Stream:
-    """All the empty batteries of a period that have the same type and charge profile."""
+    """The supply of empty batteries of one type and charge profile, as input to the hindsight programme.
+
+    It says how many have arrived by each time step, and what one charge draws and how long it takes.
+    """
 
     type: str
     profile_kwh: Floats
@@ -38,7 +41,7 @@ class Stream:
 
 @dataclass(frozen=True)
 class Need:
-    """The demand for charged batteries of one type over the period."""
+    """How many charged batteries of one type are wanted by each time step, and the cost of being short."""
 
     type: str
     wanted: Floats
@@ -49,7 +52,11 @@ class Need:
 
 @dataclass(frozen=True)
 class Choice:
-    """`count` charges that each have their own charger, and are made in one of a few ways."""
+    """`count` identical charges, such as parked trucks', for which the hindsight programme picks a start.
+
+    Each has its own charger. Each alternative is one row of `kwh`, with its own `penalty`. The programme may
+    split the charges among the alternatives in fractions.
+    """
 
     first: int
     kwh: Floats
@@ -71,7 +78,10 @@ class MeteredPeak(Peak):
 
 @dataclass(frozen=True)
 class KnownPeriod:
-    """The input to `cheapest_way`: a period whose prices and swaps are all known. Series are per step."""
+    """A period whose prices, sun and swaps are all known, as the input to the hindsight programme.
+
+    `cheapest_way` computes its lowest possible cost. Every array has one value for each time step.
+    """
 
     grid_price: Floats
     solar_price: float
@@ -91,7 +101,10 @@ class KnownPeriod:
 
 
 class Hindsight(NamedTuple):
-    """The optimum of a `KnownPeriod`: its cost, and each peak's excess as energy, not power."""
+    """The lowest possible cost of a period with perfect foresight, and the peaks that go with it.
+
+    Each peak is given as its excess over the demand charge's headroom, in kWh per interval and not in kW.
+    """
 
     cost: float
     excess_kwh: list[float]
@@ -103,10 +116,10 @@ class Hindsight(NamedTuple):
 
 
 def cheapest_way(period: KnownPeriod) -> Hindsight:
-    """Solve the period's linear programme, and return its lowest cost and each peak's excess in kWh.
+    """Return the lowest cost of the period's charging with perfect foresight, and each peak's excess.
 
-    The excess is energy per metering interval or step, not power: see `Hindsight.excess_kwh`. Raises `NoPlan`
-    if the programme is not solved.
+    It solves one linear programme, so charges may be fractional. The excess over a demand charge's headroom
+    is in kWh per metering interval or step, not in kW. Raises `NoPlan` if the programme is not solved.
     """
     model = _Model(period)
     # The simplex method is several times slower on such long chains.
@@ -127,18 +140,24 @@ def cheapest_way(period: KnownPeriod) -> Hindsight:
 
 
 class _Excess(NamedTuple):
-    """The variables that hold a peak's excess: one for the maximum, or one for each metering interval."""
+    """The LP columns that hold the kWh above one demand charge's headroom, for reading the solution.
+
+    There is one column for the highest excess, or one for each metering interval where each excess is billed.
+    """
 
     columns: Ints
     unavoidable_kwh: Floats | float = 0.0
 
     def typical_kwh(self, values: Floats) -> float:
+        """Return the mean excess in the solution `values`, weighted by the part that the chargers cause."""
         kwh = values[self.columns]
         weights = np.maximum(kwh - self.unavoidable_kwh, 0)
         return float(kwh @ weights / weights.sum()) if weights.sum() > _NOISE_KWH else 0.0
 
 
 class _Model:
+    """Builds the linear programme of a `KnownPeriod`, in `builder`."""
+
     def __init__(self, period: KnownPeriod) -> None:
         self.builder, self._period, self._steps = Builder(), period, len(period.grid_price)
         self._started = [self._add_stream(stream) for stream in period.streams]
@@ -162,7 +181,10 @@ class _Model:
         return started
 
     def _add_choices(self) -> Ints:
-        """Add the choices, and return the variables of their load. Sparse rows hold its changes."""
+        """Add the period's `Choice`s to the LP, and return the columns of their total kWh in each step.
+
+        The constraints link each step's load to that of the step before, which keeps the matrix sparse.
+        """
         builder = self.builder
         load, changes = (
             builder.columns(self._period.grid_price, np.inf),
@@ -207,7 +229,11 @@ class _Model:
         self.builder.put(rows[sunny], used, -1)
 
     def _add_chargers(self) -> None:
-        """Limit simultaneous charges to the chargers that fit, per set of types and overall."""
+        """Add LP constraints so that no step has more running charges than chargers that fit them.
+
+        There is one for each set of types that a charger serves, and one for all types together. Chargers
+        that parked trucks occupy are not available.
+        """
         chargers, streams = self._period.chargers, self._period.streams
         sets = {frozenset(types) for types in chargers} | {frozenset(stream.type for stream in streams)}
         for types in sorted(sets, key=sorted):
@@ -237,9 +263,9 @@ class _Model:
         return rows
 
     def _rows(self, wanted: NDArray[np.bool_], lower: Floats) -> Ints:
-        """Add a constraint with the bound `lower` for each step where `wanted` is true.
+        """Add an empty LP row with the lower bound `lower[step]` for each step where `wanted` is true.
 
-        Return the row indices, with -1 elsewhere.
+        Returns each step's row index, or -1 where it has none.
         """
         rows = np.full(self._steps, -1)
         rows[wanted] = self.builder.rows(int(wanted.sum()), lower=lower[wanted])
@@ -254,15 +280,18 @@ class _Model:
                 self._put_lagged(rows, started, steps, changes[steps])
 
     def _put_lagged(self, rows: Ints, started: Ints, steps: int, value: float) -> None:
-        """Add to each step's row `value` times the cumulative number of starts `steps` steps earlier."""
+        """Add the term `value * started[t - steps]` to the LP row `rows[t]`, for each time step t.
+
+        `started` has the columns that count the charges started by each step.
+        """
         self.builder.put(rows[steps:], started[: len(rows[steps:])], value)
 
 
 def _require_at_least_norm(builder: Builder, norm: int, columns: Ints) -> None:
-    """Require `norm` to be at least the Euclidean norm of the columns, less at most 2%.
+    """Add LP rows that keep the column `norm` at or above the Euclidean norm of `columns`, within 2%.
 
-    That holds if the terms `column² / norm` add up to at most `norm`. Each term is convex, so its tangents
-    `2 a column - a² norm` bound it from below, and the programme's cost is never too high.
+    That holds if the terms `column² / norm` add up to at most `norm`. Each term is convex, so its tangents `2
+    a column - a² norm` bound it from below, and the programme's cost is never too high.
     """
     terms, total = builder.columns(np.zeros(len(columns)), np.inf), builder.rows(1, upper=0)
     builder.put(total.repeat(len(terms)), terms, 1)

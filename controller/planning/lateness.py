@@ -52,7 +52,11 @@ def delay_cost(shortage: Floats, ready: list[int]) -> float:
 
 
 def cost_of_no_charges(problem: Problem, kind: BatteryType) -> float:
-    """Return a type's left-empty and overdue penalties if none of its batteries is charged."""
+    """Return the penalties that one type incurs if none of its batteries is charged.
+
+    They are those for leaving each battery empty and for missing its deadline. Waiting trucks are not
+    counted.
+    """
     full = left_empty_cost(kind, kind.profile_kwh)
     cost = len(kind.arrivals) * full
     for battery in kind.empties:
@@ -63,9 +67,11 @@ def cost_of_no_charges(problem: Problem, kind: BatteryType) -> float:
 
 
 def profile_of(kind: BatteryType, battery: EmptyBattery | None) -> Series:
+    """Return the kWh in each band of the battery's charge: its own profile, or else its type's."""
     return kind.profile_kwh if battery is None or battery.profile_kwh is None else battery.profile_kwh
 
 
 def left_empty_cost(kind: BatteryType, profile_kwh: Series) -> float:
+    """Return the penalty for leaving out a charge with this profile: the type's, scaled by its energy."""
     full_kwh = sum(kind.profile_kwh)
     return float((kind.left_empty_cost or 0.0) * (sum(profile_kwh) / full_kwh if full_kwh else 1))

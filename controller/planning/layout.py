@@ -21,7 +21,10 @@ _WINDOW = attrgetter("earliest", "latest")
 
 
 class Member(NamedTuple):
-    """One empty battery in a `Group`. `battery` is None for a future arrival."""
+    """One empty battery of a group: its earliest and latest start band, its id, and its pinned charger.
+
+    `battery`, the id, is None for a future arrival, and `charger` is None if it may use any.
+    """
 
     earliest: int
     latest: int
@@ -45,8 +48,8 @@ class Group:
     """Empty batteries that are interchangeable in a plan: the same type, profile and usable pools.
 
     `members` is in ascending order of both `earliest` and `latest`, so it is optimal to give the k-th start
-    to the k-th member.
-    `kind` is the index of the type, and `held_from` is the list that `loading.held_from` returns.
+    to the k-th member. `kind` is the index of the type. `held_from[start]` is the band from which a charge
+    with that start occupies its charger, which is earlier if nobody is there to connect the battery.
     """
 
     kind: int
@@ -97,7 +100,10 @@ class Layout:
         return kwh
 
     def count(self, charges: Iterable[Charge]) -> Counts:
-        """Count the charges by group, pool and start. Charges that do not fit this problem are dropped."""
+        """Aggregate a plan: return its number of charges for each (group index, pool index, start band).
+
+        Charges whose battery, charger or start is not possible in this problem are dropped.
+        """
         group_of = {
             (self.problem.battery_types[group.kind].name, member.battery): index
             for index, group in enumerate(self.groups)
@@ -158,9 +164,10 @@ class Layout:
 
 
 def _chains(members: list[Member]) -> list[list[Member]]:
-    """Split the members into lists that ascend in both `earliest` and `latest`.
+    """Split the batteries into lists, each in ascending order of both earliest and latest start band.
 
-    Future arrivals have no deadline, so they all join the first list.
+    Within such a list it is optimal to start them in order. Future arrivals have no deadline, so they all
+    join the first list.
     """
     chains: list[list[Member]] = []
     for (_, latest), like in groupby(sorted(members, key=_WINDOW), key=_WINDOW):

@@ -26,9 +26,10 @@ MOST_CELLS = 8_000_000
 
 
 class Level(NamedTuple):
-    """A peak variable: a priced column that its rows keep at or above the excess load of every band.
+    """Locates one demand charge in the MIP: the `column` that holds its billed excess, and its `rows`.
 
-    `shares` is the fraction of each band that is still to come.
+    Each band's row keeps that column at or above the band's excess load. `shares` is the fraction of each
+    band that is still to come, and `net_of_solar` says whether solar energy lowers the load.
     """
 
     column: int
@@ -38,7 +39,10 @@ class Level(NamedTuple):
 
 
 class SupplyRows(NamedTuple):
-    """The indices of the program's energy rows and columns. Row arrays are by band, with -1 for no row."""
+    """Where the MIP's solar, grid-limit and peak constraints are, as indices of its rows and columns.
+
+    The row arrays have one entry for each band, which is -1 where the band has no such row.
+    """
 
     solar: Ints
     solar_columns: Ints
@@ -48,7 +52,9 @@ class SupplyRows(NamedTuple):
 
 
 class Model:
-    """The counting MIP for a layout, and the conversions between its variables and plans.
+    """Builds the planner's MIP, whose integers count the charges of each group, pool and start band.
+
+    It also converts between the values of those variables and plans.
 
     The arrays `group`, `kind`, `pool` and `start` describe the integer columns. Each (group, pool, start) of
     the previous plan has a duplicate column at the end, bounded by that plan's count. `preference` is a
@@ -118,13 +124,17 @@ class Model:
         return Model(Layout(replace(problem, battery_types=kinds, attended=None)), Counter())
 
     def counts(self, values: Floats) -> Counts:
+        """Convert the integer columns' values into a plan: the charges for each (group, pool, start)."""
         counts: Counts = Counter()
         for column in np.flatnonzero(values > 0.5).tolist():
             counts[self._cells[column]] += round(values[column])
         return counts
 
     def load_kwh(self, values: Floats) -> Floats:
-        """Return the load in each band for these values of the integer columns, which may be fractional."""
+        """Return the kWh that the planned charges draw in each band, without the running ones.
+
+        `values` has the number of charges for each integer column, and may be fractional.
+        """
         load_kwh = np.zeros(self._bands + 1)
         for index, group in enumerate(self._layout.groups):
             columns = np.flatnonzero((self.group == index) & (values > 0))
@@ -133,6 +143,7 @@ class Model:
         return load_kwh[:-1]
 
     def values(self, counts: Counts) -> Floats:
+        """Convert a plan's charges for each (group, pool, start) into the integer columns' values."""
         values = np.zeros(self.program.integers)
         for cell, count in counts.items():
             values[self._column_of[cell]] = count
@@ -142,7 +153,7 @@ class Model:
         return values
 
     def _band_rows(self, wanted: NDArray[np.bool_], upper: Floats) -> Ints:
-        """Add a constraint for each band where `wanted` is true, and return the row indices by band.
+        """Add an empty MIP row, bounded by `upper`, for each `wanted` band, and return each band's row index.
 
         The index is -1 for the other bands, and for one extra band after the horizon.
         """
@@ -262,10 +273,12 @@ class Model:
         self._add_shortfall(layout.shortage[number], soonest[:needed], columns, ready)
 
     def _add_shortfall(self, costs: Floats, soonest: list[int], columns: Ints, counts_from: Ints) -> None:
-        """Add the cost `costs[k, band]` for each band by which at most k of these columns' charges count.
+        """Add to the MIP the cost of charges that are ready late or start late.
 
-        A charge counts from its column's band in `counts_from`: when it is ready for waiting costs, or when
-        it starts for deadlines. `soonest` holds the first band from which each battery could count.
+        `costs[k, band]` is paid if at most k of the charges in `columns` count by that band. A charge counts
+        from its column's band in `counts_from`: when it is ready for waiting costs, or when it starts for
+        deadlines. `soonest` holds the first band from which each battery could count. The cost that no plan
+        can avoid goes to `sunk_cost`.
         """
         if not costs.any():
             return

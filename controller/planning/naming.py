@@ -52,7 +52,11 @@ def name_charges(layout: Layout, counts: Counts, previous: Sequence[Charge]) -> 
 def _pair(
     layout: Layout, group: Group, slots: list[tuple[int, int]], before: dict[str, Charge]
 ) -> list[tuple[int, int, Member]]:
-    """Assign a member of the group to each (start, pool) slot, following the plan `before` if possible."""
+    """Choose which of the group's batteries takes each planned (start band, pool) in the sorted `slots`.
+
+    Returns a (start, pool, battery) for each slot. `before` is the previous plan's charge for each battery
+    id, which is followed where that costs nothing.
+    """
     members, never = group.members, layout.problem.bands + 1
     if not before:
         return [
@@ -84,11 +88,10 @@ def _pair(
 
 
 def _assign_chargers(free_from: dict[str, int], jobs: list[_Job], previous: list[Charge]) -> list[Charge]:
-    """Assign one pool's chargers to its jobs, in the order in which the jobs need them.
+    """Give each planned charge in `jobs` one of its pool's chargers, and return the resulting charges.
 
-    This is interval colouring, so it always succeeds if the pool's capacity is never exceeded.
-    `free_from` is each charger's first free band, and is updated. A job keeps its charger in `previous` if
-    that is free.
+    This is interval colouring, so it always succeeds if the pool's capacity is never exceeded. `free_from` is
+    each charger's first free band, and is updated. A job keeps its charger in `previous` if that is free.
     """
     if len(free_from) == 1 and not any(job.member.charger for job in jobs):
         (only,) = free_from

@@ -46,10 +46,10 @@ _RAY_PRICE = 1e4
 
 
 class _Plans(NamedTuple):
-    """The partial plans of the beam, one per matrix column.
+    """The partial plans that the beam search keeps, as matrices of start counts with a column for each plan.
 
-    A plan consists of column `parent` of `earlier`, and its own starts in the current band in `latest`.
-    `levels` holds the peaks that it has reached, and `settled` the cost that it has fixed.
+    A plan consists of column `parent` of `earlier`, for the earlier bands, and its own starts in the current
+    band in `latest`. `levels` holds the peaks that it has reached, and `settled` the cost that it has fixed.
     """
 
     earlier: Floats
@@ -71,11 +71,15 @@ class _Plans(NamedTuple):
         return earlier + weights[..., first:end] @ self.latest
 
     def bounds(self, cuts: Cuts) -> Floats:
-        """Return each plan's lower bound under each cut, as a matrix `[cut, plan]`."""
+        """Return a lower bound on each partial plan's cost under each cut, as a matrix `[cut, plan]`."""
         return self.sums(cuts.per_charge) + cuts.per_level @ self.levels + cuts.constant + self.settled
 
 
 def can_pack(model: Model, relaxed: Floats) -> bool:
+    """Whether the beam search suits the model: power is scarce, the matrix is small, and starts are few.
+
+    `relaxed` has the LP relaxation's values of the integer columns.
+    """
     small = len(model.start) * len(model.program.row_lower) <= _MOST_CELLS
     bands = int(model.start.max())
     coarse = bool(relaxed.sum() <= _MOST_STARTS_IN_A_BAND * bands)
@@ -83,9 +87,10 @@ def can_pack(model: Model, relaxed: Floats) -> bool:
 
 
 class Packer:
-    """The beam search. It starts from a solved relaxation, and each pass reuses the earlier passes' cuts.
+    """A beam search through the bands, which finds plans and proves lower bounds where power is scarce.
 
-    `find` and `prove` change the relaxation's bounds, and raise `OutOfTime` when the budget runs out.
+    It starts from a solved LP relaxation, and each pass reuses the earlier passes' cuts. `find` and `prove`
+    change the relaxation's bounds, and raise `OutOfTime` when the budget runs out.
     """
 
     def __init__(self, model: Model, program: Program, relaxation: Relaxation, budget: Budget) -> None:
@@ -99,10 +104,11 @@ class Packer:
         self._ceiling, self._proving = math.inf, False
 
     def loosened(self, scale: float, bound: float, best: float) -> "Packer":
-        """Return a packer on the loosened model, which proves bounds faster.
+        """Return a beam search on the model without pinned batteries, deadlines and unattended bands.
 
-        Returns this packer instead if that model is no smaller, or its LP bound is much weaker than `bound`.
-        `bound` is this model's LP bound and `best` the best plan's cost, both multiplied by the cost `scale`.
+        That proves lower bounds faster. Returns `self` instead if that model is no smaller, or its LP bound
+        is much weaker than `bound`. `bound` is this model's LP bound and `best` the best plan's cost, both
+        multiplied by the cost `scale`.
         """
         model = self._model.loosened()
         if not 0 < len(model.start) < len(self._model.start):
@@ -132,9 +138,10 @@ class Packer:
             yield lowest
 
     def _bands(self, width: int, solves: int) -> Iterator[tuple[_Plans, float]]:
-        """Yield after each band the surviving plans, best first, and their lowest bound.
+        """Run one beam search, and yield after each band the surviving partial plans and their lowest bound.
 
-        `solves` is the most LP solves for each band.
+        At most `width` plans survive, best first, and the search ends early if none does. `solves` is the
+        most LP solves for each band.
         """
         stages, width, none = self._stages, min(width, self._widest), np.zeros((0, 1))
         plans = _Plans(none, np.zeros(1, dtype=np.int64), none, np.zeros((self._levels, 1)), np.zeros(1))
@@ -154,9 +161,11 @@ class Packer:
             prices = prices[np.argsort(-uses, kind="stable")[:_CUTS]]
 
     def _lowest(self, bounds: Floats, count: int, signatures: Floats | None = None) -> Ints:
-        """Return the indices of up to `count` plans below the ceiling, best first, one per signature.
+        """Return the indices of up to `count` partial plans whose `bounds` are below the cost ceiling.
 
-        In a proof, it also lowers the ceiling to the bound of the first plan that is left out.
+        The lowest bound comes first. Of plans with equal `signatures`, which are equivalent, only the best is
+        kept. When proving a bound, it also lowers the ceiling to the bound of the first plan that is left
+        out.
         """
         order = np.flatnonzero(bounds < self._ceiling)
         order = order[np.argsort(bounds[order], kind="stable")]
@@ -171,7 +180,11 @@ class Packer:
         return signatures
 
     def _grow(self, plans: _Plans, band: int, prices: Floats, width: int) -> _Plans:
-        """Extend the plans with the starts in `band`, and keep the `width * _GROWN` of lowest bound."""
+        """Return the partial plans extended by the feasible combinations of charges that start in `band`.
+
+        Only the `width * _GROWN` with the lowest bounds are kept. `prices` has the row prices (LP duals) from
+        which those bounds are computed, one vector for each cut.
+        """
         stages, columns, earlier = self._stages, self._stages.columns(band), plans.counts()
         latest = np.zeros((columns.stop - columns.start, len(plans.parent)))
         plans = plans._replace(earlier=earlier, parent=np.arange(len(plans.parent)), latest=latest)
@@ -205,10 +218,12 @@ class Packer:
     def _choices(
         self, bounds: Floats, slope: Floats, excess: Floats, add: Floats, per_level: Floats, most: Floats
     ) -> tuple[Ints, Ints, Floats]:
-        """Try each count of one column, and return the (plan, count, bound) arrays below the ceiling.
+        """Try 0, 1, 2 and more charges of one (group, pool, start) in each partial plan of the beam.
 
-        `bounds` and `excess` are the plans' at a count of zero, and each start adds `slope` and `add` to
-        them. `per_level` prices the excess, and `most` is each plan's highest count.
+        Returns three parallel arrays, of plan index, number of charges and lower bound, for the tries that
+        stay below the cost ceiling. `bounds` and the peak `excess` are the plans' with no such charge, and
+        each charge adds `slope` and `add` to them. `per_level` prices the excess, and `most` is each plan's
+        highest number.
         """
         found: list[tuple[Ints, Ints, Floats]] = []
         plans, before = np.arange(len(most)), np.full(len(most), np.inf)
@@ -239,11 +254,10 @@ class Packer:
     def _add_cuts(
         self, plans: _Plans, band: int, prices: Floats, bounds: Floats, width: int, solves: int
     ) -> tuple[Floats, Floats]:
-        """Add cuts by solving the relaxation for some surviving plans, alternately the best and a random one.
+        """Tighten the plans' lower bounds with new cuts, from the LP of the best and a random plan in turn.
 
-        Returns the row prices and the bounds, both extended by the new cuts.
-        At most `solves` plans are tried, from among the best `width`. The new cuts are also kept for later
-        passes.
+        Returns the row prices and the bounds, both extended by the new cuts. At most `solves` plans are
+        tried, from among the best `width`. The new cuts are also kept for later passes.
         """
         stages, relaxation, highest = self._stages, self._relaxation, bounds.max(axis=0)
         untried = np.ones(len(highest), dtype=bool)

@@ -9,14 +9,17 @@ from controller.planning.layout import Counts, Layout
 
 
 class Costed(NamedTuple):
-    """An aggregated plan and its total cost."""
+    """A plan, as the number of charges for each (group, pool, start band), and its total cost."""
 
     counts: Counts
     cost: float
 
 
 def cost_of(layout: Layout, counts: Counts) -> float:
-    """Return the total cost of an aggregated plan. For a valid plan it equals the evaluator's cost."""
+    """Return the energy, waiting and penalty cost of a plan given as counts by group, pool and start band.
+
+    The plan is not validated. For a valid plan the result equals the evaluator's cost.
+    """
     problem = layout.problem
     starts_of: list[list[int]] = [[] for _ in layout.groups]
     started = np.zeros((len(layout.groups), 2, problem.bands))

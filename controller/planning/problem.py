@@ -15,7 +15,10 @@ Method: TypeAlias = Literal["optimal", "greedy"]
 
 @dataclass(frozen=True)
 class Charger:
-    """One physical charger. Those out of service are left out of the problem."""
+    """A charger as the planner sees it: the types that fit, whether it can use sun, and when it is free.
+
+    Chargers that are out of service are left out of the problem.
+    """
 
     name: str
     types: Collection[str]
@@ -28,7 +31,7 @@ class Charger:
 
 @dataclass(frozen=True)
 class EmptyBattery:
-    """One named empty battery that is in the room now."""
+    """One named empty battery for the planner to charge, with the limits on where and when it may start."""
 
     id: str
     charger: str | None = None
@@ -48,7 +51,7 @@ class EmptyBattery:
 
 @dataclass(frozen=True)
 class BatteryType:
-    """Interchangeable batteries, and the trucks that want them."""
+    """The planner's input for one type of battery: its charge profile, its stock, and the trucks' demand."""
 
     name: str
     profile_kwh: Series
@@ -77,9 +80,9 @@ class BatteryType:
 
 @dataclass(frozen=True)
 class Peak:
-    """A demand charge on the largest excess of the chargers' kWh over `headroom_kwh` in any band.
+    """A demand charge for the planner: `price` times the chargers' largest excess over `headroom_kwh`.
 
-    Solar energy is not subtracted from the load.
+    The excess is in kWh, in the worst band. Solar energy is not subtracted from the load.
     """
 
     price: float

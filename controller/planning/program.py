@@ -11,7 +11,7 @@ from controller.planning.problem import Floats, Ints
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `offset + cost @ x`, where `0 <= x <= upper` and each row lies within its bounds.
+    """A MIP as arrays: minimise `offset + cost @ x`, where `0 <= x <= upper` and rows stay within bounds.
 
     The first `integers` columns take whole numbers. The coefficients are sorted by column.
     """
@@ -94,27 +94,33 @@ class Builder:
         self._values: list[Floats] = [np.empty(0)]
 
     def columns(self, cost: Floats, upper: ArrayLike) -> Ints:
+        """Add a variable from 0 to `upper` for each objective coefficient in `cost`. Return their indices."""
         self._columns.append(_block(len(cost), cost, upper))
         self._width += len(cost)
         return np.arange(self._width - len(cost), self._width)
 
     def column(self, cost: float) -> int:
-        """Add one non-negative variable with no upper bound, and return its index."""
+        """Add a non-negative variable with this objective `cost` and no upper bound, and return its index."""
         return int(self.columns(np.array([cost]), np.inf)[0])
 
     def rows(self, count: int, *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+        """Add `count` constraints with these bounds and no coefficients yet, and return their indices."""
         self._rows.append(_block(count, lower, upper))
         self._height += count
         return np.arange(self._height - count, self._height)
 
     def put(self, rows: Ints, columns: ArrayLike, values: ArrayLike) -> None:
-        """Set coefficients, each at most once. Zeros and those in row -1 are dropped."""
+        """Set the constraint matrix's entry at each (row, column) pair to its value. Scalars are broadcast.
+
+        No entry may be set twice. Zeros, and entries in row -1, are dropped.
+        """
         places = np.empty((2, len(rows)), dtype=np.int32)
         places[0], places[1] = rows, columns
         self._places.append(places)
         self._values.append(_block(len(rows), values)[0])
 
     def build(self, integers: int) -> Program:
+        """Return the finished program, whose first `integers` columns take whole numbers."""
         (rows, columns), values = np.concatenate(self._places, axis=1), np.concatenate(self._values)
         kept = np.flatnonzero((rows >= 0) & (np.abs(values) > 1e-9))
         kept = kept[np.argsort(columns[kept], kind="stable")]

@@ -14,7 +14,7 @@ TIE = 1e-9
 
 @dataclass
 class Quote:
-    """The marginal cost of every possible start for one battery."""
+    """What each possible start band would add to a greedy plan's cost for one battery, with their ranking."""
 
     costs: list[float]
     """The cost of each start from the battery's earliest: first on a non-solar charger, then on a solar one.
@@ -39,7 +39,10 @@ class Quote:
 
 
 class Starts:
-    """The loads and costs of a group's possible starts that are the same in every greedy pass."""
+    """Precomputes the kWh, grid cost and waiting cost of each start band of one group of batteries.
+
+    These do not depend on the other charges, so all greedy passes share them.
+    """
 
     def __init__(self, layout: Layout, group: Group) -> None:
         supply, self.kwh = layout.supply, layout.loads(group)
@@ -61,7 +64,7 @@ class Starts:
 
 
 class Quotes:
-    """Prices the possible starts during one greedy pass, and tracks the solar energy and headroom left.
+    """Prices each battery's possible starts in one greedy pass, and tracks the sun and headroom left.
 
     Arrays have one more band than the horizon, for the last column of `Layout.loads`.
     """
@@ -89,6 +92,11 @@ class Quotes:
         self._last: tuple[tuple[int, ...], Quote] | None = None
 
     def ask(self, index: int, member: Member, rank: int) -> Quote:
+        """Return the cost of each start for `member`, a battery of group `index`, given the load so far.
+
+        `rank` is the battery's position in its type's charging order, which decides the request that it
+        serves.
+        """
         problem, group, starts = self._layout.problem, self._layout.groups[index], self._starts[index]
         first, rank = member.earliest - 1, min(rank, len(starts.like_ranks) - 1)
         asked = (index, first, member.latest, starts.like_ranks[rank])
@@ -109,6 +117,7 @@ class Quotes:
         return self._last[1]
 
     def add_load(self, index: int, start: int, *, solar: bool) -> None:
+        """Take one placed charge of group `index` off the solar energy and the headroom that are left."""
         span = slice(start - 1, start + len(self._layout.groups[index].profile_kwh))
         solar = solar and any(self._sun_kwh[span].tolist())
         if not (solar or self._layout.supply.tight):

@@ -14,6 +14,8 @@ _WHOLE = 1e-6
 
 
 class Solution(NamedTuple):
+    """A solution of a program or of its LP relaxation, with its objective value."""
+
     objective: float
     values: Floats
     """The values of the integer columns."""
@@ -52,9 +54,10 @@ class Relaxation:
         return np.array(self._highs.getSolution().col_dual[: self._program.integers])
 
     def solve_after(self, columns: Ints, values: Floats) -> Solution | None:
-        """Solve the LP with these integer columns fixed at `values`, and all other columns free.
+        """Fix these integer `columns` at `values`, release all others, and solve the LP with those bounds.
 
-        The LP keeps these bounds. The result and the effects are those of `solve`.
+        Returns None if it is infeasible or undecided, and sets `infeasible` to say which. The LP keeps the
+        new bounds. Raises `OutOfTime` if the budget runs out.
         """
         count = self._program.integers
         lower, upper = np.zeros(count), self._program.upper[:count].copy()
@@ -132,5 +135,6 @@ class Relaxation:
 
 
 def fractions(values: Floats) -> Floats:
+    """Return each value's fractional part, or 0 where it is a whole number within the tolerance."""
     part = values - np.floor(values + _WHOLE)
     return np.where(part > _WHOLE, part, 0)

@@ -44,7 +44,10 @@ _Box = tuple[Floats, Floats]
 
 
 class SearchResult(NamedTuple):
-    """The result of `search`. `closed` is true if the optimality gap was closed."""
+    """What the exact search found: its best plan, if any, a lower bound, and the LP relaxation's solution.
+
+    `closed` is true if the search reached the requested optimality gap, or proved that no plan exists.
+    """
 
     counts: Counts | None
     """The best plan, or None if the search neither improved on the starting plans nor closed the gap."""
@@ -56,7 +59,11 @@ class SearchResult(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """The relative optimality gaps at which the search may stop: up to its first dive, and after it."""
+    """Two relative optimality gaps at which the plan search may stop, as fractions of the plan's cost.
+
+    `at_once` applies until the first dive, a rounding of the LP solution, has been tried. `after_a_dive`
+    applies from then on.
+    """
 
     at_once: float
     after_a_dive: float
@@ -84,9 +91,10 @@ def search(
 
 
 class _Search:
-    """The state of one search: the best solution and the lower bound, both in scaled costs.
+    """Runs the steps of one exact plan search, and keeps its best solution and its lower bound.
 
-    Tie-breaking bonuses only lower the objective, so its bound is also a bound on the true cost.
+    The steps are the LP relaxation, dives, beam search, and branch and bound. Costs are multiplied by
+    `scale`. Tie-breaking bonuses only lower the objective, so its bound is also a bound on the true cost.
     """
 
     def __init__(self, model: Model, start: Costed | None, budget: Budget, gap: float) -> None:
@@ -147,7 +155,7 @@ class _Search:
         self.program.cost[: program.integers] -= bonus
 
     def _tolerance(self, point: Solution) -> float:
-        """Return the absolute gap, in scaled cost, within which this solution is good enough."""
+        """Return how far `point` may lie above the lower bound, in scaled cost, for the search to stop."""
         proven = PROVEN_GAP * abs(point.objective) + PROVEN_COST * self.scale
         asked = self.gap * abs(point.objective - self.model.sunk_cost * self.scale)
         return 0.99 * max(proven, asked) - float(self.bonus @ point.values)
@@ -192,7 +200,7 @@ class _Search:
             self._offer(Solution(point.objective, point.values.round()))
 
     def _box(self, slack: float = math.inf) -> _Box:
-        """Return bounds on the integer variables from reduced-cost fixing.
+        """Return the (lower, upper) bounds of the integer variables that reduced-cost fixing gives.
 
         They hold for every plan that costs at most `slack` more than the relaxation, and no more than the
         best plan so far.
@@ -208,7 +216,7 @@ class _Search:
         return max(0.0, self._tolerance(Solution(self.bound, self.relaxed)))
 
     def _dive_near(self) -> None:
-        """Dive with each variable held to its relaxed value, rounded up or down.
+        """Look for a better plan by rounding each value of the LP solution up or down, and keep it if found.
 
         In a large room that usually closes the gap.
         """
@@ -217,13 +225,17 @@ class _Search:
         self._dive((lower, lower + (part > 0)), self._ceiling())
 
     def _dive_narrow(self) -> None:
-        """Dive among the few columns whose reduced cost is nearly zero."""
+        """Look for a near-optimal plan by rounding the LP, and keep it if it is the best so far.
+
+        Only the few variables whose reduced cost is nearly zero may change, which makes this quick.
+        """
         self._dive(self._box(self._allowance() / 50), self.bound + self._allowance())
 
     def _needs_beam_search(self) -> bool:
-        """Return whether to use the beam search before any more dives.
+        """Return whether the beam search should run before any more attempts to round the LP solution.
 
-        That is so if a priced peak leaves a large gap, because all roundings then miss by a similar amount.
+        That is so if the model suits it, has a demand charge, and the best plan is still far above the lower
+        bound, because all roundings then miss by a similar amount.
         """
         if self.to_pack is None or not self.model.supply_rows.levels:
             return False
@@ -233,7 +245,10 @@ class _Search:
         return self.best is None or self.best.objective - self.bound > _WIDE_GAP * abs(self.best.objective)
 
     def _pack(self) -> None:
-        """Run ever wider beam searches, each followed by a proof, if the gap is wide and the model suits."""
+        """Improve the best plan and the lower bound by ever wider beam searches, until the gap is closed.
+
+        Does nothing if the gap is already narrow, or if the model does not suit the beam search.
+        """
         if self.to_pack is None or not self._gap_is_wide():
             return
         packer, prover = Packer(self.model, self.program, self.to_pack, self.budget), None
@@ -256,9 +271,10 @@ class _Search:
         return best.objective - 0.99 * max(wide, self._tolerance(best))
 
     def _sweep(self, round_up_from: float) -> None:
-        """Run the coarse dive, which rounds up the fractions above `round_up_from`, and keep a better plan.
+        """Look for a better plan by rounding the LP band by band, and keep it if found.
 
-        It is ten times as fast as a full one, so it helps even in a short search.
+        Fractions above `round_up_from` are rounded up, and the rest down. This is ten times as fast as a full
+        dive, so it helps even in a short search.
         """
         self._round(self._box(), lambda relaxation, starts: relaxation.sweep(starts, round_up_from))
 
@@ -273,7 +289,11 @@ class _Search:
         self._offer_within(box[0], kept, rounding(Relaxation(program, self.budget), self.model.start[kept]))
 
     def _solve_windows(self) -> None:
-        """Improve the plan by re-solving one time window at a time, widening them when that stops helping."""
+        """Improve the best plan by branch and bound on one time window after another, with the rest fixed.
+
+        The windows widen when a round brings no gain. It ends once the gap is narrow or they span the
+        horizon.
+        """
         starts, width = self.model.start, max(2, self.model.charge_bands - 1)
         while self.best is not None and width < starts.max() and self._gap_is_wide():
             before = self.best.objective
@@ -292,13 +312,19 @@ class _Search:
         self.bound = max(self.bound, min(bound, self._ceiling()))
 
     def _branch_without_bonuses(self) -> None:
-        """Branch and bound without tie-breaking bonuses, which prevent proving an optimum near zero."""
+        """Remove the tie-breaking bonuses, and run branch and bound again to improve the plan and the bound.
+
+        Where the total cost is near zero, the bonuses prevent a proof of optimality.
+        """
         self._prefer(0)
         self._relax()
         self._branch()
 
     def _solve_within(self, lower: Floats, upper: Floats, **options: int) -> float:
-        """Run branch and bound within these bounds, keep a better plan, and return the lower bound there."""
+        """Run branch and bound with the integers between `lower` and `upper`, and keep any better plan.
+
+        Returns a lower bound on the scaled cost of the plans within those limits. `options` go to HiGHS.
+        """
         program, kept = self.program.within(lower, upper)
         if not len(kept):
             return self._ceiling()

@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class Solved(NamedTuple):
-    """A plan with its evaluation, as returned by `solve_again`."""
+    """The result of a replan's solve: the plan, its costs and loads, and how far it may exceed each peak."""
 
     plan: Plan
     price: Evaluation
@@ -77,11 +77,12 @@ def solve_again(
     afresh: bool,
     budget_kind: BudgetKind = Deadline,
 ) -> Solved:
-    """Do the same as `solve`, but with fewer greedy passes, for a room that is replanned frequently.
+    """Plan the charges of a room that is replanned often, starting from the `previous` plan.
 
-    `afresh` runs one greedy pass before the search, instead of starting from `previous` alone. Further passes
-    run only if the first dives leave a gap. `budget_kind` says how `time_limit_s` is measured.
-    The result also has the plan's evaluation and its justified excess over each peak.
+    Returns the plan, its evaluation, and the excess over each demand charge's headroom that is worth its
+    price. Raises `NoPlan` if there is none. Unlike `solve`, it saves time on greedy passes: it runs one
+    before the search only with `afresh` or under a limit or peak, and the others only if quick rounding
+    leaves a gap. `gaps` says when the search may stop, and `budget_kind` how `time_limit_s` is measured.
     """
     effort = _Effort(time.monotonic(), time_limit_s, budget_kind(time_limit_s))
     layout = _checked_layout(problem, method)

@@ -20,7 +20,10 @@ Activity = Callable[[Ints], Floats]
 
 
 class Cuts(NamedTuple):
-    """Lower bounds on a plan's remaining cost, one per row, each linear in its starts and peak levels."""
+    """The coefficients of linear lower bounds on a partial plan's remaining cost, one bound in each row.
+
+    A bound is `constant`, plus `per_charge` times the plan's start counts, plus `per_level` times its peaks.
+    """
 
     constant: Floats
     per_charge: Floats
@@ -28,9 +31,10 @@ class Cuts(NamedTuple):
 
 
 class Stages:
-    """The counting model as a dense matrix, with the integer columns sorted by start band (`order`).
+    """Computes the costs, slack and lower bounds of the beam search's partial plans, one band at a time.
 
-    A constraint closes in the last band that has a start in it. After that band it can no longer change.
+    It holds the MIP as a dense matrix, with the integer columns sorted by start band (`order`). A constraint
+    closes in the last band that has a start in it. After that band it can no longer change.
     """
 
     def __init__(self, model: Model, program: Program) -> None:
@@ -77,12 +81,14 @@ class Stages:
         self._row_weights, self._kind_weights = np.split(weights, [len(self._upper)])
 
     def columns(self, band: int) -> slice:
+        """Return the positions in `order` of the integer columns that start in `band`."""
         return slice(*np.searchsorted(self._start, [band, band + 1]))
 
     def cuts(self, prices: Floats, band: int) -> Cuts:
-        """Return one Lagrangian cut per vector of row prices, for plans whose starts are fixed up to `band`.
+        """Return linear lower bounds on the remaining cost of plans whose starts are fixed up to `band`.
 
-        Any prices give a valid bound.
+        There is one Lagrangian cut for each row of `prices`, which has a dual price for each constraint. Any
+        prices give a valid bound.
         """
         program, priced = self._program, len(self._settles)
         side = np.where(prices > 0, program.row_lower, program.row_upper)
@@ -107,9 +113,10 @@ class Stages:
         return signature if exact else signature + self._kind_weights[self._kind]
 
     def slack(self, band: int, earlier: Floats) -> tuple[Floats, Floats]:
-        """Return how much each start in `band` uses of the hard constraints, and each plan's slack.
+        """Return what a start in `band` uses of each hard constraint, and what each partial plan has left.
 
-        `earlier` holds each plan's counts of the starts before `band`.
+        The two matrices are `[constraint, start column]` and `[constraint, plan]`. `earlier` holds each
+        plan's counts of the starts before `band`.
         """
         takes = self.charges[:, self.columns(band)]
         rows = np.flatnonzero(np.isfinite(self._capacity) & (self._relieved_until < band) & takes.any(axis=1))
@@ -120,9 +127,11 @@ class Stages:
         return takes[rows[firsts]], np.minimum.reduceat(left, firsts)
 
     def excess(self, band: int, earlier: Floats) -> tuple[Floats, Floats]:
-        """For each peak, return what each start in `band` adds, and each plan's least excess.
+        """Return what a start in `band` adds to each peak there, and each partial plan's excess without it.
 
-        `earlier` holds each plan's counts of the starts before `band`.
+        The two matrices are `[peak, start column]` and `[peak, plan]`, in kWh per whole band. The excess
+        assumes that all the sun is used, and is negative where headroom is left. `earlier` holds each plan's
+        counts of the starts before `band`.
         """
         levels, index = self._supply.levels, band - 1
         rows = np.array([level.rows[index] for level in levels], dtype=np.int64)
@@ -132,9 +141,11 @@ class Stages:
         return self.charges[rows, self.columns(band)] / shares, excess / shares
 
     def settle(self, band: int, activity: Activity, levels: Floats) -> tuple[Floats, Floats]:
-        """Close `band`: return each plan's new peak levels, and the cost of the constraints that close.
+        """Return each partial plan's peaks, and the cost that becomes final with its starts in `band`.
 
-        The cost is infinite for a plan that violates one of them.
+        That is the solar and waiting cost of the constraints that no later start can change, and is infinite
+        for a plan that violates one. `activity` gives each plan's sum in given rows, and `levels` its peaks
+        so far.
         """
         levels, cost = self._settle_supply(band, activity, levels)
         rows = np.flatnonzero((self._closes == band) & ~self._is_supply)
@@ -146,8 +157,9 @@ class Stages:
         return levels, cost
 
     def _settle_supply(self, band: int, activity: Activity, levels: Floats) -> tuple[Floats, Floats]:
-        """Return each plan's new peak levels, and the solar cost of `band` (infinite over the grid limit).
+        """Return each partial plan's peaks after `band`, and what solar energy adds to that band's cost.
 
+        That cost is negative where sun is cheaper than the grid, and infinite for a plan over the grid limit.
         Solar energy that costs more than the grid shaves a peak for free here, so the cost is a lower bound.
         """
         supply = self._supply

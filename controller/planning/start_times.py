@@ -22,7 +22,10 @@ one look free."""
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One charge. Each matrix has a row for each possible start, and a column for each step from `first`."""
+    """One charge for the list scheduler to place, with the energy, power and penalty of each possible start.
+
+    Each matrix has a row for each possible start, and a column for each time step from step `first` on.
+    """
 
     first: int
     kwh: Floats
@@ -41,13 +44,15 @@ class Job:
 
 
 class StepPeak(NamedTuple):
+    """A demand charge for the list scheduler: its price, and the kW that are free of it in each step."""
+
     price_per_kw: float
     headroom_kw: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The prices and the power that the jobs may use in each time step."""
+    """The list scheduler's time steps: the price, sun, grid headroom and demand charges in each."""
 
     price: Floats
     solar_price: float
@@ -60,6 +65,8 @@ class Steps:
 
 
 class Starts(NamedTuple):
+    """The list scheduler's result: the start that it chose for each job."""
+
     rows: list[int]
     """For each job, the index of its chosen start: a row of its matrices, not a time or a step."""
     energy_costs: list[Floats]
@@ -67,7 +74,11 @@ class Starts(NamedTuple):
 
 
 def choose_starts(steps: Steps, jobs: Sequence[Job]) -> Starts:
-    """Return the cheapest starts that the search finds, as row indices. Pass the most urgent job first."""
+    """Choose a start for each job, at a low cost of energy, peaks and lateness, within the grid limit.
+
+    Returns for each job the index of its chosen start, and the energy cost of each of its starts. The search
+    is heuristic and places the jobs in order, so pass the most urgent first.
+    """
     best = _Search(steps, jobs, at_once=False)
     if best.penalty() > sum(job.penalty.min() for job in jobs) + _TIE:
         # Charges that waited for cheap hours have crowded others out.
@@ -76,9 +87,10 @@ def choose_starts(steps: Steps, jobs: Sequence[Job]) -> Starts:
 
 
 class _Search:
-    """One search, which runs on construction and leaves its result in `rows`.
+    """Places each job greedily, and then moves one job at a time to its cheapest start.
 
-    With `at_once`, each job is first placed at its earliest start that fits, instead of its cheapest.
+    It runs on construction, and leaves the index of each job's chosen start in `rows`. With `at_once`, each
+    job is first placed at its earliest start that fits, instead of its cheapest.
     """
 
     def __init__(self, steps: Steps, jobs: Sequence[Job], *, at_once: bool) -> None:
@@ -130,7 +142,10 @@ class _Search:
         return costs
 
     def _barred(self, number: int) -> Floats:
-        """Return infinity for each start that would pass the grid limit, and 0 for the others."""
+        """Return a cost for each start of job `number`: infinity if it exceeds the grid limit, or else 0.
+
+        The jobs that are placed already count towards the limit.
+        """
         job = self._jobs[number]
         free_kw = np.maximum(self._steps.limit_kw[job.span] - self._most_kw[job.span], 0)
         barred: Floats = np.where((job.most_kw > free_kw + _SLACK_KW).any(axis=1), np.inf, 0.0)

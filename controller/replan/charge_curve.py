@@ -18,6 +18,11 @@ from drivers.units import HOUR, MINUTE
 
 @dataclass(frozen=True)
 class ChargeCurve:
+    """The energy that one charge draws over time, and how long it lasts.
+
+    `profile_kwh` has the kWh in each hour of a whole charge. A part charge skips its first `skipped_s`.
+    """
+
     profile_kwh: tuple[float, ...]
     skipped_s: float
     seconds: float
@@ -58,7 +63,7 @@ def lead_seconds(situation: Situation, kind: BatteryType) -> float:
 
 @lru_cache(maxsize=256)
 def in_bands(curve: ChargeCurve, band_s: int) -> tuple[float, ...]:
-    """Return the kWh in each band, for a charge that starts at a band boundary."""
+    """Return the kWh that the charge draws in each band of `band_s` seconds, if it starts at a boundary."""
     bands = max(1, math.ceil(curve.seconds / band_s - 1e-9))
     return tuple(curve.energy_between(np.arange(bands + 1.0) * band_s).tolist())
 

@@ -95,7 +95,11 @@ def _last_weeks(situation: Situation) -> KnownPeriod:
 
 
 def _usual_trucks(situation: Situation, edges: Floats) -> Iterator[Choice]:
-    """Yield a `Choice` for each type and night between the `edges`: its trucks, with their mean need."""
+    """Yield the parked trucks' usual charges between the `edges`, as input to the hindsight programme.
+
+    Each `Choice` stands for one type's trucks on one night, with their mean need. Its alternatives are their
+    possible starts, and leaving them uncharged at a high penalty.
+    """
     site, alike = situation.site, defaultdict(list)
     for truck in expected_trucks(site, situation.memory.truck_charges, edges[0], edges[-1]):
         if truck.needed_at and truck.needed_at <= edges[-1]:
@@ -112,7 +116,10 @@ def _usual_trucks(situation: Situation, edges: Floats) -> Iterator[Choice]:
 
 
 def _in_season(situation: Situation, charge: DemandCharge) -> DemandCharge:
-    """Return the demand charge with only the windows of the coming days' months, extended to all months."""
+    """Return a copy of the demand charge in which the coming days' windows apply in every month.
+
+    Windows of other months are dropped. So past weeks are judged by the season that is about to apply.
+    """
     site, all_year = situation.site, tuple(range(1, 13))
     coming = {site.local(situation.now + hours * HOUR).month for hours in (0, site.site.horizon_hours + 24)}
     windows = [w.model_copy(update={"months": all_year}) for w in charge.windows if coming & set(w.months)]

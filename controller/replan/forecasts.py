@@ -26,6 +26,8 @@ _FOLDED_BANDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """The expected grid price per kWh, solar kW, building kW and swaps in each band of a plan's horizon."""
+
     edges: Floats
     """The band boundaries. The first is now, or the start of a band that has only just begun."""
     prices: Floats
@@ -38,7 +40,7 @@ class Forecast:
 
     @cached_property
     def moments(self) -> list[float]:
-        """`edges` as a list, which is faster to index one value at a time."""
+        """The band boundaries in epoch seconds: `edges` as a list, which is faster to index one at a time."""
         moments: list[float] = self.edges.tolist()
         return moments
 
@@ -49,7 +51,7 @@ class Forecast:
 
     @cached_property
     def spare_sun_kw(self) -> Floats:
-        """The solar power that is left for the chargers after the building's load."""
+        """The solar kW in each band that is left for the chargers after the building's mean load, or 0."""
         return np.maximum(self.solar_kw - self.building_kw.mean, 0)
 
     def band_served(self, ready_at: float) -> int:
@@ -70,6 +72,10 @@ class Forecast:
 
 
 def make_forecast(situation: Situation) -> Forecast:
+    """Forecast prices, sun, building load and swaps, with the rush margin, for each band from now on.
+
+    The horizon is the site's, or longer if a charge and its rest would not fit in that.
+    """
     site = situation.site
     situation = situation.of_swap_room
     lead_s = {kind.name: lead_seconds(situation, kind) for kind in situation.site.battery_types}
@@ -102,10 +108,10 @@ def energy_forecast(situation: Situation, edges: Floats) -> Forecast:
 def _demand(
     situation: Situation, edges: Floats, lead_s: dict[str, float]
 ) -> tuple[dict[str, Demand], dict[str, float]]:
-    """Return each type's demand with its rush margin, and `Forecast.rush_ends`.
+    """Return each type's swap forecast with its rush margin, and when each rush beyond the margin ends.
 
-    Before an unattended time such as a weekend, the last bands also get the swaps that will come before
-    staff can start another charge for them.
+    Before an unattended time such as a weekend, the last bands also get the swaps that will come before staff
+    can start another charge for them.
     """
     site, now, end, longest_s = situation.site, situation.now, float(edges[-1]), max(lead_s.values())
     gaps = site.rota.gaps(now, end + LONGEST_GAP_S) if situation.depends_on_people else []
@@ -124,7 +130,10 @@ def _demand(
 
 
 def _folded(demand: Demand, end: float) -> Demand:
-    """Drop the demand's last band, which begins at `end`, and raise the few before it to its chances."""
+    """Return the swap forecast without its last band, which lies beyond the horizon's `end`.
+
+    The last few bands that remain are raised to that band's chances, so that the plan charges for its swaps.
+    """
     chances = demand.chances[:, :-1].copy()
     chances[:, -_FOLDED_BANDS:] = np.maximum(chances[:, -_FOLDED_BANDS:], demand.chances[:, -1:])
     return Demand(chances, demand.expected[:-1], demand.arrivals[demand.arrivals < end], demand.rush)

@@ -38,11 +38,12 @@ def rush_ends(situation: Situation, kind: BatteryType, rush: RushBasis) -> float
 def with_margin(
     situation: Situation, kind: BatteryType, demand: Demand, edges: Floats, gaps: Spans, *, is_rushed: bool
 ) -> Demand:
-    """Return the demand with the rush margin: a fixed chance that a truck comes for each battery of it.
+    """Return the swap forecast with the rush margin added, so that the plan keeps extra batteries ready.
 
-    Only `chances` changes, and not even that if `rush_percent` is 0 or the coming swaps are known. `gaps` are
-    the times when nobody is there to put batteries on chargers. The margin is larger if `is_rushed`, which
-    means a rush beyond it, or if recent swaps are well above usual.
+    Each battery of the margin adds a fixed chance that a truck comes for it. Only `chances` changes, and not
+    even that if `rush_percent` is 0 or the coming swaps are known. `gaps` are the times when nobody is there
+    to put batteries on chargers. The margin is larger if `is_rushed`, which means a rush beyond it, or if
+    recent swaps are well above usual.
     """
     share, chances = situation.site.site.rush_percent / 100, demand.chances
     if share and demand.rush:
@@ -92,10 +93,11 @@ def _wanted(
     edges: Floats,
     gaps: Spans,
 ) -> Floats:
-    """How many batteries should have been ready by the end of each band, in a rush of `share` more work.
+    """Return the cumulative number of batteries that should be ready by the end of each band, in a rush.
 
-    Each extra swap brings its own empty battery. So only the extra swaps within one lead time need stock,
-    as long as there are chargers for those batteries.
+    The rush is the fraction `share` more work, or an unannounced shift. Each extra swap brings its own empty
+    battery. So only the extra swaps within one lead time need stock, as long as there are chargers for those
+    batteries. `gaps` are the unattended times.
     """
     now, ends, come = edges[0], edges[1:], np.append(0, demand.expected)
     usual = np.append(0, demand.expected + tuning.MARGIN_SPREADS * rush.spread)
@@ -124,11 +126,11 @@ def _wanted(
 def _before_the_next_turn(
     total: Floats, possible: Floats, ends: Floats, charge_s: float, at_once: float, gaps: Spans
 ) -> Floats:
-    """How many charges must be over by each of the `ends`, so that the later `total` can still be reached.
+    """Return how many charges must be finished by each of `ends`, for the chargers to meet later demand.
 
-    `total` is the number of batteries wanted by each of the `ends`. Each turn of the chargers takes
-    `charge_s` and adds `at_once` batteries, and no turn begins in a gap. There are never batteries for more
-    charges than `possible`.
+    `total` is the cumulative number of batteries wanted by each of `ends`, and `possible` the most that can
+    be charged by then. The chargers finish `at_once` batteries every `charge_s`, and are not reloaded in the
+    unattended `gaps`.
     """
     begins, in_vain = ends, np.zeros(len(ends), dtype=bool)
     for gone, back in gaps:
@@ -143,9 +145,9 @@ def _before_the_next_turn(
 
 
 def _charges_at_once(situation: Situation, kind: BatteryType) -> float | None:
-    """How many of the type's batteries can charge at once, by the chargers and the grid limit.
+    """Return how many of the type's batteries the chargers and the grid limit allow to charge at once.
 
-    None if all of them can.
+    The number may be fractional. It is None if all of the type's batteries in the room can.
     """
     site, batteries = situation.site, situation.in_the_room[kind.name]
     at_once = batteries - situation.in_the_rack[kind.name]

@@ -16,10 +16,10 @@ _PASSED_FOR_SLOTS = 12
 
 
 def price_for_target(situation: Situation, charge: DemandCharge, days: int) -> float:
-    """Return the part of a kW of peak's price that a period of `days` has to earn back.
+    """Return the price of one kW of peak for a period of `days`, for choosing the demand target.
 
-    The price is spread over the days that are left of its month or year, and at least seven.
-    Where each excess is billed, it grows with the square root of the period instead.
+    It is the demand charge's price times `days` over the days left in its month or year, counted as at least
+    seven. Where each excess is billed, it grows with the square root of the period instead.
     """
     site, now = situation.site, situation.now
     if charge.counts_each_excess:
@@ -31,10 +31,11 @@ def price_for_target(situation: Situation, charge: DemandCharge, days: int) -> f
 
 
 def price_of_passing(situation: Situation, charge: DemandCharge, moment: float) -> float:
-    """Return the price of each kW by which a plan exceeds the free level, in the term that `moment` is in.
+    """Return what a plan is charged for each kW above a demand charge's free level, at the time `moment`.
 
-    It covers all the months that the peak would be billed for, ratchet included, less an allowance for
-    passing the level anyway. Where each excess is billed, it is the price of an excess of three hours.
+    It covers all the months that the peak would be billed for, ratchet included, less an allowance for the
+    chance that the level is exceeded later anyway. Where each excess is billed, it is the price of an excess
+    of three hours.
     """
     if charge.counts_each_excess:
         return charge.price_per_kw * math.sqrt(_PASSED_FOR_SLOTS / charge.interval_slots)

@@ -19,7 +19,7 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class _Level:
-    """The free level of one demand charge in one month."""
+    """One demand charge in one month: the import that is free in each band, and the price per kW above it."""
 
     price_per_kw: float
     free_kw: Floats
@@ -27,6 +27,12 @@ class _Level:
 
 
 class PeakLevels:
+    """Computes the power that the demand charges leave for the chargers in each band of a forecast.
+
+    Each charge has a free level in each month: the highest of the peak already paid for, its demand target in
+    `targets_kw`, and the building's own expected peak. `running_kwh` is the running charges' load by band.
+    """
+
     def __init__(
         self, situation: Situation, forecast: Forecast, running_kwh: Floats, targets_kw: tuple[float, ...]
     ) -> None:
@@ -42,22 +48,25 @@ class PeakLevels:
             self.other_kw = np.maximum(self.other_kw, forecast.building_kw.mean - forecast.solar_kw)
 
     def headrooms_kw(self) -> list[tuple[float, Floats]]:
-        """Return each level's price per kW, and the chargers' load that is free of it in each band.
+        """Return (price per kW, headroom) for each demand charge in each month of the horizon.
 
-        A level is one demand charge in one month. The load is infinite where the level does not apply, and
-        negative where the building alone may exceed it.
+        The headroom is the kW in each band that the chargers can draw without raising that charge. It is
+        infinite where the charge does not apply, and negative where the building alone may exceed the free
+        level.
         """
         return [(level.price_per_kw, level.free_kw - self.other_kw) for level in self._levels]
 
     def for_planner(self, reserved_kw: Floats) -> list[Peak]:
+        """Return the demand charges as the planner's peaks, in kWh, with `reserved_kw` off each headroom."""
         band_hours, hours = self._situation.site.band_s / HOUR, self._forecast.hours
         return [Peak(price / band_hours, (kw - reserved_kw) * hours) for price, kw in self.headrooms_kw()]
 
     def site_kw(self, excess_kwh: Sequence[float] | None = None) -> Floats:
-        """Return the highest allowed import in each band.
+        """Return the most kW that the site may import in each band under the demand charges.
 
-        `excess_kwh` has one value for each peak of `for_planner`: how far the plan exceeds its headroom, in
-        kWh per band. The result is in kW, and infinite where no demand charge applies.
+        That is the lowest free level, raised by the excess that the plan has chosen to pay for. `excess_kwh`
+        has that excess for each peak of `for_planner`, in kWh per band. The result is infinite where no
+        demand charge applies.
         """
         highest_kw = np.full(len(self.other_kw), np.inf)
         for level, kwh in zip(self._levels, excess_kwh or [0.0] * len(self._levels), strict=True):
@@ -67,7 +76,12 @@ class PeakLevels:
         return highest_kw
 
     def chargers_kw(self, excess_kwh: Sequence[float] | None = None) -> Floats:
-        """Return the part of `site_kw` that is left for the chargers when the building draws its most."""
+        """Return the most kW that all chargers together may draw in each band under the demand charges.
+
+        That is the site's allowed import less the building's worst-case import, at least 0, and infinite
+        where no charge applies. `excess_kwh` raises each free level by what the plan pays for, in kWh per
+        band.
+        """
         return np.maximum(self.site_kw(excess_kwh) - self.other_kw, 0)
 
     def _each_level(self) -> Iterator[_Level]:

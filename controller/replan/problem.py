@@ -24,6 +24,7 @@ _ALIKE_S = 2 * HOUR
 def pose(
     situation: Situation, forecast: Forecast, room_input: RoomInput, levels: PeakLevels
 ) -> planning.Problem:
+    """Build the planner's problem for the swapped batteries, from the room, the forecast and the peaks."""
     site, hours = situation.site, forecast.hours
     band_hours, solar_price = site.band_s / HOUR, site.tariff.solar_price_per_kwh
     sun_kw, limit_kw = _sun_and_limit(situation, forecast, room_input)
@@ -128,12 +129,12 @@ def _brought_by_drivers(
 
 
 def _with_moves(situation: Situation, kind: BatteryType, chances: Floats, expected: Floats) -> Floats:
-    """Add the cost of moving batteries to the demand, as a slight chance of waiting.
+    """Return the `[truck, band]` `chances` of a request, raised to stand for the cost of moving batteries.
 
     A driver who finds a ready battery on a charger puts his own there. Once the ready stock is less than the
-    rack holds, each battery that goes through the rack is moved twice more. That cost is shared among the
-    bands by their swaps, since a low stock causes no move while no truck comes. `chances` and `expected` are
-    as in `Demand`. The result is `chances` with that cost added, and more rows.
+    rack holds, each battery that goes through the rack is moved twice more. The planner sees that cost as a
+    slight chance of waiting, in added rows. It is shared among the bands by their swaps, since a low stock
+    causes no move while no truck comes. `expected` is the cumulative mean number of swaps by band.
     """
     rack, move_cost = round(situation.in_the_rack[kind.name]), situation.site.site.move_cost
     if not (rack and move_cost):
@@ -156,10 +157,11 @@ def _with_nights(
     arrivals: list[int],
     rest_bands: int,
 ) -> Floats:
-    """Add the cost of connecting a battery again in the morning, as a slight chance of waiting.
+    """Return the `[truck, band]` `chances` of a request, raised to favour finishing before trucks park.
 
-    It falls on each battery that has come and is not full when the last charger closes. `arrivals` has the
-    first possible start band of each that is expected.
+    A battery that is not full when parked trucks take the last shared charger must be connected again in the
+    morning. The planner sees that cost as a slight chance of waiting. `arrivals` has the first possible start
+    band of each expected battery.
     """
     site, fitting = situation.site, [c.closed for c in room_input.chargers if kind.name in c.types]
     closed = frozenset.intersection(*fitting) if fitting and site.site.move_cost else frozenset()
@@ -186,7 +188,9 @@ def _crowding(forecast: Forecast, room_input: RoomInput, room_kw: Floats) -> flo
 
 
 def _cost_later(prices: Floats, profile_kwh: tuple[float, ...], crowding: float) -> float:
-    """Return the estimated cost of charging a battery after the horizon.
+    """Estimate the cost of one charge after the horizon, which is the penalty for leaving a battery empty.
+
+    It is the cost of one of the horizon's cheaper starts at these `prices`.
 
     It is raised slightly, so that a tie charges within the horizon. Where power is scarce, as `crowding` says
     from 0 to 1, the cheapest starts are taken, so the estimate is higher.

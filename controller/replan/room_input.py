@@ -39,6 +39,8 @@ class Stock:
 
 
 class RoomInput:
+    """The room in the planner's terms: usable chargers, each type's stock, and the running load by band."""
+
     def __init__(
         self,
         situation: Situation,
@@ -88,7 +90,10 @@ class RoomInput:
         ]
 
     def add_trucks(self, trucks: TruckPlan) -> None:
-        """Count the parked trucks' planned load as running, so that the batteries are planned around it."""
+        """Add the parked trucks' planned load to the fixed load, so that the batteries are planned around it.
+
+        Also records in `surge_kw` how far their highest power in each band is above its mean.
+        """
         self.parked_kwh = trucks.kwh
         self.fixed_kwh, self.fixed_solar_kwh = (
             self.fixed_kwh + trucks.kwh,

@@ -7,7 +7,10 @@ from controller.replan.situation import Situation
 
 
 def closed_bands(situation: Situation, forecast: Forecast) -> dict[str, frozenset[int]]:
-    """Return the bands in which a truck stands or should stand at each shared charger, if there are any."""
+    """Return, by shared charger name, the bands in which a parked truck occupies it or is expected to.
+
+    No spare may be planned on it in those bands. Chargers with no such band are left out.
+    """
     site, room, now, end = situation.site, situation.room, situation.now, forecast.moments[-1]
 
     def bands(start: float, until: float) -> set[int]:

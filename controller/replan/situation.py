@@ -14,6 +14,8 @@ from controller.site.model import Site
 
 @dataclass(frozen=True)
 class Situation:
+    """The snapshot from which one plan is made: the site, room, history, last schedule and live readings."""
+
     site: Site
     room: Room
     memory: Memory
@@ -32,12 +34,15 @@ class Situation:
 
     @cached_property
     def of_swap_room(self) -> "Situation":
-        """This situation without the types that are never swapped."""
+        """This snapshot with its site reduced to the battery types that are swapped, to plan the spares."""
         return self if self.site.swap_room is self.site else replace(self, site=self.site.swap_room)
 
     @cached_property
     def in_the_room(self) -> Counter[str]:
-        """The number of each type's batteries in the room and in service, less its waiting trucks."""
+        """By type, the batteries that are in service and not on a truck, less the trucks that wait for one.
+
+        Batteries count whether they are empty, charging or full. No count is below 0.
+        """
         batteries = self.room.batteries.values()
         count = Counter(b.type for b in batteries if b.stage is not Stage.ON_TRUCK and not b.out_of_service)
         return count - Counter(truck.type for truck in self.room.queue)
@@ -58,5 +63,8 @@ class Situation:
 
     @property
     def depends_on_people(self) -> bool:
-        """Whether some hours have nobody to move batteries, in a room where some must be moved."""
+        """Whether charging needs staff at set hours: the site has shifts, and more batteries than chargers.
+
+        Batteries must then be moved from the rack to the chargers, which nobody does outside the shifts.
+        """
         return bool(self.site.shifts) and any(self.in_the_rack.values())

@@ -18,6 +18,8 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class Translation:
+    """Converts a solved plan, which counts in bands, into the schedule's charges and bands in clock time."""
+
     situation: Situation
     forecast: Forecast
     room_input: RoomInput
@@ -26,6 +28,7 @@ class Translation:
     priced: planning.Evaluation
 
     def charges(self) -> tuple[PlannedCharge, ...]:
+        """Return the plan's charges with their start, end and ready times, and the reason for each start."""
         causes = {
             kind.name: Causes(self.problem, kind, self._supplied[kind.name], self.priced.solar_kwh)
             for kind in self.problem.battery_types
@@ -33,6 +36,11 @@ class Translation:
         return tuple(self._timed(charge, causes[charge.type]) for charge in self.plan.charges)
 
     def bands(self, most_kw: Floats, peak_kw: Floats) -> tuple[Band, ...]:
+        """Return the schedule's bands, with each one's price, load, ready stock and risk of waiting.
+
+        `most_kw` caps the chargers' power in each band, and `peak_kw` the site's import. Infinity means no
+        cap.
+        """
         situation, forecast, priced = self.situation, self.forecast, self.priced
         ready, risk, crowded = {}, {}, self._crowded()
         for kind in self.problem.battery_types:
@@ -87,7 +95,10 @@ class Translation:
 
     @cached_property
     def _supplied(self) -> dict[str, Ints]:
-        """For each type, how many batteries have been ready by each band."""
+        """By type, the cumulative batteries made ready by each band: those ready now, running and planned.
+
+        Batteries that trucks take are not subtracted.
+        """
         supplied = {}
         for kind in self.problem.battery_types:
             lengths = {b.id: len(b.profile_kwh) for b in kind.empties if b.profile_kwh is not None}

@@ -23,6 +23,8 @@ LONGEST_DEFERRAL_S = 4 * DAY
 
 
 class TruckJob(NamedTuple):
+    """A parked truck, the times at which its charge could start, and the list scheduler's job for it."""
+
     truck: ParkedTruck
     starts: Floats
     """The time of each of the job's starts. Infinity stands for leaving the truck out."""
@@ -39,10 +41,11 @@ def truck_job(
     is_urgent: bool,
     is_limited: bool,
 ) -> TruckJob:
-    """Build the job of a charge that can start at `earliest`, or at a later one of the steps' `edges`.
+    """Return a parked truck's possible starts, with the load and lateness penalty of each, for scheduling.
 
-    With `is_urgent`, every start but `earliest` counts as late. Late starts, and a last row that leaves the
-    truck out, are offered only with `is_limited`, which means that a grid limit applies.
+    It can start at `earliest`, or at a later one of the time steps' `edges`. `left` is what remains of its
+    charge. With `is_urgent`, every start but `earliest` counts as late. Late starts, and the option of not
+    charging, are offered only with `is_limited`, which means that a grid limit applies.
     """
     latest = min(
         max(latest_start(site.type_named[truck.type], truck), earliest), earliest + LONGEST_DEFERRAL_S
@@ -73,10 +76,11 @@ def truck_job(
 def loads(
     site: Site, truck: ParkedTruck, left: Left, edges: Floats, starts: Floats, leaves: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Return `Job.kwh`, `most_kw` and `usual_kw`, with a row for each start and a column for each step.
+    """Return a parked truck's expected kWh, its worst-case kW and its usual kW, as `[start, step]` matrices.
 
-    `left` is what remains of the charge, and `leaves` is when the truck is unplugged, or infinity. The two
-    powers are those that the dispatcher will claim. Without a meter it must assume an empty battery.
+    The steps lie between `edges`. `left` is what remains of the charge, and `leaves` is when the truck is
+    unplugged, or infinity. The two powers are those that the dispatcher will claim, under the grid limit and
+    the demand target. Without a meter it must assume an empty battery.
     """
     elapsed_s = np.minimum(edges, leaves) - starts[:, None]
     kwh = np.diff(left.usual.drawn_by(elapsed_s))
@@ -92,7 +96,11 @@ def loads(
 
 
 def _claim_s(site: Site, truck: ParkedTruck, left: Left) -> float:
-    """How much longer the charger may keep its claim to power, once it runs."""
+    """Return the most seconds for which power stays reserved for this truck, once its charge runs.
+
+    That is the rest of a hard day's charge plus the time to notice its end, or on a bare relay the rest of
+    the relay's fixed run.
+    """
     wiring = site.charger_named[truck.charger]
     if wiring.capabilities.is_bare_relay:
         return max(

@@ -27,7 +27,10 @@ from drivers.units import DAY
 
 @dataclass(frozen=True, eq=False)
 class TruckPlan:
-    """The parked trucks' starts, and their load in each band of the forecast."""
+    """The planned start of each waiting parked truck, and all trucks' kWh and highest kW in each band.
+
+    It also has the most that all chargers may draw in each band under the demand charges.
+    """
 
     starts: dict[str, TruckStart]
     """By charger name, for the trucks that wait now. Those that are only expected count in the load alone."""
@@ -53,6 +56,8 @@ def plan_trucks(
 
 
 class _Planner:
+    """Plans the parked trucks' starts in quarter hours, around the running load and the spares' last plan."""
+
     def __init__(
         self, situation: Situation, bands: Forecast, running_kwh: Floats, targets_kw: tuple[float, ...]
     ) -> None:
@@ -147,7 +152,10 @@ class _Planner:
         return sorted(jobs, key=lambda each: latest_start(site.type_named[each.truck.type], each.truck))
 
     def _expected(self) -> list[ParkedTruck]:
-        """Return the trucks that should park within the horizon, less those that have come already."""
+        """Return a forecast `ParkedTruck` for each stay that should begin within the horizon.
+
+        Trucks that have already parked for the night are left out.
+        """
         situation, now = self._situation, self._situation.now
         past, here = situation.memory.truck_charges, situation.room.trucks
         coming = list(
@@ -163,10 +171,11 @@ class _Planner:
         ]
 
     def _earliest(self, each: TruckJob, row: int, energy_costs: Floats) -> float:
-        """Return the first time from which no start up to the planned `row` costs more per kWh than it.
+        """Return the earliest time at which the truck may start ahead of its planned start, number `row`.
 
-        Charges end sooner or later than planned, so the dispatcher may use power as it comes free. But a
-        truck must not take the power that is planned for swapped batteries or top-ups.
+        From then until the planned start, no start costs more per kWh by `energy_costs`, or overlaps the load
+        that is planned for swapped batteries or top-ups. Charges end sooner or later than planned, and this
+        lets the dispatcher use power as it comes free.
         """
         others = np.flatnonzero(self._planned_kw + self._top_up_kw > 1e-6)
         starts, ends = each.starts, each.starts + each.truck.need.long_s

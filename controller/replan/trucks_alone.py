@@ -14,6 +14,10 @@ from controller.room.schedule import Band, Schedule
 
 
 def schedule_of_trucks(situation: Situation, forecast: Forecast, targets_kw: tuple[float, ...]) -> Schedule:
+    """Plan the trucks of a site with no swapped batteries, and return their starts and load as a schedule.
+
+    `targets_kw` has the demand target of each demand charge.
+    """
     began, site, hours = time.monotonic(), situation.site, forecast.hours
     nothing, on_arrival = np.zeros(len(hours)), situation.room.mode == "arrival"
     trucks = plan_trucks(situation, forecast, nothing, targets_kw)

@@ -11,9 +11,10 @@ _TELLING_RISK = 0.002
 
 
 class Causes:
-    """Explains the planned starts of one battery type.
+    """Finds the reason that is shown for each planned start of one battery type, such as "cheapest".
 
-    `supplied` is the number of batteries that the plan has made ready by each band.
+    `supplied` is the cumulative number of batteries that the plan has made ready by each band, and `sun_kwh`
+    the solar energy that it uses in each.
     """
 
     def __init__(
@@ -25,6 +26,7 @@ class Causes:
         self._risk_without_one = risk_of_waiting(kind, np.maximum(supplied - 1, 0))
 
     def of(self, charge: planning.Charge) -> Why | None:
+        """Return the reason for the charge's start time, or None if its battery is only expected."""
         if (battery := self._empties.get(charge.battery or "")) is None:
             return None
         first, profile_kwh = (
