@@ -15,7 +15,10 @@ from drivers.units import HOUR
 
 
 class Stretch(NamedTuple):
-    """A period of constant power on one charger. `solar` is true if that charger can use solar energy."""
+    """A record of constant power on one simulated charger, in kW between two epoch times.
+
+    The simulation's bill is computed from these. `solar` is true if that charger can use solar energy.
+    """
 
     solar: bool
     start: float
@@ -43,6 +46,10 @@ class Bill:
 
 
 def bill_of(scenario: Scenario, stretches: Sequence[Stretch]) -> Bill:
+    """Price the chargers' `stretches` of constant power over the scenario's period, by the site's tariff.
+
+    Solar power serves the building first, and then the chargers that can use it.
+    """
     site, start, end = scenario.site, scenario.start, scenario.end
     rows = np.array(stretches, dtype=float).reshape(-1, 4)
     solar, table = rows[:, 0] > 0, rows[:, 1:]
@@ -70,6 +77,7 @@ def bill_of(scenario: Scenario, stretches: Sequence[Stretch]) -> Bill:
 
 
 def _load(draws: Floats, cuts: Floats) -> Floats:
+    """Return the total kW between consecutive `cuts`. Each row of `draws` is (start, end, kW)."""
     begun, ended = (np.bincount(cuts.searchsorted(draws[:, side]), draws[:, 2], len(cuts)) for side in (0, 1))
     load_kw: Floats = np.cumsum(begun - ended, dtype=float)[:-1].round(9)
     return np.maximum(load_kw, 0)

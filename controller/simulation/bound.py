@@ -28,7 +28,7 @@ _AT_ONCE_S = 45 * DAY
 
 
 def lower_bound(scenario: Scenario) -> float:
-    """Return a total cost that no policy can beat in this scenario.
+    """Return a lower bound on `Outcome.total_cost` for any policy, from a relaxed problem with hindsight.
 
     The bound assumes that batteries are used only when full and rested, so it does not hold with injected
     faults. A period of over 45 days is solved month by month. Each month then starts with its spares charged,
@@ -102,10 +102,12 @@ def _of_part(
 
 
 def _whole_slots(kind: BatteryType, swap: Swap) -> tuple[int, float]:
-    """Return how many final quarter hours of its profile a battery needs, and the kWh needed before them.
+    """Split the charge that a swap's empty battery needs into (quarter hours, remaining kWh).
 
-    Each length makes the programme larger, so lengths are whole hours. Spares that share their chargers with
-    trucks get quarter hours, since their day is so short that half an hour matters.
+    The quarter hours are the end of the type's profile, and the kWh are what the battery lacks before them.
+    Each distinct length makes the lower bound's programme larger, so lengths are rounded down to whole hours.
+    Types that are also charged in the truck keep quarter hours, since their spares' day on the chargers is so
+    short that half an hour matters.
     """
     pack, step = Pack(kind.profile_kwh, empty_soc=kind.empty_soc), 1 if kind.is_parked else SLOTS_PER_HOUR
     pack.drain_to(kind.empty_soc if swap.soc is None else swap.soc)
@@ -115,13 +117,16 @@ def _whole_slots(kind: BatteryType, swap: Swap) -> tuple[int, float]:
 
 
 def _prices(scenario: Scenario, start: float, end: float) -> Floats:
-    """Return the lowest grid price within each quarter hour."""
+    """Return an array of the lowest grid price per kWh within each quarter hour from `start` to `end`."""
     minutes = grid_prices(scenario.site, scenario.prices, np.append(np.arange(start, end, MINUTE), end))
     return np.minimum.reduceat(minutes, np.arange(0, len(minutes), SLOT_S // MINUTE))
 
 
 def _sun_and_building(scenario: Scenario, edges: Floats) -> tuple[Floats, Floats]:
-    """Return each quarter hour's mean solar surplus after the building, and the building's import, in kW."""
+    """Return two arrays of mean kW for the quarter hours between `edges`, without the chargers.
+
+    The first is the solar power that the building leaves unused. The second is the building's grid import.
+    """
     steps = [at for series in (scenario.sun, scenario.building) for at in (series.starts, series.ends)]
     cuts = np.unique(np.clip(np.concatenate([edges, *steps]), edges[0], edges[-1]))
     net_kw = scenario.sun.mean_over(cuts, 0.0) - scenario.building.mean_over(cuts, 0.0)

@@ -28,9 +28,10 @@ def load_of_charges(
 
 
 def skipped_hours_of(profile_kwh: Sequence[float], held_kwh: Floats) -> Floats:
-    """Return the hours of the profile that batteries skip because they still hold this much of a charge.
+    """Return, for each battery, the hours at the start of the hourly profile that its charge skips.
 
-    A negative value means a deep discharge, which lengthens the profile's first hour.
+    `held_kwh` is how much of a full charge each battery still holds. It is negative after a deep discharge,
+    and so is the result: the profile's first hour is then that much longer.
     """
     kwh_by_hour, first_kw = np.cumsum([0, *profile_kwh]), next(filter(None, profile_kwh))
     return np.where(

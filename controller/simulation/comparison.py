@@ -16,7 +16,11 @@ from controller.simulation.timer_search import BestTimer, best_timer
 
 @dataclass(frozen=True)
 class PolicyComparison:
-    """Each policy's outcome in one scenario, the timer's hours, and the lower bound on cost."""
+    """The result of simulating one scenario under several policies.
+
+    It holds each policy's outcome by name, the window that the policy `timer` blocked (None if that was not
+    run), and a total cost that no policy can beat.
+    """
 
     outcomes: dict[str, Outcome]
     timer_hours: TimerHours | None
@@ -29,9 +33,10 @@ def compare(
     on_progress: OnProgress,
     on_end: Callable[[Policy, Outcome], None],
 ) -> PolicyComparison:
-    """Simulate each policy and compute the lower bound, in parallel. `on_end` gets each outcome.
+    """Simulate each policy and compute the lower bound on cost, in parallel processes.
 
-    If `scenario.timer_hours` is not set, the timer uses the hours that `best_timer` finds.
+    `on_progress` gets the fraction of the work that is done, and `on_end` each outcome as it finishes. If
+    `scenario.timer_hours` is not set, the timer uses the hours that `best_timer` finds.
     """
     hours = scenario.timer_hours if "timer" in policies else None
     slowest_first = list(reversed(policies))

@@ -28,7 +28,8 @@ def run_in_parallel(
 
     Jobs must be picklable. They start in the order given, so put the longest first. With one core or one job,
     they run in this process. An error in a job, or closing the iterator, ends the others. Raises `CannotDo`
-    if a worker is killed.
+    if a worker is killed. Each job is passed a callback for its own fraction done, and `on_progress` gets the
+    mean of those.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if min(cores, len(jobs)) <= 1:
@@ -54,7 +55,10 @@ def run_in_parallel(
 
 
 def report_overall_progress(on_progress: OnProgress, done: int, count: int, share: float) -> None:
-    """Report the overall progress when `done` of `count` jobs are finished, and `share` of the next one."""
+    """Call `on_progress` with the fraction of `count` jobs that is done.
+
+    `done` jobs are finished, and `share` is the finished fraction of the next one.
+    """
     on_progress((done + share) / count)
 
 

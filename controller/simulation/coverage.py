@@ -13,10 +13,11 @@ _SATURDAY = 5
 def uncovered(
     site: Site, logged: set[dt.date], period: Sequence[dt.date], what: str = "swaps"
 ) -> Iterator[str]:
-    """Yield a warning for each kind of missing day: before the log, after it, and gaps within it.
+    """Yield up to three warnings about days of `period` that a log lacks: before, after and within it.
 
-    `logged` holds the days that have rows. Each warning is worded to follow the log's file name. Days that
-    the calendar closes are not missing, nor are days within the log whose weekday is usually not worked.
+    `logged` holds the days that have rows, and `what` names the rows, such as "swaps". The caller puts the
+    log's file name before each warning. Days that the calendar closes are not missing, nor are days within
+    the log whose weekday is usually not worked.
     """
     first, last = min(logged), max(logged)
     days = [day for day in period if not _is_closed(site, day)]
@@ -38,6 +39,7 @@ def uncovered(
 
 
 def span(days: Sequence[dt.date]) -> str:
+    """Format sorted days as "first to last", or as one date if there is only one."""
     return str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
 
 
@@ -51,9 +53,10 @@ def _is_closed(site: Site, day: dt.date) -> bool:
 
 
 def _is_worked(day: dt.date, logged: set[dt.date]) -> bool:
-    """Guess whether a day was a working day, from the same weekday in the log's other weeks.
+    """Guess whether `day` was a working day: whether a log has rows on that weekday in half its other weeks.
 
-    Weeks with no swaps at all are ignored.
+    `logged` holds the days that have rows. Weeks with no rows at all are ignored. With no other week to go
+    by, Monday to Friday are working days.
     """
     first, last = min(logged), max(logged)
     alike = {other + dt.timedelta(day.weekday() - other.weekday()) for other in logged} - {day}

@@ -36,7 +36,7 @@ def read_scenario(
     reading: Mapping[str, ReadOptions] | None = None,
     parking: Path | None = None,
 ) -> Scenario:
-    """Build a scenario of `days` days from logs of swaps or stays, and solar, building and price files.
+    """Read a scenario of `days` days from logs of swaps or parking, and solar, building and price files.
 
     With no `first_day`, the period ends on the last day of the logs. Earlier rows are kept as history, and
     the swaps' battery ids are dropped. `prices` replaces the site's own price source, and feeds are never
@@ -119,6 +119,7 @@ def read_scenario(
 
 
 def period_of(scenario: Scenario) -> str:
+    """Return a line that gives the scenario's dates, and its numbers of days, swaps and parked trucks."""
     first, after = (scenario.site.local(moment).date() for moment in (scenario.start, scenario.end))
     count, swaps = (after - first).days, len(scenario.swaps_between(scenario.start, scenario.end))
     days = span([first + dt.timedelta(n) for n in range(count)])
@@ -179,7 +180,7 @@ def _stays(site: Site, path: Path, options: ReadOptions, warn: Warn) -> list[Sta
 
 
 def _truck(name: str | None) -> str | None:
-    """Clean a truck's name so that it is valid in an event: printable, trimmed and not too long."""
+    """Return a truck's name made valid for an event: printable, trimmed and shortened. None if empty."""
     return "".join(filter(str.isprintable, name or "")).strip()[:MAX_ID_LENGTH] or None
 
 

@@ -68,7 +68,7 @@ class Outcome:
 
     @property
     def delay_hours(self) -> float:
-        """The hours that trucks waited for a battery, or were late after parking."""
+        """The total hours that trucks waited for a battery, plus those by which parked trucks were late."""
         return self.truck_wait_hours + self.parked_late_hours
 
     @property
@@ -81,7 +81,7 @@ class Outcome:
         return bill + self.wait_cost + self.move_cost + self.unfilled_cost + self.parked_late_cost
 
     def saving(self, baseline: "Outcome") -> float | None:
-        """Return the fraction of the baseline's energy cost per kWh that was saved.
+        """Return the fraction by which this run's energy cost per kWh is below the baseline's.
 
         The result is None if either run drew no energy, or if the baseline's energy cost nothing.
         """
@@ -100,6 +100,7 @@ class Outcome:
         )
 
     def figures(self) -> dict[str, float | None]:
+        """Return the numeric fields and the derived figures by name, rounded to six decimals."""
         names = [name for name, value in vars(self).items() if not isinstance(value, Series)]
         names += ["cost_per_kwh", "solar_share", "served_at_once_percent", "total_cost"]
         return {name: None if (value := getattr(self, name)) is None else round(value, 6) for name in names}

@@ -22,7 +22,10 @@ _SLOT_MINUTES = SLOT_S / MINUTE
 
 
 class ParkedSketch(NamedTuple):
-    """The load and the lateness of parked trucks that charge on arrival or by a timer."""
+    """The queue model's result for parked trucks that charge on arrival or by a timer.
+
+    It holds their total kW in each quarter hour, the energy that they needed and missed, and their lateness.
+    """
 
     load_kw: Floats
     needed_kwh: float
@@ -36,7 +39,11 @@ class ParkedSketch(NamedTuple):
 
 
 class _Stays:
-    """One type's stays as arrays, with the start of each charge."""
+    """The queue model of one type's parked trucks, which computes their load, missed energy and lateness.
+
+    Each array has one value for each time that a truck parks. Times are in quarter hours from the start of
+    the period. A charge starts on arrival, or when the timer allows it.
+    """
 
     def __init__(
         self, site: Site, quarters: Quarters, kind: BatteryType, stays: list[Stay], timer: TimerHours | None
@@ -55,9 +62,10 @@ class _Stays:
         self.started: Floats = np.minimum(came + held, self.leaves)
 
     def start_within(self, free_kw: Floats, number: int) -> None:
-        """Delay one charge until it fits in `free_kw`, and subtract its power from that array.
+        """Delay the start of charge `number` until its power fits in `free_kw`, and subtract it there.
 
-        A charge that never fits is given the truck's departure as its start, and so draws nothing.
+        `free_kw` is the headroom in each quarter hour, and is changed in place. A charge that never fits is
+        given the truck's departure as its start, and so draws nothing.
         """
         wanted, end = self.started[number], min(math.ceil(self.leaves[number]), self._slots)
         steps = np.arange(math.floor(self._skipped[number] - wanted % 1), len(self._profile_kw))
@@ -86,12 +94,12 @@ class _Stays:
 
     @property
     def are_judged(self) -> NDArray[np.bool_]:
-        """Which trucks leave within the period."""
+        """A mask of the trucks that leave before the period ends. Only they can count as late or short."""
         judged: NDArray[np.bool_] = self.leaves < self._slots
         return judged
 
     def _reached(self) -> Floats:
-        """Return how far along the profile each charge is when its truck leaves."""
+        """Return each battery's position in the charge profile when its truck leaves, in quarter hours."""
         reached: Floats = self._skipped + np.minimum(self.leaves - self.started, self._length)
         return reached
 
@@ -103,10 +111,11 @@ def sketch_stays(
     timers: Mapping[str, TimerHours],
     free_kw: Floats | None,
 ) -> ParkedSketch:
-    """Return the load and lateness of trucks that start when their type's timer allows and their power fits.
+    """Run the queue model for parked trucks, and return their load, missed energy and lateness.
 
-    Top-ups ignore the timer, and a type that is not in `timers` has none. `free_kw` is the headroom under the
-    grid limit in each quarter hour, or None without a limit.
+    Each charge starts as soon as its type's timer allows and its power fits. Top-ups ignore the timer, and a
+    type that is not in `timers` has none. `free_kw` is the headroom under the grid limit in each quarter
+    hour, or None without a limit. It is not changed.
     """
     fleets = [
         _Stays(site, quarters, kind, own, timers.get(kind.name))
@@ -135,9 +144,10 @@ def sketch_stays(
 
 
 def _hold_to_limit(fleets: list[_Stays], free_kw: Floats) -> None:
-    """Delay the fleets' starts until they fit in `free_kw`, which is used up.
+    """Delay the parked trucks' starts in `fleets` until their charges fit under the grid limit.
 
-    Power is given out in order of time, and within a quarter hour by least laxity.
+    `free_kw` is the headroom in each quarter hour, and each charge is subtracted from it in place. Power is
+    given out in order of time, and within a quarter hour by least laxity.
     """
     turns = sorted(
         (int(start), latest, index, number)
@@ -149,7 +159,12 @@ def _hold_to_limit(fleets: list[_Stays], free_kw: Floats) -> None:
 
 
 def _tops_up(site: Site, quarters: Quarters, kind: BatteryType, came: Floats) -> NDArray[np.bool_]:
-    """Return which of the trucks that come at these times top up, as `parking.times.purpose` decides it."""
+    """Return a mask of the trucks that top up at once, instead of parking until the next shift.
+
+    `came` holds their arrival times, in quarter hours from the start of `quarters`. A truck tops up if it
+    comes during work, and its type has top-ups or the site has no shifts. This mirrors
+    `parking.times.purpose`.
+    """
     now, soon = (
         np.minimum(at, len(quarters.starts) - 1).astype(int) for at in (came, came + PARKING_S / SLOT_S)
     )
@@ -158,7 +173,10 @@ def _tops_up(site: Site, quarters: Quarters, kind: BatteryType, came: Floats) ->
 
 
 def _held_by(timer: TimerHours, quarters: Quarters, came: Floats) -> Floats:
-    """Return for how long the timer holds back a charge that is due at each of these times."""
+    """Return the quarter hours that each charge must wait for the timer's window to end, or 0 outside it.
+
+    `came` holds the trucks' arrival times, in quarter hours from the start of `quarters`.
+    """
     minute = quarters.minute[came.astype(int)] + came % 1 * _SLOT_MINUTES
     held: Floats = np.maximum(timer.minutes - (minute - timer.from_minute) % MINUTES_PER_DAY, 0)
     return held / _SLOT_MINUTES

@@ -29,6 +29,8 @@ _TO_THE_CHARGER_S = 3 * MINUTE
 
 
 class ParkedWork(NamedTuple):
+    """A fleet's generated work: its battery swaps and its stays at chargers, each in order of time."""
+
     swaps: list[Swap]
     stays: list[Stay]
     flat_shares: dict[str, float]
@@ -36,7 +38,11 @@ class ParkedWork(NamedTuple):
 
 
 class _Stretch(NamedTuple):
-    """The time from one standstill to the next, which all trucks share."""
+    """A period of work, in epoch seconds, between two of the site's standstills (breaks or nights).
+
+    It holds the shifts in it, and the standstill that follows, if any. All simulated trucks work through the
+    same list of these.
+    """
 
     start: float
     end: float
@@ -46,9 +52,10 @@ class _Stretch(NamedTuple):
 
 
 def parked_work(site: Site, start: float, end: float, seed: int, unevenness: float = 1.0) -> ParkedWork:
-    """Generate the stays of each parked type that has `trucks` and `run_hours`, and any swaps between them.
+    """Generate when trucks that are charged in the truck park, top up and swap, from the site's shifts.
 
-    Every truck is full when its working day begins. `unevenness` multiplies the random variation of work.
+    Only types with `trucks` and `run_hours` are simulated. Every truck is full when its working day begins.
+    `unevenness` multiplies the random variation of work, and the same `seed` gives the same result.
     """
     stretches = list(_stretches(site, start, end, seed, unevenness))
     events: list[Swap | Stay] = []
@@ -80,11 +87,16 @@ def _stretches(site: Site, start: float, end: float, seed: int, unevenness: floa
 
 
 def deepest_share(kind: BatteryType) -> float:
-    """Return the most that a driver takes from a battery, as a multiple of a whole charge."""
+    """Return the deepest discharge that a simulated driver allows, as a multiple of a full charge's energy.
+
+    The driver stops at 5% state of charge, which is usually below `empty_soc`. The result is at least 1.
+    """
     return max((100 - _LOWEST_SOC) / (100 - kind.empty_soc), 1)
 
 
 class _Truck:
+    """Simulates one truck that is charged in the truck: it drains its battery, swaps, tops up and parks."""
+
     def __init__(self, site: Site, kind: BatteryType, name: str, seed: int, unevenness: float) -> None:
         self._site, self._kind, self._name, self._seed = site, kind, name, seed
         self._chance, self._unevenness = random.Random(f"{seed} {name}"), unevenness
@@ -121,7 +133,12 @@ class _Truck:
             start = max(start, since, until)
 
     def _swap_times(self, since: float, until: float, stops_at: float, parks_at: float | None) -> list[float]:
-        """Return when the truck comes for the set swap times in this stretch. None is made just to park."""
+        """Return the epoch times at which the truck comes for its type's `swap_at` times in a period.
+
+        The period is from `since` to `until`. Each time is moved at random by up to 15 minutes, but not
+        before `since` or past `stops_at`. A swap time that equals `parks_at`, the end of the working day, is
+        left out.
+        """
         midnight = dt.datetime.combine(self._site.local(since).date(), dt.time(), self._site.zone)
         moments = [
             (midnight + dt.timedelta(d, minutes=m)).timestamp() for d in (0, 1) for m in self._kind.swap_at
@@ -133,10 +150,11 @@ class _Truck:
         ]
 
     def _run_down(self, since: float, until: float, pace: float, parks_at: float | None) -> Iterator[Swap]:
-        """Discharge the battery from `since` to `until`, and yield a swap whenever it is down.
+        """Discharge the truck's battery from `since` to `until`, and yield a swap whenever it is empty.
 
-        No swap is made just before `parks_at`, or by a type that is never swapped. Work that then finds the
-        battery flat is added to `flat`.
+        `pace` is the rate of discharge, as a multiple of the usual. No swap is made just before the truck
+        parks at `parks_at`, or by a type that is never swapped. Work that the battery then cannot supply is
+        added to `flat`.
         """
         per_second = pace / self._run_s
         self.worked += max(until - since, 0.0) * per_second
@@ -160,9 +178,10 @@ class _Truck:
         return self._stay(came, night.end + self._chance.uniform(0, _LEAVES_WITHIN_S), kwh)
 
     def _top_up(self, pause: Standstill) -> Iterator[Stay]:
-        """Recharge the battery during a break, and yield the stay unless the break is too short.
+        """Recharge the truck's battery during a break, and yield that stay at the charger.
 
-        A top-up's need is what its break can deliver, as a charger's log would show it.
+        The stay's `kwh` is limited to what the break can deliver, as a charger's log would show it. A break
+        that is too short charges and yields nothing.
         """
         came, whole_kwh = (
             pause.start + self._chance.uniform(0, _TO_THE_CHARGER_S),
@@ -177,6 +196,9 @@ class _Truck:
         return Stay(float(round(came)), float(round(left)), round(kwh, 3), self._kind.name, self._name)
 
     def _spread(self) -> float:
-        """Draw half of the variation in run time. One half is the truck's, and the other the shift's."""
+        """Draw a random fraction, positive or negative, by which the rate of discharge differs from usual.
+
+        It covers half of the whole range, because one is drawn for the truck and another for each shift.
+        """
         share = (SET_TIMES_RUN_SPREAD if self._kind.swap_at else RUN_SPREAD) / 2
         return self._chance.uniform(-share, share) * min(self._unevenness, 3)

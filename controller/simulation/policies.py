@@ -20,10 +20,11 @@ POLICIES: tuple[Policy, ...] = get_args(Policy)
 
 
 def plan(policy: Policy, situation: Situation, scenario: Scenario) -> Schedule:
-    """Return the schedule that a policy makes in this situation.
+    """Return the charging schedule that a simulated policy makes in this situation.
 
-    Only `oracle` reads the scenario's future swaps, prices, sun and building load.
-    `timer` reads its `timer_hours`, and the policies that plan read its `time_limit_s`.
+    `arrival` starts every charge at once, and so does `timer` outside the scenario's `timer_hours`. `greedy`
+    and `optimal` plan from forecasts, within its `time_limit_s`. Only `oracle` plans from the scenario's true
+    future swaps, prices, sun and building load.
     """
     site, now, timer = situation.site, situation.now, scenario.timer_hours
     if policy == "timer" and timer and timer.blocks(site, now):

@@ -20,14 +20,14 @@ _LEAST_SHIFT_SAVING_SHARE = 0.02
 
 
 class RoomLoad(NamedTuple):
-    """The chargers' mean power in each quarter hour, and the part of it that comes from solar."""
+    """Two arrays of mean kW by quarter hour: the chargers' total load, and the part that solar supplies."""
 
     load_kw: Floats
     solar_kw: Floats
 
 
 class LoadSums(NamedTuple):
-    """The energy, energy cost and peaks of one charger load over a period."""
+    """The totals of the chargers' load over a period: energy, solar energy, energy cost and grid peaks."""
 
     kwh: float
     solar_kwh: float
@@ -40,7 +40,11 @@ class LoadSums(NamedTuple):
 
 @dataclass(frozen=True)
 class Quarters:
-    """A period's tariff, sun, building load and staffing. Each array's last axis is the quarter hour."""
+    """A period's prices, sun, building load and staffing as arrays by quarter hour.
+
+    The queue model runs on it, and it computes the cost and the peaks of any charger load quickly. Each
+    array's last axis is the quarter hour.
+    """
 
     starts: Floats
     minute: Floats
@@ -118,13 +122,16 @@ class Quarters:
         )
 
     def span(self, start: float, end: float) -> slice:
+        """Return the slice of the quarter hours that begin from `start` until before `end`."""
         return slice(*self.starts.searchsorted([start, end]).tolist())
 
     def part(self, span: slice) -> "Quarters":
+        """Return a copy that holds only the quarter hours in `span`."""
         columns = {f.name: getattr(self, f.name)[..., span] for f in fields(self) if f.name != "charges"}
         return replace(self, **columns)
 
     def sums(self, draw: RoomLoad, span: slice = slice(None)) -> LoadSums:
+        """Return the energy, energy cost and grid peaks of a charger load in the quarter hours `span`."""
         load_kw, solar_kw = draw.load_kw[span], draw.solar_kw[span]
         grid_kw = load_kw - solar_kw
         priced = price_load(
@@ -144,7 +151,10 @@ class Quarters:
         return self._highest(self.other_import_kw[span], span)
 
     def by_hour(self, values: Floats, among: NDArray[np.bool_] | None = None) -> Floats:
-        """Return the mean of `values` for each of the 24 local hours, over the quarter hours `among`."""
+        """Return a daily profile: the mean of the quarter-hourly `values` in each of the 24 local hours.
+
+        If the mask `among` is given, only its quarter hours count. An hour with none gets 0.
+        """
         weights = np.ones(len(values)) if among is None else among * 1.0
         hours = (self.minute // 60).astype(int)
         means: Floats = np.bincount(hours, values * weights, 24) / np.maximum(
@@ -160,7 +170,10 @@ class Quarters:
 
 
 def _cheapest_of_each_day(price: Floats, day: NDArray[np.int64]) -> Floats:
-    """Return, for each quarter hour, the mean price of the cheapest hours of its local `day`."""
+    """Return, for each quarter hour, the mean price of the cheapest eight hours of its day.
+
+    `price` and `day` have one value for each quarter hour, and `day` is the number of its local day.
+    """
     days = np.split(price, np.flatnonzero(np.diff(day)) + 1)
     cheapest = [np.sort(prices)[: round(_CHEAP_HOURS / SLOT_HOURS)].mean() for prices in days]
     return np.repeat(cheapest, [len(prices) for prices in days])

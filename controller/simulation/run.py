@@ -38,7 +38,11 @@ def simulate(scenario: Scenario, policy: Policy, progress: Callable[[float], Non
 
 
 class Run(VirtualRoom):
-    """One simulation in progress: a `VirtualRoom` that replays a scenario's swaps under a policy."""
+    """One simulation in progress, which replays a scenario's swaps and parked trucks under a policy.
+
+    It runs the real engine against simulated chargers and people in virtual time. Call `step` until the end,
+    and then `outcome` for the results.
+    """
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         super().__init__(
@@ -53,6 +57,7 @@ class Run(VirtualRoom):
             self.world.agenda.start(routine)
 
     def outcome(self, seconds: float) -> Outcome:
+        """Return the costs and service figures so far. `seconds` is the real time that the run has taken."""
         scenario, site, score = self._scenario, self._scenario.site, self.world.score
         waits = [*score.waits, *((swap, self.now - since) for swap, since in score.waiting)]
         left = score.departures
@@ -110,7 +115,10 @@ class Run(VirtualRoom):
             self.world.touch(name).inject(Fault.FAULT_CODE)
 
     def _boundaries(self) -> Routine[None]:
-        """Publish the known prices and request a plan at each band boundary and timer switch."""
+        """A routine that gives the engine the prices and solar forecast known so far, and requests a plan.
+
+        It does so at once, and then for ever at the start of each band and at each end of the timer's window.
+        """
         scenario, site = self._scenario, self._scenario.site
         while True:
             now, memory = self.now, self.engine.memory
@@ -152,9 +160,10 @@ def _at(series: Series, now: float) -> float | None:
 
 
 def _memory_of_the_past(scenario: Scenario) -> Memory:
-    """Return the forecast history of a daemon that had run since the first swap, stay or solar reading.
+    """Build the forecasts' history for the start of a simulation, from the scenario's earlier data.
 
-    It reaches back at most `RECALL_S`. It contains no demand peak, so none counts as already paid for.
+    It is what a daemon would have recorded since the first swap, parked truck or solar reading, for at most
+    `RECALL_S`. It contains no demand peak, so none counts as already paid for.
     """
     memory, start = Memory(), scenario.start
     firsts = [start, *(swap.time for swap in scenario.swaps[:1]), *scenario.sun.starts[:1].tolist()]

@@ -45,10 +45,10 @@ def with_rush(scenario: Scenario, shape: RushShape, percent: float, first_day: i
 
 
 def with_emptier_trucks(scenario: Scenario, percent: float, first_day: int, days: int) -> Scenario:
-    """The scenario in which trucks park with `percent` more of their battery used, as far as it lasts.
+    """Return a copy of the scenario in which parked trucks need `percent` more energy, to simulate a rush.
 
-    The change applies on `days` days from `first_day`, where 0 is the scenario's first day. Top-ups and swaps
-    stay as they are.
+    The need is capped at a battery's deepest discharge. The change applies on `days` days from `first_day`,
+    where 0 is the scenario's first day. Top-ups and swaps stay as they are.
     """
     site, start = scenario.site, scenario.start + first_day * DAY
 
@@ -83,7 +83,10 @@ def _sooner(site: Site, swap: Swap, share: float) -> Swap:
 
 
 def _extra_swaps(site: Site, usual: Sequence[Swap], share: float) -> list[Swap]:
-    """Return `share` times as many swaps as `usual`, at least one, spread over the days and shifts."""
+    """Return the additional swaps of a rush: `share` times as many as `usual`, and at least one unless 0.
+
+    They are copies of evenly spread usual swaps, each up to four hours earlier and with no truck's name.
+    """
     chance, count = random.Random(0), max(round(share * len(usual)), int(share > 0))
     extra = []
     for number in range(count):

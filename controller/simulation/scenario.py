@@ -48,7 +48,7 @@ class Scenario:
         return self.stays[first:last]
 
     def visits_between(self, start: float, end: float) -> int:
-        """Return how often a truck comes to swap, park or top up."""
+        """Return the number of swaps, plus the times that a truck parks or tops up, from `start` to `end`."""
         return len(self.swaps_between(start, end)) + len(self.stays_between(start, end))
 
     def swaps_between(self, start: float, end: float) -> Sequence[Swap]:
@@ -57,7 +57,10 @@ class Scenario:
 
 
 def published(site: Site, series: Series, now: float) -> Series:
-    """Return a day-ahead series up to the end of today, or from `PUBLICATION_HOUR` on, of tomorrow."""
+    """Return the part of a day-ahead price or solar series that would already be known at `now`.
+
+    That is everything up to the end of the local day, or from `PUBLICATION_HOUR` on, to the end of the next.
+    """
     local = site.local(now)
     days = 2 if local.hour >= PUBLICATION_HOUR else 1
     return series.between(-math.inf, midnight(site.zone, local.date() + dt.timedelta(days)))

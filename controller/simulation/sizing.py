@@ -14,7 +14,7 @@ from controller.site.model import Site
 
 @dataclass(frozen=True)
 class Trial:
-    """One size of room that was simulated, and its outcome."""
+    """The result of simulating a site with one number of chargers and spares, to find how many it needs."""
 
     site: Site
     outcome: Outcome
@@ -23,7 +23,7 @@ class Trial:
 
     @property
     def charged_percent(self) -> float:
-        """The percentage of the stays after which the truck did not leave short."""
+        """The percentage of parked trucks that left with at least 95% of their need. 100 if none parked."""
         return 100 - 100 * self.outcome.trucks_short / max(self.stays, 1)
 
     @property
@@ -40,7 +40,10 @@ def spares_of(site: Site) -> dict[str, int]:
 
 
 def fixed_chargers(site: Site) -> list[Charger]:
-    """Return the chargers that resizing keeps: those for parked trucks alone, beside a swap room."""
+    """Return the chargers that serve only parked trucks, whose number a search for the room's size keeps.
+
+    The list is empty at a site with no swapped batteries, where all chargers are resized.
+    """
     return [c for c in site.chargers if c.name in site.parking.dedicated and site.swap_room.battery_types]
 
 
@@ -88,10 +91,10 @@ def resized(scenario: Scenario, chargers: int, spares: int) -> Scenario:
 
 
 def smallest(trials: Sequence[Trial], served_percent: float) -> Trial | None:
-    """Return the trial with the fewest chargers plus spares that meets the service target, or None.
+    """Return the simulated room size with the fewest chargers plus spares that is enough, or None.
 
-    The target is that `served_percent` of the swaps need no wait, and that as many of the parked trucks do
-    not leave short. Ties go to the cheapest.
+    A size is enough if `served_percent` of the swaps need no wait, and the same percentage of parked trucks
+    leave with at least 95% of their need. Ties go to the cheapest.
     """
     enough = [
         trial

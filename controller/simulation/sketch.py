@@ -27,7 +27,11 @@ from drivers.units import MINUTES_PER_DAY
 
 @dataclass(frozen=True)
 class Sketch:
-    """The queue model's result: the chargers' load, and the trucks' waiting."""
+    """The result of the fast queue model of charging on arrival or by a timer.
+
+    It holds the chargers' load in each quarter hour, the trucks' waits and their cost, the extra battery
+    moves, and the spares that would prevent all waiting.
+    """
 
     draw: RoomLoad
     swaps: int
@@ -54,7 +58,11 @@ class Sketch:
 
 
 class _Queue:
-    """The first-in, first-out queue of one type's batteries. Times are in quarter hours from the start."""
+    """The queue model of one type's swapped batteries, which are charged first in, first out.
+
+    The caller appends each charge's start to `started`. The class then computes the load, when batteries are
+    ready, and the trucks' waits. Times are in quarter hours from the start of the period.
+    """
 
     def __init__(self, kind: BatteryType, swaps: Sequence[Swap], origin: float) -> None:
         self.kind, self.came = kind, [(swap.time - origin) / SLOT_S for swap in swaps]
@@ -66,13 +74,16 @@ class _Queue:
         """The start, skipped time, end and progress of each part of a charge that a parking truck ended."""
 
     def cut(self, start: float, end: float) -> None:
-        """Record that the next battery charged from `start`, and was unplugged at `end`."""
+        """Record a partial charge of the next battery to start, which a parking truck interrupts at `end`.
+
+        The rest of its charge is shortened by that much. Times are in quarter hours.
+        """
         number = len(self.started)
         self._cuts.append((start, self.skipped[number], end, self.skipped[number] + end - start))
         self.skipped[number] += end - start
 
     def latest_start(self) -> float:
-        """Return the latest start that a timer may impose on the next battery.
+        """Return the time, in quarter hours, until which a timer may hold back the next battery's charge.
 
         The timer is overridden once the battery has been empty for `max_wait_hours`, or a truck needs it.
         """
@@ -87,7 +98,10 @@ class _Queue:
         return len(self.profile_kw) - self.skipped[number]
 
     def charge_kw(self, number: int) -> Floats:
-        """Return the power in each whole quarter hour of the charge of battery `number`."""
+        """Return the kW in each quarter hour of the charge that battery `number` still needs.
+
+        The array begins at the charge's start. A partial first quarter hour counts as a whole one.
+        """
         first = min(math.floor(self.skipped[number]), len(self.profile_kw) - 1)
         return self.profile_kw[np.maximum(np.arange(first, len(self.profile_kw)), 0)]
 
@@ -124,11 +138,12 @@ def sketch(
     timers: Mapping[str, TimerHours] | None = None,
     stays: Sequence[Stay] = (),
 ) -> Sketch:
-    """Run the queue model: charge on arrival, or outside each type's hours in `timers`.
+    """Estimate the chargers' load and the trucks' waits with a fast queue model, without the engine.
 
-    The swaps must lie within the period of `quarters`. The room starts with its spares charged. Parked
-    trucks get the power that the swapped batteries leave. A spare on a truck's charger is unplugged at the
-    end of work, and goes on charging when work begins.
+    Charges start on arrival, but not within the window that `timers` gives for their type. The swaps must lie
+    within the period of `quarters`. The room starts with its spares charged. Parked trucks get the power that
+    the swapped batteries leave. A spare on a truck's charger is unplugged at the end of work, and goes on
+    charging when work begins.
     """
     origin, slots = float(quarters.starts[0]), len(quarters.starts)
     lines = {
@@ -176,7 +191,7 @@ def most_at_once(begun: Floats, ended: Floats) -> int:
 
 
 class _Pool(NamedTuple):
-    """Chargers that are alike."""
+    """A group of interchangeable chargers in the queue model, with the time at which each becomes free."""
 
     types: tuple[str, ...]
     is_for_trucks: bool
@@ -186,7 +201,10 @@ class _Pool(NamedTuple):
 
 
 def _first_free(pools: list[_Pool], now: float) -> _Pool:
-    """Return the pool whose charger is free first. A free one at which no truck parks is preferred."""
+    """Return the pool of chargers in which one is free soonest, for a battery that arrives at `now`.
+
+    Among those that are free already, a pool at which no trucks park is preferred.
+    """
     return min(
         pools, key=lambda pool: max(pool.free_at[0], now + 1e-9) if pool.is_for_trucks else pool.free_at[0]
     )
@@ -195,9 +213,11 @@ def _first_free(pools: list[_Pool], now: float) -> _Pool:
 def _start_charges(
     site: Site, quarters: Quarters, turns: list[_Queue], timers: Mapping[str, TimerHours]
 ) -> int:
-    """Append each battery's start time to its type's queue, and return how many waited for a charger.
+    """Compute when each swapped battery starts to charge, and append that to its queue's `started`.
 
-    `turns` has one entry for each battery, in the order in which they get a charger: its type's queue.
+    A start waits for a free charger, the timer and the grid limit. `turns` has one entry for each battery, in
+    order of arrival: its type's queue. Returns the number of extra moves: how often a battery found no free
+    charger, or lost it to a parking truck.
     """
     alike = Counter((c.types, c.name in site.parking.places) for c in site.swap_room.chargers)
     pools = [_Pool(*key, [0.0] * count) for key, count in alike.items()]
@@ -244,11 +264,11 @@ def _start_charges(
 
 
 def _within_limit(free_kw: Floats, earliest: float, profile_kw: Floats) -> float:
-    """Return the first quarter hour from `earliest` with enough power, and reserve it in `free_kw`.
+    """Return the index of the first quarter hour from `earliest` at which a charge fits the headroom.
 
-    `profile_kw` is the charge's power by quarter hour. Its highest must fit at the start, as the dispatcher
-    demands, and each later quarter hour must fit too. A charge that never fits starts after the end of
-    `free_kw`.
+    `free_kw` is the headroom by quarter hour, and the charge's `profile_kw` is subtracted from it in place.
+    The charge's highest power must fit at the start, as the dispatcher demands, and each later quarter hour
+    must fit too. A charge that never fits starts after the end of `free_kw`.
     """
     start, most_kw = math.ceil(earliest), profile_kw.max()
 
@@ -264,7 +284,7 @@ def _within_limit(free_kw: Floats, earliest: float, profile_kw: Floats) -> float
 
 
 def _next_where(holds: NDArray[np.bool_]) -> list[int]:
-    """Return, for each index, the first index from there on at which `holds` is true."""
+    """Return, for each index, the first index from there on at which `holds` is true, or else its length."""
     places = np.where(holds, np.arange(len(holds)), len(holds))
     found: list[int] = np.minimum.accumulate(places[::-1])[::-1].tolist()
     return found

@@ -22,13 +22,19 @@ def is_top_up(site: Site, stay: Stay) -> bool:
 
 
 def _latest_start(site: Site, stay: Stay, tail: Tail) -> float:
-    """Return the last start at which the world counts no lateness."""
+    """Return the last epoch time at which a parked truck can start to charge, and leave full and rested.
+
+    `tail` is the part of the profile that it needs. The result is never before the truck is plugged in.
+    """
     rest_s = site.type_named[stay.type].required_rest_hours * HOUR
     return max(stay.unplugged - rest_s - tail.seconds, stay.plugged_in)
 
 
 def past_charges(site: Site, stays: Sequence[Stay], until: float) -> Iterator[TruckCharge]:
-    """Yield what a daemon would have recorded of these stays by `until`, had each charged on arrival."""
+    """Yield the history record of each parked truck's charge, as if it had started on arrival.
+
+    Charges that would end after `until` are left out. The records give a simulation's forecasts a past.
+    """
     homes = {charger.truck: charger.name for charger in site.chargers if charger.truck}
     for stay in stays:
         name = stay.charger if stay.charger in site.parking.fitting else homes.get(stay.truck or "")
@@ -53,11 +59,13 @@ def past_charges(site: Site, stays: Sequence[Stay], until: float) -> Iterator[Tr
 
 
 def choice_of(site: Site, stay: Stay, edges: Floats, unfilled_price: float) -> Choice:
-    """Return a truck's candidate starts for the lower bound, each with its load between `edges` and its cost.
+    """Return one parked truck's candidate starts for the lower bound, each with its kWh by step and its cost.
+
+    `edges` holds the steps' boundaries, in epoch seconds. The cost is that of lateness, plus `unfilled_price`
+    for each kWh that the truck leaves without.
 
     The load of each step is linear in the start, except where a change of power meets an edge or the truck's
-    departure. Those starts are the candidates, so any other start is a mix of two of them. The cost is that
-    of lateness, plus `unfilled_price` for each kWh that the truck leaves without.
+    departure. Those starts are the candidates, so any other start is a mix of two of them.
     """
     tail, leaves = _tail(site, stay), min(stay.unplugged, float(edges[-1]))
     first = int(edges.searchsorted(stay.plugged_in, "right")) - 1
@@ -73,7 +81,11 @@ def choice_of(site: Site, stay: Stay, edges: Floats, unfilled_price: float) -> C
 
 
 def chargers_taken(site: Site, stays: Sequence[Stay], edges: Floats) -> dict[str, Floats]:
-    """For each swapped type, return how many of its chargers must hold a truck throughout each step."""
+    """Return, for each swapped type, how many of its chargers parked trucks occupy in each quarter hour.
+
+    `edges` holds the quarter hours' boundaries. A truck counts only where it stands throughout, so that the
+    lower bound on cost stays valid.
+    """
     taken = {}
     for kind in site.swap_room.battery_types:
         own = [stay for stay in stays if stay.type == kind.name]

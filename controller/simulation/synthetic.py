@@ -134,10 +134,10 @@ def history(
     prices: Series | None = None,
     building: Series | None = None,
 ) -> list[Record]:
-    """Return the swaps and a `Slot` for each quarter hour from `start` to `end`, in order of time.
+    """Return synthetic history: the swaps, and a `Slot` of prices, sun and load for each quarter hour.
 
-    They are what a running daemon would have recorded, except that there are no charges and every slot's
-    `grid_kw` is 0.
+    The records are in order of time, from `start` to `end`. They are what a running daemon would have
+    recorded, except that there are no charges and every slot's `grid_kw` is 0.
     """
     if end <= start:
         return []

@@ -31,16 +31,18 @@ _SKETCH_ERROR_SHARE = 0.03
 
 
 class BestTimer(NamedTuple):
+    """A wall timer's daily window, and the outcome of simulating a scenario with it."""
+
     hours: TimerHours
     """The hours to block, or `NO_TIMER` if no window saves anything."""
     outcome: Outcome
 
 
 def best_timer(scenario: Scenario, on_progress: OnProgress | None = None) -> BestTimer:
-    """Return the best timer window that a search finds for this scenario, and its outcome.
+    """Search for the daily window in which a wall timer best blocks starts, and return it with its outcome.
 
-    The window is in whole hours, or `NO_TIMER` if none pays. It is chosen with hindsight, by total cost
-    including truck waiting.
+    The queue model ranks the windows, and the engine simulates up to three. The window is in whole hours, or
+    `NO_TIMER` if none pays. It is chosen with hindsight, by total cost including truck waiting.
     """
     sketched, tried = _sketched_costs(scenario), list[BestTimer]()
     while len(tried) < _ENGINE_RUNS and (hours := _next_to_try(sketched, tried)):
@@ -52,7 +54,10 @@ def best_timer(scenario: Scenario, on_progress: OnProgress | None = None) -> Bes
 
 
 def _sketched_costs(scenario: Scenario) -> dict[TimerHours, float]:
-    """Return the queue model's cost of each window tried, cheapest first, or only `NO_TIMER` if none pays."""
+    """Search timer windows with the queue model, and return the total cost of each tried, cheapest first.
+
+    If no window beats charging on arrival, the result is only `NO_TIMER`, with a placeholder cost of 0.
+    """
     start, end = scenario.start, scenario.end
     if scenario.swaps_between(start, end) or scenario.stays_between(start, end):
         quarters = Quarters.of(scenario)
@@ -64,11 +69,12 @@ def _sketched_costs(scenario: Scenario) -> dict[TimerHours, float]:
 
 
 def _next_to_try(sketched: dict[TimerHours, float], tried: list[BestTimer]) -> TimerHours | None:
-    """Return the next window to simulate with the engine, or None if no other is promising.
+    """Return the next timer window to simulate with the engine, or None if no other is promising.
 
-    Normally that is the sketch's next best window, if its cost is close to the best. But the sketch does not
-    model injected faults. So if trucks waited a lot in the last run, the next window is the best that is at
-    most half as long, and the final run has no timer.
+    `sketched` holds the queue model's costs, cheapest first, and `tried` the engine's runs so far. Normally
+    the result is the best untried window, if its cost is close to the lowest. But the queue model knows no
+    injected faults. So if trucks waited a lot in the last run, the next window is the best that is at most
+    half as long, and the final run has no timer.
     """
     untried = [hours for hours in sketched if all(hours != timer.hours for timer in tried)]
     if tried and tried[-1].outcome.delay_cost > _SKETCH_ERROR_SHARE * abs(tried[-1].outcome.total_cost):
@@ -79,7 +85,7 @@ def _next_to_try(sketched: dict[TimerHours, float], tried: list[BestTimer]) -> T
 
 
 def screen(cost_of: Callable[[TimerHours], float]) -> dict[TimerHours, float]:
-    """Search a coarse grid of windows, and then descend hour by hour from its best.
+    """Search for the timer window with the lowest `cost_of`: a two-hour grid, and then a local search.
 
     Returns the windows that were tried and their costs, cheapest first. `NO_TIMER` is always among them.
     Of several windows with the same cost only the shortest is kept, since it is the safest on a busy day.
@@ -99,14 +105,14 @@ def screen(cost_of: Callable[[TimerHours], float]) -> dict[TimerHours, float]:
 
 
 def descend(hours: TimerHours, rank: Callable[[TimerHours], tuple[float, int]]) -> TimerHours:
-    """Local search: move the window's ends an hour at a time, while that lowers its `rank`."""
+    """Return the timer window at a local minimum of `rank`, moving the ends of `hours` an hour at a time."""
     while (better := min(hours, *_neighbours(hours), key=rank)) != hours:
         hours = better
     return hours
 
 
 def _distinct(ranked: list[TimerHours], costs: dict[TimerHours, float]) -> list[TimerHours]:
-    """Keep only the first of the windows that have the same cost."""
+    """Return the timer windows of `ranked` in order, without any whose cost equals an earlier one's."""
     firsts: dict[float, TimerHours] = {}
     for hours in ranked:
         firsts.setdefault(costs[hours], hours)
@@ -114,14 +120,17 @@ def _distinct(ranked: list[TimerHours], costs: dict[TimerHours, float]) -> list[
 
 
 def _window(first_hour: int, hours: int) -> TimerHours:
-    """Return the window of `hours` hours from `first_hour`, or `NO_TIMER` for a length out of range."""
+    """Return the timer window of `hours` hours from `first_hour`, or `NO_TIMER` unless it lasts 1 to 22."""
     if not 0 < hours <= _LONGEST_HOURS:
         return NO_TIMER
     return TimerHours(first_hour % 24 * 60, (first_hour + hours) % 24 * 60)
 
 
 def _neighbours(hours: TimerHours) -> list[TimerHours]:
-    """Return the windows whose start and end each differ from this one's by at most an hour."""
+    """Return the nine timer windows whose start and end are each within an hour of those of `hours`.
+
+    They include `hours` itself. One that would be empty or too long is `NO_TIMER`.
+    """
     first, length = hours.from_minute // 60, hours.minutes // 60
     return [_window(first + begin, length - begin + end) for begin in (-1, 0, 1) for end in (-1, 0, 1)]
 

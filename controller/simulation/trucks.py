@@ -28,7 +28,10 @@ HARDLY_USED_S, HARDLY_USED_SHARE = 2 * HOUR, 0.25
 
 
 class Stint(NamedTuple):
-    """A period of work. `busy` is the probability that a given truck works in it."""
+    """A period of work from which swaps are generated: a shift or a part of one.
+
+    It lasts `seconds` from the epoch time `start`. `busy` is the probability that a given truck works in it.
+    """
 
     date: dt.date
     start: float
@@ -40,7 +43,11 @@ class Stint(NamedTuple):
 
 @dataclass(frozen=True)
 class Fleet:
-    """The trucks of one battery type."""
+    """The parameters from which one battery type's synthetic swaps are generated.
+
+    They are the number of trucks, how long a battery lasts, its charge profile and rest, and any set swap
+    times.
+    """
 
     type: str
     trucks: int
@@ -55,7 +62,10 @@ class Fleet:
 
 
 class _Work(NamedTuple):
-    """A stint, or a part of one, that a truck works."""
+    """A period that one simulated truck works: `seconds` from the epoch time `start`.
+
+    `pace` is its rate of discharge, as a multiple of the usual.
+    """
 
     start: float
     seconds: float
@@ -65,7 +75,7 @@ class _Work(NamedTuple):
 def swaps_during(
     fleets: Sequence[Fleet], stints: Sequence[Stint], zone: ZoneInfo, seed: int, unevenness: float = 1.0
 ) -> list[Swap]:
-    """Simulate the fleets working these stints, and return their swaps in order of time.
+    """Simulate the fleets' trucks in the working periods `stints`, and return their swaps in order of time.
 
     `unevenness` multiplies the random variation of daily work and of battery run times. Keep it at most 3.
     Only the swaps of a fleet with `swap_at` have a `soc`.
@@ -92,7 +102,10 @@ def swaps_during(
 
 
 def _swap_times_near(stint: Stint, minutes: Sequence[int], zone: ZoneInfo) -> list[float]:
-    """Return the sorted epoch times at which these times of day fall in or near the stint."""
+    """Return the sorted epoch times at which local times of day fall within an hour of a working period.
+
+    `minutes` holds the set swap times, in minutes since midnight. Times within `stint` itself are included.
+    """
     first, last = stint.start - _SWAP_TIME_REACH_S, stint.start + stint.seconds + _SWAP_TIME_REACH_S
     midnight = dt.datetime.combine(stint.date, dt.time(), zone)
     moments = {(midnight + dt.timedelta(day, minutes=m)).timestamp() for day in range(-1, 3) for m in minutes}
@@ -116,10 +129,11 @@ def _swaps_when_down(
 def _work_between(
     stints: Sequence[Stint], times: Sequence[Sequence[float]], chance: random.Random
 ) -> Iterator[tuple[list[_Work], float | None]]:
-    """Yield one truck's work before each set swap time, with its arrival time (None after the last).
+    """Split one truck's work at the set swap times, and yield (work since the last, time of arrival).
 
-    `times` holds the set swap times in or near each stint. Stints that the truck does not work are drawn at
-    random and skipped.
+    The arrival is random, within 15 minutes of the set time, and None for the work after the last one.
+    `times` holds the set swap times in or near each of the working periods `stints`. Periods that the truck
+    does not work are drawn at random and skipped.
     """
     work: list[_Work] = []
     last_time = came = -math.inf

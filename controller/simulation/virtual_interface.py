@@ -13,10 +13,17 @@ from drivers.simulated.scanner import Fields
 
 
 class VirtualInterface:
-    """An `OperatorInterface` that calls the engine directly."""
+    """The simulated people's buttons and displays, wired straight to the engine instead of over MQTT.
+
+    It implements `OperatorInterface`. Events are answered at once.
+    """
 
     def __init__(self, engine: Callable[[], Engine | None], clock: Clock) -> None:
-        """`engine` returns the current engine, or None while the controller is down and refuses events."""
+        """Connect to the engine that `engine()` returns, with `clock` as the controller's time.
+
+        `engine` returns None while the controller is down. Events are then refused, and the displays are
+        empty.
+        """
         self._engine, self._clock = engine, clock
         self._tasks: list[Fields] = []
         self._tasks_of: tuple[object, ...] = ()

@@ -86,7 +86,10 @@ class VirtualRoom:
         return self.controller_clock.now()
 
     def step(self, until: float) -> None:
-        """Process the current moment, and advance the clock to the next event or to `until`."""
+        """Run the simulation's current moment, and advance the virtual clock to the next event.
+
+        Due chargers are polled, and the controller and the people act. The clock never passes `until`.
+        """
         engine, room, steady = self.engine, self.engine.room, self.clock.steady()
         due = [name for name, at in self._changes_at.items() if at <= steady]
         if steady >= self._next_slot:
@@ -101,7 +104,11 @@ class VirtualRoom:
         self.clock.time = min(self._next_action, until, *self._changes_at.values())
 
     def act(self) -> None:
-        """Let the controller and the people do all that they can at this moment."""
+        """Run everything that is due at this moment of the simulation, without advancing the clock.
+
+        The engine ticks and switches the chargers, the people do their swaps and tasks, and a subclass may
+        replan.
+        """
         self._poll(())
         if self._down_since is None:
             self._before_people()
@@ -116,6 +123,7 @@ class VirtualRoom:
         self._next_action = min(self._next_slot, self.world.agenda.next_due, self._next_rested())
 
     def restart(self, site: Site, away_s: float) -> None:
+        """Replace the engine by one that starts from its stored state, as after an outage of `away_s`."""
         old = self.engine
         self._keep(old.take_records())
         stored = Stored(old.room, old.schedule, old.ledger, self.now - away_s + (self._clock_error_s or 0.0))
@@ -177,10 +185,10 @@ class VirtualRoom:
             engine.step_clock(step_s, self.controller_now)
 
     def _poll(self, names: Iterable[str]) -> None:
-        """Give the engine a reading from each of these chargers, and from each that has been changed.
+        """Give the engine a reading from each charger in `names`, and from each in `world.touched`.
 
-        Clears `world.touched`, and notes when each of them changes next. No reading is given while the
-        controller is down.
+        That set holds the chargers that people or faults have changed, and is cleared. The time at which each
+        charger next changes by itself is noted. No reading is given while the controller is down.
         """
         touched = self.world.touched
         for name in [*names, *sorted(touched)]:
@@ -190,7 +198,10 @@ class VirtualRoom:
         touched.clear()
 
     def _poll_the_idle(self) -> list[str]:
-        """Repeat the last reading of each idle charger, which cannot have changed. Return the others."""
+        """Give the engine the last reading again for each idle charger, which cannot have changed.
+
+        Returns the names of the other chargers, which the caller must poll.
+        """
         others, now = [], self.controller_now
         for name, wire in self.wires.items():
             is_idle = self._changes_at[name] == math.inf and name not in self.world.touched
@@ -223,5 +234,5 @@ class VirtualRoom:
 
     @property
     def _ahead_s(self) -> float:
-        """The seconds by which the engine's time is ahead of the steady clock."""
+        """The seconds by which the engine's time is ahead of steady time, from clock steps and errors."""
         return self.clock.stepped_s + (self._clock_error_s or 0.0)

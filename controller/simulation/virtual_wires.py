@@ -7,7 +7,10 @@ from drivers.simulated.charger_physics import Fault, SimulatedCharger
 
 
 class VirtualWire:
-    """One simulated charger as the controller sees it, limited to what its wiring can detect."""
+    """Reads and switches one simulated charger directly, in place of its Modbus connection.
+
+    Its readings show only what the charger's configured wiring could detect.
+    """
 
     def __init__(self, wiring: Charger, charger: SimulatedCharger) -> None:
         self._wiring, self._charger = wiring, charger
@@ -29,7 +32,10 @@ class VirtualWire:
         return self.last
 
     def write(self, want: Want) -> bool:
-        """Apply a wanted state, and return whether the output changed."""
+        """Switch the simulated charger's enable as `want` requires, and return whether it changed.
+
+        Nothing changes while the charger is offline or ignores writes.
+        """
         on = position(want, self.last, reports_state=self._reports_state, adopt=False)
         if on is None or on == self.enabled or self._charger.faults & {Fault.OFFLINE, Fault.IGNORED_WRITE}:
             return False
