@@ -9,9 +9,10 @@ from drivers.clock import Clock
 
 
 class Pause(NamedTuple):
-    """What a routine yields to wait for `seconds`, or until `until()` is true if that comes first.
+    """What a simulation's routine (a generator) yields to its scheduler in order to wait.
 
-    Even a pause of 0 lets the chargers be polled.
+    It waits for `seconds`, or until `until()` is true if that comes first. Even a pause of 0 lets the
+    chargers be polled.
     """
 
     seconds: float = math.inf
@@ -30,17 +31,24 @@ class _Paused:
 
 
 class Agenda:
-    """A scheduler of paused routines. `step` and `turn` resume those whose time or condition has come."""
+    """A cooperative scheduler for the simulation's routines, which are generators that yield a `Pause`.
+
+    It does not advance the clock. `step` and `turn` resume the routines whose time or condition has come.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._paused: list[_Paused] = []
 
     def start(self, routine: Routine[object]) -> None:
+        """Add a routine, which is due at once but first runs at a later `step` or `turn`."""
         self._paused.append(_Paused(routine, self._clock.steady()))
 
     def step(self) -> bool:
-        """Run the runnable routine that was started first, up to its next pause. False if there is none."""
+        """Resume one routine that is due, up to its next pause, and return whether there was one.
+
+        Of several, the one that was started first runs.
+        """
         now = self._clock.steady()
         paused = next((one for one in self._paused if one.due <= now or one.until()), None)
         if paused is not None:
@@ -48,7 +56,7 @@ class Agenda:
         return paused is not None
 
     def turn(self) -> None:
-        """Run each runnable routine once.
+        """Resume every routine whose time or condition has come, once each, up to its next pause.
 
         On an accelerated clock, repeated `step` calls would starve the newer routines.
         """

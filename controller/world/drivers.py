@@ -24,6 +24,8 @@ _JUST_CLEARED_S = 2 * MINUTE
 
 
 class _Advice(NamedTuple):
+    """What a driver is told: the battery to take, its charger, and the charger for the empty one."""
+
     take: str | None
     take_from: str | None
     put_on: str | None
@@ -31,6 +33,8 @@ class _Advice(NamedTuple):
 
 @dataclass(eq=False)
 class _Driver:
+    """The habits and the progress of one simulated driver during one swap."""
+
     swap: Swap
     came_at: float
     reports: bool
@@ -49,7 +53,7 @@ class _Driver:
 
 
 class Drivers:
-    """Simulates each swap from the driver's side: report it, take a battery, and wait if needed."""
+    """The simulated truck drivers, who report a swap, take the advised battery, and wait if there is none."""
 
     def __init__(self, operators: Operators) -> None:
         self._operators, self._world, self._interface = operators, operators.world, operators.interface
@@ -93,16 +97,21 @@ class Drivers:
         yield from self._exchange(driver, empty, _advice_in(reply))
 
     def answered(self, swap: Swap, reply: Fields) -> Routine[None]:
-        """Simulate a swap that somebody else reported, following the reply that they got."""
+        """Carry out a swap in the simulated world that another client has already reported.
+
+        The driver sends no arrival, and follows the advice in the controller's `reply`. `take_back` can
+        reverse the swap by the reply's id.
+        """
         empty = self._world.off_the_truck(swap, swap.soc)
         driver = _Driver(swap, self._world.clock.steady(), reports=True, gives_up=True)
         self._answered[reply.get("id")] = driver, empty
         yield from self._exchange(driver, empty, _advice_in(reply))
 
     def take_back(self, event_id: str) -> Routine[None]:
-        """Reverse a swap from `answered` that has been undone: each battery goes back to where it was.
+        """Put both simulated batteries of an undone swap back where they were, and stop its driver waiting.
 
-        The full battery goes to the rack if its charger is no longer vacant. An unknown id is ignored.
+        `event_id` is the id of a swap that `answered` carried out, and any other is ignored. The full battery
+        goes to the rack if its charger is no longer vacant.
         """
         if event_id not in self._answered:
             return
@@ -204,9 +213,10 @@ class Drivers:
         ]
 
     def _is_of_an_earlier_visit(self, driver: _Driver, call: Fields) -> bool:
-        """Return whether a `hand_over` task is too old to be meant for this visit.
+        """Return whether the `hand_over` task `call` was due over ten minutes before this driver arrived.
 
-        A display can lag, and a restarted broker can bring back old tasks.
+        The driver ignores such a task, since a display can lag, and a restarted broker can bring back old
+        tasks.
         """
         clock = self._world.clock
         age_s = clock.now() - dt.datetime.fromisoformat(str(call["due"])).timestamp()
@@ -217,9 +227,10 @@ class Drivers:
         return _Advice(stock["next_pick"], stock["next_pick_from"], stock["next_put_on"]) if stock else None
 
     def _advised(self, driver: _Driver, advice: _Advice) -> Pack | None:
-        """Return the battery that the driver finds: by its label if people scan, and otherwise by place.
+        """Return the battery that a driver really finds by following the advice, or None if none is there.
 
-        A driver who ignores advice finds the most recently charged full battery instead.
+        The driver goes by its label if people scan, and otherwise by place. One who ignores advice finds the
+        most recently charged full battery instead. The battery is not moved, and may be flat.
         """
         world, kind = self._world, driver.swap.type
         if not driver.follows_advice and (
@@ -255,19 +266,19 @@ class Drivers:
             world.shelve(pack, as_charged=False)
 
     def _recorded_for(self, driver: _Driver) -> Pack | None:
-        """Return the battery that the inventory has on this truck, for a driver who missed the call.
+        """Return the battery that the inventory has on this driver's truck, but that is still in the room.
 
-        That only works where batteries have labels. The result is None unless that battery is still in the
-        room and is not flat.
+        A waiting driver who missed the call takes it. The result is None if there is none, if it is flat, or
+        if people do not scan labels.
         """
         inventory = self._interface.batteries() if self._manner.scans else ()
         own = (self._world.labelled(row["id"]) for row in inventory if row["truck"] == driver.swap.truck)
         return next((pack for pack in own if pack and not pack.is_flat), None)
 
     def _any_full(self, type_name: str) -> Pack | None:
-        """Return the battery that a driver picks without advice: the longest rested one that is not flat.
+        """Return the battery of a type that a driver picks without advice, or None if all are flat.
 
-        Full batteries come before partly charged ones.
+        That is the full one that has rested longest, or else a partly charged one. It is not moved.
         """
         usable = [pack for pack in self._world.packs() if pack.type == type_name and not pack.is_flat]
         usable = [pack for pack in usable if pack not in self._world.in_hand]

@@ -16,7 +16,10 @@ BLINKS = (State.EMPTY, State.CONNECTED, State.CHARGING, State.COMPLETE, State.FA
 
 
 class WrongClock(NamedTuple):
-    """A clock error at boot: the controller is `ahead_s` ahead for `lasts_s`, until it is synchronised."""
+    """An injected fault: after a boot, the controller's clock is `ahead_s` seconds ahead, or behind if < 0.
+
+    It is synchronised after `lasts_s` seconds.
+    """
 
     ahead_s: float
     lasts_s: float
@@ -57,6 +60,7 @@ def breaker_trip(world: World, name: str, seconds: float) -> Routine[None]:
 
 
 def controller_outage(world: World, seconds: float, clock: WrongClock | None = None) -> Routine[None]:
+    """Cut only the controller's power for `seconds`, and then boot it with the error in `clock`, if given."""
     world.controller_has_power = False
     yield Pause(seconds)
     _boot(world, clock)
@@ -95,12 +99,14 @@ def reboot(world: World, name: str, _chance: random.Random) -> None:
 
 
 def blink(world: World, name: str, chance: random.Random) -> None:
+    """Make a charger report a random false state for a few seconds."""
     charger = world.touch(name)
     said = chance.choice([state for state in BLINKS if state is not charger.state])
     charger.blink(said, chance.uniform(0.5, LONGEST_BLINK_S))
 
 
 def pause(world: World, name: str, chance: random.Random) -> None:
+    """Make a charger draw no current for a random time of 1 to 40 minutes."""
     world.touch(name).pause(_between(chance, MINUTE, 40 * MINUTE))
 
 
@@ -155,7 +161,10 @@ def at_random(world: World) -> Routine[None]:
 
 
 def _fork(chance: random.Random) -> random.Random:
-    """Return a separate generator for one glitch, so that its draws do not change when later ones occur."""
+    """Return a new random generator for one glitch, seeded by a single draw from `chance`.
+
+    However many numbers the glitch then draws, the later glitches stay the same.
+    """
     return random.Random(chance.random())
 
 

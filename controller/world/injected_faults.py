@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class InjectedFaults:
-    """The faults to inject into a simulation. By default there are none."""
+    """A simulation's settings for human errors and equipment faults, mostly rates. The default is none."""
 
     late_s: float = 0.0
     """How long people take to put an empty battery on a charger."""

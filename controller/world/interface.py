@@ -8,7 +8,10 @@ from drivers.simulated.scanner import Fields
 
 
 class OperatorInterface(Protocol):
-    """The controller's buttons and displays. All data has the form of its MQTT payload."""
+    """The simulated people's only access to the controller: they send events and read its displays.
+
+    All data has the form of its MQTT payload.
+    """
 
     def send(self, kind: str, **fields: Any) -> Callable[[], Fields | None]:
         """Send an `in/<kind>` event. Return a function that gives the reply, or None until it arrives."""
@@ -22,6 +25,7 @@ class OperatorInterface(Protocol):
 
 
 def ask(interface: OperatorInterface, kind: str, **fields: Any) -> Routine[Fields]:
+    """Send an `in/<kind>` event, pause the calling routine until the reply arrives, and return the reply."""
     answer = interface.send(kind, **fields)
     while (reply := answer()) is None:
         yield Pause(until=answer)

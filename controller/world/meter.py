@@ -15,6 +15,8 @@ _ABSURD_KW = {
 
 
 class GridMeter:
+    """A simulated grid meter, whose readings lag by `lag_s` and are off by up to `noise_kw`, and can fail."""
+
     def __init__(self, chance: random.Random, lag_s: float = 0.0, noise_kw: float = 0.0) -> None:
         self.lag_s, self.noise_kw, self._chance = lag_s, noise_kw, chance
         self._true: deque[tuple[float, float]] = deque()

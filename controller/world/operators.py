@@ -35,7 +35,10 @@ class Manner:
 
 
 class Operators:
-    """Simulates the people who carry out the controller's tasks."""
+    """The simulated room staff, who do the tasks on the board, such as connecting and counting batteries.
+
+    They also carry each swap's empty battery to its charger, and make the world's injected mistakes.
+    """
 
     def __init__(self, world: World, interface: OperatorInterface, manner: Manner) -> None:
         self.world, self.interface, self.manner = world, interface, manner
@@ -97,9 +100,10 @@ class Operators:
         return self.world.site.rota.is_attended(self.world.clock.now())
 
     def _draw_mistakes(self) -> tuple[float, bool]:
-        """Draw how a connect goes wrong: return its delay in seconds, and whether a wrong charger is used.
+        """Draw at random how connecting a battery goes: (delay in seconds, whether to use a wrong charger).
 
-        Half of the ignored advice is delayed by an hour, and the other half goes to another charger.
+        The usual delay is the injected `late_s`. Of the `ignored_share`, half is delayed by an hour, and the
+        other half goes to another charger.
         """
         faults, roll = self.world.faults, self._chance.random()
         if roll < faults.ignored_share / 2:

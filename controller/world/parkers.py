@@ -11,10 +11,16 @@ from drivers.units import HOUR, MINUTE
 
 
 class Parkers:
-    """Simulates each stay of a truck, and scores how it left."""
+    """The simulated drivers of parked trucks, who plug in at a charger and later drive away.
+
+    Each truck's delivered energy and lateness are added to the world's score.
+    """
 
     def __init__(self, world: World, interface: OperatorInterface, replug_s: float = MINUTE) -> None:
-        """`replug_s` is the time from unplugging a spare battery to plugging in the truck."""
+        """Set up the drivers who park trucks in `world`, and who report deadlines through `interface`.
+
+        `replug_s` is the seconds from unplugging a spare battery to plugging in the truck.
+        """
         self._replug_s = replug_s
         self._world, self._interface, self._chance = world, interface, world.chance("parkers")
         self._taken: set[str] = set()
@@ -50,9 +56,10 @@ class Parkers:
         world.score.departures.append(Departure(stay, name, delivered_kwh, max(full_at - due, 0.0)))
 
     def _charger_for(self, stay: Stay) -> str | None:
-        """Return the stay's or the truck's own charger, or else the one that takes the least trouble.
+        """Return the name of the charger at which a simulated driver parks, or None if trucks hold all.
 
-        Only fitting chargers at which no other truck stands are considered. None if there is none.
+        Of the chargers that fit the truck, the driver prefers the one that `stay` names, then the truck's
+        own, and then one that is nobody's own and that holds no spare.
         """
         world, site = self._world, self._world.site
 

@@ -21,7 +21,7 @@ _REST_TOLERANCE_S = MINUTE
 
 
 class WrongAdvice(NamedTuple):
-    """A case in which a driver was sent to a battery or a place, and found no usable battery."""
+    """A record that a simulated driver was sent to a battery or a place, and found no usable battery."""
 
     description: str
     battery: str | None
@@ -35,7 +35,7 @@ class WrongAdvice(NamedTuple):
 
 
 class Departure(NamedTuple):
-    """How a parked truck left."""
+    """A record of a simulated parked truck that has left: its charger, the kWh it got, and its lateness."""
 
     stay: Stay
     charger: str | None
@@ -46,12 +46,16 @@ class Departure(NamedTuple):
 
     @property
     def is_short(self) -> bool:
+        """Whether the truck left with under 95% of the energy that it needed."""
         return self.delivered_kwh < _ENOUGH_SHARE * self.stay.kwh
 
 
 @dataclass
 class Score:
-    """The simulated world's own counts of wrong advice, moves and waiting."""
+    """What really happened in a simulation, counted by the simulated world and not by the controller.
+
+    The simulated people add to it: wrong advice, battery moves, checks, waits and parked trucks' departures.
+    """
 
     flat_advised: list[WrongAdvice] = field(default_factory=list)
     misfits: list[str] = field(default_factory=list)
@@ -70,9 +74,10 @@ class Score:
 
 
 class World:
-    """The true state of the simulated battery room. Times are in `Clock.steady` seconds.
+    """The true state of the simulated warehouse: where each battery is, the chargers, and the score.
 
-    It starts with the site's spares fully charged and in the rack.
+    The simulated people and faults change it. It starts with the site's spares fully charged and in the rack.
+    Times are in `Clock.steady` seconds.
     """
 
     def __init__(
@@ -129,6 +134,7 @@ class World:
         return pack
 
     def touch(self, name: str) -> SimulatedCharger:
+        """Return a simulated charger in order to change it, and mark it as needing a new poll."""
         self.touched.add(name)
         return self.chargers[name]
 
@@ -138,7 +144,7 @@ class World:
         return [*self.charged_side, *self.empty_side, *self.in_hand, *plugged]
 
     def spare_on(self, name: str) -> Pack | None:
-        """Return the battery on a charger, unless it is in a parked truck."""
+        """Return the battery on the charger `name`, or None if it is vacant or serves a parked truck."""
         pack = self.chargers[name].pack
         return None if pack in self.parked else pack
 
@@ -146,11 +152,15 @@ class World:
         return next((name for name, charger in self.chargers.items() if charger.pack is pack), None)
 
     def labelled(self, label: str | None) -> Pack | None:
+        """Return the battery with this label in the rack or on a charger, or None."""
         found = (pack for pack in self.packs() if label and pack.label == label)
         return next((pack for pack in found if pack not in self.in_hand), None)
 
     def lift(self, pack: Pack) -> str | None:
-        """Remove a battery from the rack or its charger, and return the charger's name if it had one."""
+        """Take a battery out of the rack or unplug it, and return its charger's name, or None if it had none.
+
+        The caller must put the battery somewhere else.
+        """
         for side in (self.charged_side, self.empty_side):
             if pack in side:
                 side.remove(pack)
@@ -166,6 +176,7 @@ class World:
         return rested_s < rest_s - _REST_TOLERANCE_S
 
     def shelve(self, pack: Pack, *, as_charged: bool) -> None:
+        """Put a battery in the rack: with those believed full if `as_charged`, or else the empty ones."""
         side = self.charged_side if as_charged else self.empty_side
         side.append(pack)
         side.sort(key=lambda pack: pack.since)
