@@ -41,6 +41,7 @@ _SOURCES = {
 
 
 def cautions_of(found: Estimate) -> Iterator[str]:
+    """Yield a sentence for each assumption or result that could change the estimate's answer most."""
     inputs, site = found.inputs, found.inputs.year.site
     if guessed := [k.name for k in inputs.written.battery_types if assumes_spares(k)]:
         spares = ", ".join(f"{site.type_named[name].spare_count} of {name}" for name in guessed)
@@ -107,7 +108,10 @@ def _assumed_chargers(site: Site) -> str:
 
 
 def _swap_time_cautions(inputs: Inputs, kind: BatteryType) -> Iterator[str]:
-    """Yield warnings if `swap_at` does not fit the shifts or `run_hours`."""
+    """Yield warning sentences if a type's set swap times, `swap_at`, do not suit the generated year.
+
+    One names the times at which no truck ever swaps. Another says that many batteries run out before them.
+    """
     if not kind.swap_at:
         return
     year = inputs.year
@@ -129,7 +133,10 @@ def _swap_time_cautions(inputs: Inputs, kind: BatteryType) -> Iterator[str]:
 
 
 def fleet_table(inputs: Inputs) -> list[list[str]]:
-    """Return the table of battery types as rows of text, with the headings in the first row."""
+    """Return the estimate's table of battery types as rows of text, with the headings in the first row.
+
+    Each type has its nameplate, trucks and spares, its hours of run, charge and rest, and its kWh and kW.
+    """
     site = inputs.year.site
 
     def cells(kind: BatteryType) -> dict[str, str]:
@@ -154,6 +161,7 @@ def fleet_table(inputs: Inputs) -> list[list[str]]:
 
 
 def assumptions_of(found: Estimate) -> dict[str, list[str]]:
+    """Return the estimate's assumptions as sentences, by topic. Topics with none are left out."""
     inputs = found.inputs
     topics = {
         "Batteries": _batteries(inputs),
@@ -348,7 +356,7 @@ def _times(times: Window | Shift) -> str:
 
 
 def _runs(names: Sequence[str], places: list[int]) -> str:
-    """Format indices into `names` as ranges, such as `Mon to Wed and Sat`."""
+    """Return the day or month `names` at the indices `places` as ranges, such as `Mon to Wed and Sat`."""
     runs = groupby(enumerate(sorted(set(places))), lambda pair: pair[1] - pair[0])
     named = [[names[place].title() for _, place in run] for _, run in runs]
     return " and ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in named)

@@ -23,7 +23,7 @@ _MOST_OWN_TIMERS = 4
 
 
 class Timers(NamedTuple):
-    """A choice of timer windows, and the queue model's result for the year with them."""
+    """The timer window of each battery type that has one, and the queue model's year with those timers."""
 
     hours: Mapping[str, TimerHours]
     """The blocked window of each type that has a timer. It is in whole hours, and the same every day."""
@@ -33,10 +33,11 @@ class Timers(NamedTuple):
 def best_timers(
     year: Scenario, quarters: Quarters, seasons: Seasons, weeks: list[Week], arrival: Sketch, *, by_type: bool
 ) -> Timers:
-    """Search for the timer windows with the lowest yearly cost in the queue model. The search is heuristic.
+    """Search for the wall timer windows with the lowest yearly cost in the queue model. It is a heuristic.
 
-    With `by_type`, up to four of the largest types that share no charger may each have their own window.
-    `arrival` is the model's year without a timer. A window that saves too little is left out.
+    All types first get the same window. With `by_type`, up to four of the largest types that share no charger
+    may then each have their own. `weeks` are the sample weeks on which windows are screened, and `arrival` is
+    the model's year without a timer. A window that saves too little is left out.
     """
     site, search = year.site, _Search(year, quarters, seasons, weeks, arrival)
     best = search.improved(Timers({}, arrival), site.type_named)
@@ -49,6 +50,8 @@ def best_timers(
 
 
 class _Search:
+    """Prices timer windows with the queue model, on the sample weeks and the year, to find better ones."""
+
     def __init__(
         self, year: Scenario, quarters: Quarters, seasons: Seasons, weeks: list[Week], arrival: Sketch
     ) -> None:
@@ -58,8 +61,9 @@ class _Search:
         self._per_kw, self._free_kw = np.array(rates).reshape(-1, 2).T
 
     def improved(self, now: Timers, types: Collection[str]) -> Timers:
-        """Return `now` with a better window for these types, or unchanged if none saves enough.
+        """Search for one timer window for all of `types`, and return the current choice `now` with it.
 
+        Other types keep their windows. `now` is returned as it is unless the yearly cost falls by over 0.5%.
         Windows are screened on the sample weeks, and then refined and judged on the whole year.
         """
 

@@ -16,9 +16,10 @@ _UNITS = ((1.0, ""), (1e3, "Thousand "), (1e6, "Million "))
 
 
 class _Scale:
-    """A vertical axis that includes 0 and ends on round numbers.
+    """A chart's vertical axis, which maps values to pixels and draws its grid lines and labels as SVG.
 
-    `top` and `bottom` are its ends in pixels, and `steps` is the rough number of intervals.
+    It covers `values` and 0, and ends on round numbers. `top` and `bottom` are its ends in pixels, and
+    `steps` is the rough number of intervals.
     """
 
     def __init__(self, values: Floats, top: float, bottom: float, steps: int) -> None:
@@ -43,6 +44,7 @@ class _Scale:
 
 
 def months_chart(found: Estimate) -> Element:
+    """Return an HTML figure with a bar chart of each month's bill under each policy."""
     money, ways = found.inputs.written.site.currency, _ways_shown(found)
     most = max(float(np.abs(found.policies[way].monthly_bills).max()) for way in ways)
     size, unit = next(
@@ -65,6 +67,7 @@ def months_chart(found: Estimate) -> Element:
 
 
 def day_chart(found: Estimate) -> Element:
+    """Return an HTML figure of a working day by the hour: each policy's load, the spare sun and the price."""
     money, ways = found.inputs.written.site.currency, _ways_shown(found)
     load = _Scale(np.array([found.policies[way].day_kw for way in ways]), 26, 176, 5)
     price = _Scale(found.day_price, 220, 268, 2)

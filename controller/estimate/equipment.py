@@ -30,6 +30,7 @@ class Equipment(NamedTuple):
 
 
 def equipment_needed(year: Scenario) -> dict[str, Equipment]:
+    """Return each type's fewest spares and chargers with which no truck waits, charging on arrival."""
     swaps, needed = year.swaps_between(year.start, year.end), {}
     for kind in year.site.battery_types:
         own = [swap for swap in swaps if swap.type == kind.name]
@@ -44,11 +45,12 @@ def equipment_needed(year: Scenario) -> dict[str, Equipment]:
 
 
 def assumes_spares(kind: BatteryType) -> bool:
+    """Whether the estimate must choose a type's number of spares: it is swapped, and its file gives none."""
     return kind.is_swapped and "spares" not in kind.model_fields_set
 
 
 def shares_chargers(site: Site) -> bool:
-    """Whether a truck parks at a charger that also serves spares."""
+    """Whether the site has any charger at which a truck parks, and which also charges spare batteries."""
     return not site.parking.places.keys() <= site.parking.dedicated
 
 

@@ -34,7 +34,7 @@ _READERS = {"solar": read_solar, "building": read_load, "prices": read_prices}
 
 
 class Measured(NamedTuple):
-    """A measured file's name, and how much of the year it covers."""
+    """The name of a solar, building or price file that an estimate used, and its coverage of the year."""
 
     name: str
     share: float

@@ -22,7 +22,7 @@ RushWay = Literal["arrival", "timer", "no_margin", "margin"]
 
 
 class RushWait(NamedTuple):
-    """The trucks' waiting and lateness in one rush and on the day after it."""
+    """The hours that trucks waited or were late in one simulated rush and the day after, and their cost."""
 
     hours: float
     cost: float
@@ -30,7 +30,7 @@ class RushWait(NamedTuple):
 
 @dataclass(frozen=True)
 class Margin:
-    """The measured cost of the rush margin, and the waiting in a test rush under each policy."""
+    """The rush margin's simulated yearly cost, and the trucks' waiting in a test rush under each policy."""
 
     percent: float
     """The size of the margin and of the test rush, in percent of the usual work."""
@@ -77,10 +77,10 @@ class MarginTrial:
         return [self.other_quiet, *(run for runs in self.rushes.values() for run in runs)]
 
     def result(self, ended: Mapping[WeekRun, Sample], own_quiet: Sample, scaling: Scaling) -> Margin:
-        """Compute the margin's cost and effect from the finished runs.
+        """Return the rush margin's yearly cost, and the waiting in the test rush under each policy.
 
-        `own_quiet` is the same week without a rush, run with the site's own `rush_percent`.
-        `scaling` extends a week's cost to the year.
+        `ended` holds the result of each simulation in `runs`. `own_quiet` is the same week without a rush,
+        run with the site's own `rush_percent`. `scaling` extends a week's cost to the year.
         """
         own, other = (
             scaling.from_samples([s]).outcome.total_cost for s in (own_quiet, ended[self.other_quiet])

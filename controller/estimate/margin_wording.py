@@ -66,6 +66,7 @@ def margin_headings(found: Estimate) -> list[str]:
 
 
 def margin_table(found: Estimate) -> Iterator[TableRow]:
+    """Yield the rows that compare arrival, the timer, and planning without and with the rush margin."""
     margin, site = _margin_of(found), found.inputs.year.site
     arrival, timer, planned = table_savings(found)
     within = planned if site.site.rush_percent else planned - round(margin.cost)

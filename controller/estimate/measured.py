@@ -18,7 +18,10 @@ _LEAST_SHARE_OF_A_DAY = 0.25
 
 
 class MappedSeries(NamedTuple):
-    """A measured series mapped onto the quarter hours of the estimate's year."""
+    """Measured prices, load or solar output, mapped onto the quarter hours of the estimate's year.
+
+    Each quarter hour has a value, and a flag for whether that was measured at the same time of year.
+    """
 
     values: Floats
     """Each quarter hour's value, from the most similar measured day. NaN where that day has a gap."""
@@ -27,11 +30,12 @@ class MappedSeries(NamedTuple):
 
 
 def mapped_to_year(series: Series, starts: Floats, zone: ZoneInfo, *, by_weekday: bool) -> MappedSeries:
-    """Return a value for each quarter hour in `starts`, from the most similar measured day.
+    """Map a measured series onto the quarter hours `starts`, using the measured day nearest in time of year.
 
-    For prices and loads, pass the site's zone and `by_weekday`. For solar output, pass UTC without it. Only
-    the last five years of `series` are used. A date with no measured day near its time of year still gets the
-    nearest one's values, and `near` is 0 there.
+    With `by_weekday`, that day must also be the same weekday. For prices and loads, pass the site's zone and
+    `by_weekday`. For solar output, pass UTC without it. Only the last five years of `series` are used. A date
+    with no measured day within six days of its time of year still gets the nearest one's values, and the
+    result's `near` is 0 there.
     """
     last = float(series.ends[-1])
     first = max(float(series.starts[0]), last - _YEARS_READ * DAYS_PER_YEAR * DAY)

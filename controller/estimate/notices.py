@@ -10,6 +10,7 @@ _NOTABLE_FLAT_SHARE = 0.02
 
 
 def notices_of(inputs: Inputs) -> Iterator[str]:
+    """Yield the warnings to show above an estimate: spares assumed or lacking, and flat batteries."""
     site = inputs.year.site
     for kind in inputs.written.battery_types:
         spares, is_undecided = site.type_named[kind.name].spare_count, "charging" not in kind.model_fields_set

@@ -28,6 +28,7 @@ from controller.estimate.year import Estimate
 
 
 def page_of(found: Estimate, equipment_cost: float | None = None) -> str:
+    """Return the estimate as a self-contained HTML page. With `equipment_cost`, it gives the payback time."""
     name, conclusion = found.inputs.written.site.name, conclusion_of(found)
     ways = _table(WAYS.values(), table_of(found))
     head = tag(

@@ -28,7 +28,10 @@ _LONGEST_PAYBACK_YEARS = 30
 
 
 class Payback(NamedTuple):
-    """The years in which planning's saving repays `equipment_cost`. None means that it never does."""
+    """The years that planning's saving takes to repay the control equipment's cost.
+
+    One figure is against charging on arrival, and one against the best timer. None means never.
+    """
 
     equipment_cost: float
     years_against_arrival: float | None
@@ -36,7 +39,10 @@ class Payback(NamedTuple):
 
 
 def parts_of(site: Site) -> dict[str, dict[str, int]]:
-    """Return how many of each part the site needs, for each of `WIRINGS`."""
+    """Return the control hardware that the site must buy, as {wiring: {part: count}}.
+
+    The wirings are the four ways to connect chargers in `WIRINGS`. Parts are relay boards, meters and so on.
+    """
     chargers = len(site.chargers)
     needs_meter = bool(site.meter or site.site.grid_limit_kw or demand_charges(site))
     common = {"computers": 1, "tablets": int(has_swaps(site)), "site_meters": int(needs_meter)}
@@ -68,7 +74,11 @@ def parts_sentence(site: Site) -> str:
 
 
 def payback_of(found: Estimate, equipment_cost: float) -> Payback | None:
-    """Return the simple payback, or None for a room that is too small, whose savings mean nothing."""
+    """Return the years until planning's saving repays `equipment_cost`, against arrival and the timer.
+
+    Interest is not counted. The result is None if the room is too small for its fleet, since its savings then
+    mean nothing.
+    """
     if found.verdict == "too_small":
         return None
     saving = found.saving.expected

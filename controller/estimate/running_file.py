@@ -19,7 +19,11 @@ Address = dict[str, Any]
 
 
 def addresses_from(first_host: str | None) -> Iterator[Address]:
-    """Return the address keys for each device in turn: hosts that count up, or else ports on loopback."""
+    """Return an endless iterator of address keys for a site file, one for each Modbus device.
+
+    They are `host` values that count up from `first_host`. If that is None, they are loopback with ports from
+    5020. Raises `BadInput` if `first_host` is not an IP address.
+    """
     if first_host is None:
         return ({"host": "127.0.0.1", "port": port} for port in count(_FIRST_SIMULATED_PORT))
     try:
@@ -30,7 +34,11 @@ def addresses_from(first_host: str | None) -> Iterator[Address]:
 
 
 def with_spares(text: str, written: Site, equipped: Site) -> str:
-    """Return the site file's text, with `spares` from `equipped` added to each swapped type without them."""
+    """Return a site file's TOML `text`, with a `spares` key added to each swapped type that lacks one.
+
+    `written` is the site that `text` describes, and `equipped` is the same site with the estimate's assumed
+    spares. Raises `BadInput` if a key cannot be inserted.
+    """
     for index, (own, kind) in enumerate(zip(written.battery_types, equipped.battery_types, strict=True)):
         if assumes_spares(own):
             text = _with_key(text, index, f"spares = {kind.spare_count}")
@@ -38,10 +46,10 @@ def with_spares(text: str, written: Site, equipped: Site) -> str:
 
 
 def _with_key(text: str, index: int, line: str) -> str:
-    """Return the text with the key in `line` added to one battery type, written inline or under a heading.
+    """Return a site file's TOML `text`, with the `key = value` in `line` added to battery type `index`.
 
-    The key is tried after each `name` key in the file, until the file parses to what is wanted. Raises
-    `BadInput` if it never does.
+    The type may be written inline or under a heading. The key is tried after each `name` key in the file,
+    until the file parses to what is wanted. Raises `BadInput` if it never does.
     """
     wanted = tomllib.loads(text)
     wanted["battery_types"][index] |= tomllib.loads(line)
@@ -57,10 +65,10 @@ def _with_key(text: str, index: int, line: str) -> str:
 
 
 def charger_tables(site: Site, wiring_name: str, addresses: Iterator[Address]) -> Iterator[str]:
-    """Yield the TOML text of a `[[chargers]]` table for each run of like chargers on one device.
+    """Yield the TOML text of the `[[chargers]]` tables that connect a site's chargers in a standard wiring.
 
-    The chargers are named afresh from `C01`. One of `addresses` is used up for each device and each meter
-    gateway.
+    `wiring_name` is a key of `WIRINGS`. Consecutive chargers of the same types on one device share a table.
+    They are named afresh from `C01`. One of `addresses` is used up for each device and each meter gateway.
     """
     wiring, chargers = WIRINGS[wiring_name], site.chargers
     devices = [next(addresses) for _ in chargers[:: wiring.chargers_per_device]]
@@ -93,6 +101,7 @@ def charger_tables(site: Site, wiring_name: str, addresses: Iterator[Address]) -
 
 
 def table(heading: str, keys: Mapping[str, Any]) -> str:
+    """Return the TOML text of a table with this heading line and these keys."""
     return "\n".join([heading, *_pairs(keys)])
 
 

@@ -38,7 +38,7 @@ _EFFORT = ("replans", "solver_seconds", "seconds")
 
 
 class PolicyYear(NamedTuple):
-    """One policy's estimated results for the year."""
+    """One policy's estimated year: its costs and service figures, monthly bills, and a working day's load."""
 
     outcome: Outcome
     monthly_bills: Floats
@@ -49,7 +49,7 @@ class PolicyYear(NamedTuple):
 
 @dataclass(frozen=True)
 class Scaling:
-    """Turns queue model results and simulated weeks into a year's results.
+    """Computes a policy's yearly results from the queue model, or from a few weeks that the engine simulated.
 
     `quarters` and `seasons` are those of `year`.
     """
@@ -61,7 +61,10 @@ class Scaling:
     """The load of charging on arrival. Every policy's energy is scaled to match it."""
 
     def as_sketched(self, drawn: Sketch) -> PolicyYear:
-        """Return a year's results straight from the queue model, assuming no faults and no extra moves."""
+        """Return a policy's yearly costs and service figures from `drawn`, its queue model run of the year.
+
+        Costs are scaled to the energy of charging on arrival. No faults and no extra moves are assumed.
+        """
         months, wanted = self._months(drawn.draw), self._months(self.arrival)
         more, waits = wanted.kwh / np.maximum(months.kwh, 1e-9), drawn.waits_hours
         counts = {
@@ -250,7 +253,10 @@ class Scaling:
 
 
 class _Columns(NamedTuple):
-    """The `LoadSums` of several periods, with each field as an array."""
+    """The energy, solar energy, cost, possible saving and peaks of several periods, as arrays by period.
+
+    It is a list of `LoadSums`, transposed.
+    """
 
     kwh: Floats
     solar_kwh: Floats

@@ -85,7 +85,10 @@ def _sun_over(latitude: float, days: Floats) -> Floats:
 
 
 def _sky(latitude: float, days: Floats, seed: int) -> Floats:
-    """Return the fraction of clear-sky light, with random daily weather and short-lived clouds."""
+    """Return the fraction of clear-sky sunlight at each quarter hour, for this latitude's climate and season.
+
+    `days` holds the times, in days since the epoch. `seed` draws the daily weather and short-lived clouds.
+    """
     mean, swing = (np.interp(abs(latitude), _LATITUDES, table) for table in (_SKY, _WINTER_DULLNESS))
     usual = mean + swing * math.copysign(1, latitude) * _season(days)
     weather = 0.24 * drift(days // 1, 0.45, seed) + 0.12 * drift(np.arange(len(days)), 0.85, seed + 1)

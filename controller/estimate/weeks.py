@@ -34,7 +34,10 @@ _IDLE_PLAN_LASTS_S = 4 * HOUR
 
 
 class Week(NamedTuple):
-    """A sample period for the engine to simulate. Its times are in epoch seconds."""
+    """The dates of a sample period, usually a week, that the estimate simulates with the engine.
+
+    The run begins at `lead_in`, a warm-up day before `start`. Times are in epoch seconds.
+    """
 
     month: int
     """The index of the week's month within the estimate's year, from 0."""
@@ -45,7 +48,10 @@ class Week(NamedTuple):
 
 
 class Seasons:
-    """Measures how much the twelve months differ in prices, sun and demand charges, to choose weeks."""
+    """Chooses the sample weeks of an estimate's year, and weights them for each month.
+
+    It does so by how much the twelve months differ in prices, sun and demand charges.
+    """
 
     def __init__(self, year: Scenario, quarters: Quarters, months: list[dt.date]) -> None:
         self._year, self._months, zone = year, months, year.site.zone
@@ -59,6 +65,7 @@ class Seasons:
 
     @property
     def differ(self) -> bool:
+        """Whether any two months differ enough in prices, sun or demand charges to need two sample weeks."""
         return bool(self._apart.max() > 4)
 
     def weeks(self, count: int) -> list[Week]:
@@ -80,7 +87,10 @@ class Seasons:
         return [full[month] for month in sorted(chosen, key=lambda month: self._apart[month].sum())]
 
     def weights(self, weeks: list[Week]) -> Floats:
-        """Return each sample week's weight for each month, as `[month, week]`. Each row adds up to 1."""
+        """Return each sample week's weight for each month, as `[month, week]`. Each row adds up to 1.
+
+        A week weighs more the closer its own month is in prices, sun and demand charges.
+        """
         likeness = 1 / (1 + self._apart[:, [week.month for week in weeks]])
         shares: Floats = likeness / likeness.sum(axis=1, keepdims=True)
         return shares
@@ -100,7 +110,11 @@ class Seasons:
 
 @dataclass(frozen=True)
 class Sample:
-    """One simulated week under one policy, as the cumulative outcomes at its start and at its end."""
+    """The result of simulating one week under one policy.
+
+    `before` is the cumulative outcome after the warm-up day, and `after` that at the end, so the week's own
+    figures are their differences.
+    """
 
     week: Week
     before: Outcome
@@ -109,10 +123,14 @@ class Sample:
     stays: int = 0
 
     def count(self, figure: str) -> float:
+        """Return how much the `Outcome` field named `figure` grew in the week, after the warm-up day."""
         return float(getattr(self.after, figure) - getattr(self.before, figure))
 
     def draw(self, quarters: Quarters) -> RoomLoad:
-        """Return the chargers' load and solar use in this week. `quarters` must cover exactly the week."""
+        """Return the chargers' kW in each quarter hour of this simulated week, and the part from solar.
+
+        `quarters` must cover exactly the week.
+        """
         load_kw, import_kw = (
             series.between(self.week.start, self.week.end).values
             for series in (self.after.load_kw, self.after.grid_kw)
@@ -121,7 +139,10 @@ class Sample:
 
 
 class _RunWithFewIdlePlans(Run):
-    """A faster `Run`, which replans only every few hours while no battery is empty and no truck waits."""
+    """A simulation that saves time by replanning only every four hours while there is nothing to charge.
+
+    It replans as usual while any battery is empty or any truck waits.
+    """
 
     def _after_people(self) -> bool:
         room, is_fresh = self.engine.room, self.now - self.engine.schedule.made < _IDLE_PLAN_LASTS_S
@@ -132,6 +153,7 @@ class _RunWithFewIdlePlans(Run):
 
 
 def scenario_of(year: Scenario, week: Week, timer: TimerHours | None = None) -> Scenario:
+    """Return the scenario of one sample week and its warm-up day, with the history that forecasts need."""
     known = week.lead_in - RECALL_S, week.end + 3 * DAY
     return Scenario(
         year.site,
@@ -153,7 +175,11 @@ def sketch_of(
     timers: Mapping[str, TimerHours] | None = None,
     week: Week | None = None,
 ) -> Sketch:
-    """Run the queue model on the year of `quarters`, or on one week of it with its lead-in."""
+    """Run the queue model on the whole `year`, or only on `week` and its warm-up day.
+
+    `timers` holds each type's blocked window, and without it charges start on arrival. `quarters` is the
+    year's.
+    """
     period = (week.lead_in, week.end) if week else (year.start, year.end)
     part = quarters.part(quarters.span(*period))
     return sketch(year.site, part, year.swaps_between(*period), timers, year.stays_between(*period))
@@ -161,7 +187,7 @@ def sketch_of(
 
 @dataclass(frozen=True, eq=False)
 class WeekRun:
-    """A callable job that simulates a week, or a few days, under one policy."""
+    """A picklable job. Calling it simulates a sample period under one policy, and returns a `Sample`."""
 
     scenario: Scenario
     week: Week

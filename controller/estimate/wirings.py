@@ -7,6 +7,8 @@ METERS_PER_GATEWAY = 31
 
 
 class StandardWiring(NamedTuple):
+    """One standard way to connect chargers: the device model, how many it switches, and any meter."""
+
     title: str
     model: str
     """The device map of the device that switches the chargers."""

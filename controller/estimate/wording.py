@@ -32,12 +32,16 @@ class TableRow(NamedTuple):
 
 
 def to_figures(amount: float, like: float, figures: int) -> int:
-    """Round `amount` to the precision at which `like` has `figures` significant figures."""
+    """Round `amount` to the step at which `like` has `figures` significant figures, but at least to 1.
+
+    For example, 1234 becomes 1200 if `like` is 56789 and `figures` is 3.
+    """
     step: int = 10 ** max(math.floor(math.log10(max(abs(like), 1))) + 1 - figures, 0)
     return round(amount / step) * step
 
 
 def counted(count: float, noun: str) -> str:
+    """Return a number with its noun, such as "1 spare" or "1,200 spares"."""
     return f"{count:,g} {noun}{'s' * (count != 1)}"
 
 
@@ -51,14 +55,16 @@ def period_in_words(found: Estimate) -> str:
 
 
 def rounded_money(found: Estimate, amount: float, figures: int = 3) -> int:
-    """Round an amount of money to the step that the estimate's amounts share, so that they add up.
+    """Round an amount of money to a step, such as 10 or 100, that all amounts in the estimate's text share.
 
-    The step is that at which a quarter of the cost on arrival has `figures` significant figures.
+    The step is that at which a quarter of the cost on arrival has `figures` significant figures. A shared
+    step lets the rounded amounts add up.
     """
     return to_figures(amount, found.arrival.outcome.total_cost / 4, figures)
 
 
 def conclusion_of(found: Estimate) -> Conclusion:
+    """Return the headline and the sentences that state the estimate's verdict and its savings."""
     money, cost = found.inputs.written.site.currency, found.arrival.outcome.total_cost
     planned, timer = (rounded_money(found, amount) for amount in (found.saving.expected, found.timer_saving))
     on_arrival = f"{rounded_money(found, cost):,} {money}"
@@ -110,7 +116,8 @@ def _change(found: Estimate, saved: int) -> str:
 def _range(found: Estimate) -> Iterator[str]:
     """Yield sentences on the range of the saving, with a cause and remedy for a loss or much waiting.
 
-    Yields nothing if planning is not expected to save.
+    Yields nothing if planning is not expected to save. The range comes from less or more work, and from
+    uneven work.
     """
     saving, uneven, site = found.saving, found.uneven, found.inputs.year.site
     if saving.expected <= 0:
@@ -163,6 +170,7 @@ def _timer_in_a_rush(found: Estimate) -> Iterator[str]:
 
 
 def timer_in_words(found: Estimate) -> str:
+    """Return the best timer's window as "from 14:00 to 22:00", naming the types if their windows differ."""
     blocks = {name: f"from {str(hours).replace('-', ' to ')}" for name, hours in found.timer_hours.items()}
     if len(blocks) == len(found.inputs.written.battery_types) and len(set(blocks.values())) == 1:
         return blocks.popitem()[1]
@@ -170,6 +178,7 @@ def timer_in_words(found: Estimate) -> str:
 
 
 def table_of(found: Estimate) -> Iterator[TableRow]:
+    """Yield the rows of the estimate's main table, with a cell each for arrival, the timer and planning."""
     site, outcomes = found.inputs.year.site, [way.outcome for way in found.policies.values()]
     money = site.site.currency
 
@@ -204,16 +213,19 @@ def table_of(found: Estimate) -> Iterator[TableRow]:
 
 
 def table_savings(found: Estimate) -> list[int]:
-    """Return the yearly saving in whole money of each of `WAYS`, compared with charging on arrival.
+    """Return the yearly savings of [arrival, the timer, planning] against arrival, in whole currency units.
 
-    The savings are differences of the table's rounded totals, so they may differ slightly from the exact
-    ones.
+    The first is always 0. They are differences of the main table's rounded totals, so they may differ
+    slightly from the exact ones.
     """
     return [_total(found.arrival.outcome) - _total(way.outcome) for way in found.policies.values()]
 
 
 def _total(outcome: Outcome) -> int:
-    """Return the sum of the table's rounded cost lines, so that the column adds up."""
+    """Return the sum of the energy, demand, waiting, lateness and move costs, each rounded first.
+
+    The estimate's table shows those costs rounded, and its column must add up.
+    """
     delays = outcome.wait_cost, outcome.parked_late_cost
     return sum(map(round, (outcome.energy_cost, outcome.demand_cost, *delays, outcome.move_cost)))
 

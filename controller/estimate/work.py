@@ -15,6 +15,10 @@ _ALL_HOURS = Shift.model_validate({"from": "00:00", "to": "24:00"})
 
 
 def work_of(site: Site, start: float, end: float, seed: int, unevenness: float = 1.0) -> ParkedWork:
+    """Generate the swaps and parked trucks of all types from `start` to `end`, repeatably by `seed`.
+
+    `unevenness` multiplies the random variation of work.
+    """
     swaps = swaps_of(site, start, end, seed, unevenness)
     if not site.parking.types:
         return ParkedWork(swaps, [], {})

@@ -36,7 +36,10 @@ Verdict = Literal["too_small", "nothing_to_gain", "timer", "planning"]
 
 
 class SavingRange(NamedTuple):
-    """The yearly saving of planning in money, compared with charging on arrival."""
+    """The low, expected and high yearly saving of planning against charging on arrival, in money.
+
+    The range allows for less or more work, and for uneven work.
+    """
 
     low: float
     expected: float
@@ -44,7 +47,10 @@ class SavingRange(NamedTuple):
 
 
 class Uneven(NamedTuple):
-    """Planning against charging on arrival, in a year whose work varies `UNEVENNESS` times as much."""
+    """What planning saves against charging on arrival in a year of uneven work, and what waiting it adds.
+
+    In that year, the work varies `UNEVENNESS` times as much as usual.
+    """
 
     saving: float
     more_wait_hours: float
@@ -55,7 +61,11 @@ class Uneven(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A year's estimated costs when charging on arrival, by timer and by plan."""
+    """The result of `chargeroom estimate`: a year's costs when charging on arrival, by timer and by plan.
+
+    It also holds the range of the saving, the timer's hours and the rush margin's cost, and gives the
+    verdict.
+    """
 
     inputs: Inputs
     arrival: PolicyYear
@@ -181,7 +191,7 @@ def _run_all(
 
 
 def _delayed_share(steady: Scaling, arrival: Sketch, on_arrival: PolicyYear, ran: list[Week]) -> float:
-    """Return the fraction of swaps at which a truck waits, when charging on arrival.
+    """Return the estimated fraction of the year's swaps at which a truck waits, when charging on arrival.
 
     The engine's figure is raised by what the queue model finds in busy seasons outside the sample weeks.
     `arrival` is that model's year, and `ran` the weeks in which the engine simulated charging on arrival.
@@ -196,7 +206,7 @@ def _is_far_too_small(arrival: Sketch) -> bool:
 
 
 def _weeks_needed(year: Scenario, seasons: Seasons, arrival: Sketch) -> int:
-    """Return the number of weeks to simulate, from one to four.
+    """Return how many sample weeks the estimate simulates with the engine, from one to four.
 
     A small fleet gets more, as its weeks vary more and run faster. A room that is far too small gets one.
     """
@@ -207,9 +217,10 @@ def _weeks_needed(year: Scenario, seasons: Seasons, arrival: Sketch) -> int:
 
 
 def _baseline_weeks(year: Scenario, arrival: Sketch, weeks: list[Week]) -> list[Week]:
-    """Return the weeks in which the engine must also simulate arrival and the timer.
+    """Return those of the sample `weeks` in which the engine must also simulate arrival and the timer.
 
-    There are none if the queue model is already exact for this room.
+    That is all of them if trucks wait in `arrival`, the queue model's year. It is half of them if that model
+    is inexact for this room, as under a grid limit or with more spares than chargers. Otherwise it is none.
     """
     site = year.site
     if arrival.delayed_share > _RARE_WAITS_SHARE:
@@ -225,10 +236,10 @@ def _baseline_weeks(year: Scenario, arrival: Sketch, weeks: list[Week]) -> list[
 def _when_uneven(
     steady: Scaling, year: Scenario, sketch_error: float, on_arrival: Sample, planned: Sample
 ) -> Uneven:
-    """Compare planning with charging on arrival in a year of uneven work.
+    """Return planning's yearly saving and extra waiting against charging on arrival, when work is uneven.
 
-    `year` has the uneven swaps, and both samples are of the same week of it.
-    `sketch_error` is the steady year's cost on arrival less the queue model's, and is added to the saving.
+    `steady` scales the usual year. `year` has the uneven work, and both samples are of the same week of it.
+    `sketch_error` is the usual year's cost on arrival less the queue model's, and is added to the saving.
     """
     arrival = sketch_of(year, steady.quarters)
     rough = replace(steady, year=year, arrival=arrival.draw)
