@@ -11,10 +11,11 @@ CRAWL_SPEED = 240.0
 
 
 class StageClock(Clock):
-    """An accelerated clock that runs from the first `beat()` until `end`, and stalls if beats stop.
+    """The demo's accelerated clock, which runs from `start` to `end` for as long as `beat()` is called.
 
-    It reaches `speed` only if the machine keeps up. Otherwise, at a speed of 3600, one second lost to startup
-    or to a busy machine would be a simulated hour in which nobody answers.
+    It advances at most `LONGEST_STRIDE_S` between two calls, so it reaches `speed` only if the machine keeps
+    up. Otherwise, at a speed of 3600, one second lost to startup or to a busy machine would be a simulated
+    hour in which nobody answers.
     """
 
     def __init__(self, speed: float, start: float, end: float) -> None:
@@ -32,6 +33,7 @@ class StageClock(Clock):
         self._pace = min(self.speed, 1.0 if real_time else CRAWL_SPEED if crawl else self.speed)
 
     def halt(self) -> None:
+        """Stop the clock for good, by moving its `end` to now."""
         self.end = self.now()
 
     def now(self) -> float:

@@ -13,7 +13,10 @@ _TOPICS = ("status", "reply", "tasks", "batteries", "stock/+", "in/arrival", "in
 
 
 class MqttInterface:
-    """An `OperatorInterface` that talks to the real daemon through the broker."""
+    """The simulated people's MQTT client, which sends events to the real daemon and keeps its latest views.
+
+    It implements `OperatorInterface`.
+    """
 
     def __init__(
         self,
@@ -35,7 +38,10 @@ class MqttInterface:
         self.link.publish(self._broker.topic(name), payload)
 
     def view(self, name: str) -> Fields | None:
-        """Return a topic's decoded payload, or None if it has none or the daemon or broker is offline."""
+        """Return the latest JSON payload of the topic `name`, which is given without the site's prefix.
+
+        The result is None if none was received or it is invalid, or if the daemon or the broker is offline.
+        """
         if self.heard.get("status") != b"online" or name not in self.heard:
             return None
         if name not in self._decoded:

@@ -27,19 +27,20 @@ _SETTLE_S = 3.0
 
 
 def stays_in(site: Site, standstill: Standstill) -> list[Stay]:
-    """Generate the stays that last until this standstill ends.
+    """Generate a stay at a charger for each truck that parks or tops up in one break or night of the site.
 
-    Each truck's need comes from simulating its work in the day before the standstill.
+    Each truck's need comes from simulating its work in the day before `standstill`.
     """
     work = parked_work(_with_fleets(site), standstill.start - DAY, standstill.end, int(standstill.start))
     return [stay for stay in work.stays if stay.unplugged >= standstill.end]
 
 
 def opening_stays(site: Site, now: float) -> list[Stay]:
-    """Return the stays of the trucks that are at the chargers when a rehearsal begins, from `now` on.
+    """Return the parked trucks with which `chargeroom devices` starts, as stays that begin at `now`.
 
-    If none has both a need and time to wait, one is made up for the site's first parking place, if it has
-    any. Stays that the shifts would not explain have a `needed_at`, and are to be announced.
+    They are the trucks that the shifts put at the chargers at that time. If none has both a need and time to
+    wait, one is made up for the site's first parking place, if it has any. Stays that the shifts would not
+    explain have a `needed_at`, which the caller announces to the daemon.
     """
     standstill = site.standstills.upcoming(now)
     begun = [stay for stay in stays_in(site, standstill) if stay.plugged_in <= now] if standstill else []
@@ -57,7 +58,11 @@ def opening_stays(site: Site, now: float) -> list[Stay]:
 
 
 def park_by_the_shifts(staff: Staff, real_now: Callable[[], float]) -> Routine[None]:
-    """Wait for the daemon, and then park trucks and drive them away, for as long as standstills follow."""
+    """A routine that plugs in simulated trucks at each of the site's breaks and nights, and unplugs them.
+
+    It first waits for the daemon, and parks the trucks that should already be there. `real_now` gives the
+    daemon's time, which the shifts follow even if the simulated chargers run faster.
+    """
     site, speed = staff.world.site, staff.world.clock.speed
     yield Pause(until=lambda: staff.interface.view("tasks"))
     yield Pause(_SETTLE_S * speed)
@@ -92,7 +97,7 @@ def _stay(staff: Staff, stay: Stay, real_now: Callable[[], float]) -> Routine[No
 
 
 def _joined_late(site: Site, stay: Stay, needed_at: float, now: float) -> Stay:
-    """Return the stay as beginning at `now`.
+    """Return a copy of a parked truck's stay that is plugged in at `now`, for a run that starts midway.
 
     Unless a whole charge and its rest fit before `needed_at` with an hour to spare, the stay gets that
     deadline, and its need is limited to what can be charged in half of the time left.

@@ -61,10 +61,14 @@ class Rig:
         """The codes of all alarms that were raised during the run."""
 
     def stop(self) -> None:
-        """End the scenario early."""
+        """End the run early by halting the simulated clock. `run` then shuts down and returns its summary."""
         self.clock.halt()
 
     async def run(self) -> Summary:
+        """Store the scenario's history, play it against the daemon, and return the summary.
+
+        Raises `CannotDo` if the daemon does not come up or does not answer in time.
+        """
         self._write_history()
         try:
             async with self.chargers, self.staff, asyncio.TaskGroup() as tasks:
@@ -131,7 +135,7 @@ class Rig:
         self._catch_up()
 
     def _catch_up(self) -> None:
-        """Run the routines that are still due, such as trucks that came just before the end."""
+        """Run the simulated people's routines until none is due, as for trucks that came at the very end."""
         while self.world.agenda.step():
             pass
 

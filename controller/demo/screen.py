@@ -40,6 +40,7 @@ async def show(rig: Rig) -> None:
 
 
 def picture(rig: Rig) -> RenderableType:
+    """Return one frame of the demo's terminal display: power, stock, chargers, the plan and the status."""
     views = rig.daemon.views
     assert views
     energy = views.energy

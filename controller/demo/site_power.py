@@ -48,7 +48,11 @@ def usual_building_kw(site: Site) -> float:
 
 
 def clear_day_kw(site: Site, now: float) -> float:
-    """The plant's output on a clear day, with sun from 06:00 to 18:00 in the site's time zone."""
+    """Return the site's simulated solar output at `now`, in kW, on a clear day.
+
+    It is a sine from 06:00 to 18:00 local time, which reaches 80% of `peak_kw`, or of 20 kW if that is not
+    set.
+    """
     local = site.local(now)
     height = math.sin(math.pi * (local.hour + local.minute / 60 - 6) / 12)
     return max(height, 0.0) * _NOON_OF_PEAK * ((site.solar and site.solar.peak_kw) or _PEAK_KW)

@@ -59,11 +59,14 @@ class Staff:
 
     @property
     def awaits_undo(self) -> bool:
-        """Whether a swap from the board is being left unmade for now."""
+        """Whether the simulated drivers are delaying a swap that a user made on the board.
+
+        They wait `REAL_UNDO_S` real seconds before they carry it out, so that its Undo button can be tried.
+        """
         return bool(self._delayed_until)
 
     async def run(self) -> None:
-        """Do tasks and swaps until cancelled."""
+        """Let the simulated people do tasks and swaps, and resend unanswered events, until cancelled."""
         while True:
             self.interface.scanner.resend()
             if self.working:

@@ -16,6 +16,8 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class Summary:
+    """The totals of a demo run: swaps, charges, energy, cost, waiting, and the alarms that were raised."""
+
     hours: float
     swaps: int
     charges_completed: int
@@ -37,6 +39,7 @@ class Summary:
 def sum_up(
     persistence: Persistence, world: World, scanner: Scanner, alarms: Collection[str], start: float
 ) -> Summary:
+    """Commit the daemon's state to its store, and return the totals of the demo run since `start`."""
     engine, now = persistence.engine, persistence.now()
     persistence.commit(now)
     # The last quarter hour is not in the store yet.

@@ -30,6 +30,7 @@ _LAST_SPARE = 30
 
 
 def demo_scenario(day: dt.date, hours: float) -> Scenario:
+    """Generate the demo's swaps and sun for `hours` from `OPENS_AT` on `day`, after four weeks of history."""
     site = load_site(SITE_FILE)
     assert site.solar and site.solar.peak_kw
     start = dt.datetime.combine(day, OPENS_AT, site.zone).timestamp()
@@ -39,9 +40,10 @@ def demo_scenario(day: dt.date, hours: float) -> Scenario:
 
 
 def with_parked_trucks(scenario: Scenario) -> Scenario:
-    """Return the scenario with the demo's stackers, which park daily from just after `OPENS_AT` to 06:00.
+    """Return the demo's scenario with parked trucks added, daily from just after `OPENS_AT` until 06:00.
 
-    The scenario's own site and stays are replaced. The site is read again from the demo's files.
+    The scenario's own stays are replaced, and so is its site: that is read again from the demo's files, with
+    the parked type and its chargers.
     """
     site = parse_site(tomllib.loads(SITE_FILE.read_text() + PARKING_FILE.read_text()))
     chance, stays = random.Random(0), []
@@ -58,7 +60,10 @@ def with_parked_trucks(scenario: Scenario) -> Scenario:
 
 
 def _with_labels(swaps: Iterable[Swap], start: float) -> Iterator[Swap]:
-    """Give each truck's first swap after `start` a battery label. After that, the daemon tracks it."""
+    """Yield the swaps, with a made-up battery label on each truck's first swap from `start` on.
+
+    Later swaps need none, because the daemon tracks which battery each truck has.
+    """
     seen: set[str | None] = set()
     for swap in swaps:
         if swap.time < start or swap.truck in seen:
