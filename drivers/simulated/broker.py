@@ -17,7 +17,10 @@ class NoBroker(Exception):
 
 
 def free_ports(count: int) -> list[int]:
-    """Return `count` distinct loopback ports, each reserved for a minute for a server that asks for it."""
+    """Return `count` distinct free TCP ports on loopback.
+
+    For about a minute the kernel assigns them to nobody else, but a server can still bind them by number.
+    """
     return [_reserve_port() for _ in range(count)]
 
 
@@ -31,6 +34,7 @@ def _reserve_port() -> int:
 
 
 def is_free(port: int) -> bool:
+    """Return whether a server could listen on this loopback port now."""
     try:
         socket.create_server((LOOPBACK, port)).close()
     except OSError:

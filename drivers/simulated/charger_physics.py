@@ -116,7 +116,7 @@ class SimulatedCharger:
         self._settle()
 
     def blink(self, state: State, seconds: float) -> None:
-        """Report a false state for `seconds`, without changing what the charger does."""
+        """Make the charger report the false `state` for `seconds`, without changing what it does."""
         self._blink = state, self._clock.steady() + seconds
 
     def pause(self, seconds: float) -> None:
@@ -135,9 +135,11 @@ class SimulatedCharger:
             self._running, self._finished, self._refusing = False, True, for_good
 
     def drive(self, on: bool, *, may_start: bool = True, rebooting: bool = False) -> None:
-        """Apply the output of the Modbus device. With `may_start` false, only a running charge continues.
+        """Switch the simulated charger on or off, as its enable output does.
 
-        `rebooting` makes the charger forget that it had finished, and a switch-off does not count as a cut.
+        With `may_start` false, a running charge continues but no new one starts. Switching a running charge
+        off is counted in `cuts`, unless the device is `rebooting`. A reboot or a switch-on makes the charger
+        forget that it had finished.
         """
         self._advance()
         if self._running and not on and not rebooting and not self.is_full:
@@ -158,11 +160,12 @@ class SimulatedCharger:
 
     @property
     def said_state(self) -> State:
+        """The state that the charger reports, which differs from the true `state` during a `blink`."""
         return self._blink[0] if self._clock.steady() < self._blink[1] else self.state
 
     @property
     def is_live(self) -> bool:
-        """Whether its device's output allows a new charge, regardless of mains, faults and pauses."""
+        """Whether the charger is switched on and may start a charge, ignoring mains, faults and pauses."""
         return self._on and self._may_start
 
     @property
@@ -194,7 +197,10 @@ class SimulatedCharger:
 
     @property
     def next_change(self) -> float:
-        """The `Clock.steady` time at which the power or the reported state next changes by itself."""
+        """The `Clock.steady` time at which the power or the reported state next changes by itself.
+
+        It is infinity if no change is coming.
+        """
         self._advance()
         return min(self._next_step(), self._blink[1] if self._blink[1] > self._seen_at else math.inf)
 

@@ -105,6 +105,7 @@ class SimulatedChargers(Mapping[str, SimulatedCharger]):
 
 
 def require_loopback(device: str, endpoint: Endpoint) -> None:
+    """Raise `CannotServe`, with a message that names `device`, unless the endpoint's host is loopback."""
     if not _is_loopback(endpoint.host):
         raise CannotServe(
             f"{device} is at {endpoint.host}, but simulated devices listen on loopback "

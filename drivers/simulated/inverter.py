@@ -14,6 +14,7 @@ SHORTEST_REAL_PAUSE_S = 0.05
 
 
 def payload_for(source: PowerSource, power_kw: float) -> str:
+    """Return the MQTT payload that reports this power in the source's unit, sign and JSON path."""
     value: Any = round(power_kw * source.sign * (1000 if source.unit == "W" else 1), 3)
     for key in reversed(source.json_path.split(".") if source.json_path else []):
         value = {key: value}
@@ -23,11 +24,10 @@ def payload_for(source: PowerSource, power_kw: float) -> str:
 async def report_power(
     link: MqttLink, sources: Sequence[Source], power_kw: Callable[[float], float | None], clock: Clock
 ) -> None:
-    """Publish `power_kw(now)` periodically until cancelled, split evenly among the sources.
+    """Simulate meters or inverters: publish `power_kw(now)` over MQTT every 30 s of `clock`, until cancelled.
 
-    Nothing is published while it returns None.
-
-    A source on Modbus has its share too, which is not published.
+    The power is split evenly among the sources. A source on Modbus has its share too, which is not published.
+    Nothing is published while `power_kw` returns None.
     """
     while True:
         if (total_kw := power_kw(clock.now())) is not None:

@@ -13,10 +13,11 @@ from drivers.simulated.modbus_server import BUSY, NO_SUCH_UNIT, SimulatedUnit
 
 
 class SimulatedGateway:
-    """The units, connections and quirks of one simulated gateway, which its `GatewaySession`s share.
+    """A simulated Modbus gateway: its units, its open connections, and its quirks (ways to misbehave).
 
-    This class opens no socket: `drivers.simulated.chargers` listens for it. The quirks are the attributes
-    that `behave` resets. They can be set at any time, and their durations are in real seconds.
+    Its `GatewaySession`s share it. This class opens no socket: `drivers.simulated.chargers` listens for it.
+    The quirks are the attributes that `behave` resets. They can be set at any time, and their durations are
+    in real seconds.
     """
 
     def __init__(self, framing: Framing) -> None:
@@ -28,7 +29,7 @@ class SimulatedGateway:
         self.behave()
 
     def behave(self) -> None:
-        """Reset all quirks, so that the gateway behaves correctly."""
+        """Turn off all of the gateway's injected misbehaviour: delays, busy replies and connection limits."""
         self.deaf_after_connect_s = 0.0
         self.deaf_after_answer_s = 0.0
         self.answer_delay_s = 0.0
@@ -70,6 +71,8 @@ class SimulatedGateway:
 
 
 class GatewaySession(asyncio.Protocol):
+    """One TCP connection to a simulated gateway, which parses Modbus frames and sends the units' replies."""
+
     def __init__(self, gateway: SimulatedGateway) -> None:
         self._gateway = gateway
         self._is_rtu = gateway.framing == "rtu_over_tcp"

@@ -23,14 +23,17 @@ Cell = tuple[str, int]
 
 
 class ExceptionReply(Exception):
+    """Raised while a simulated unit handles a request, to answer with the Modbus exception `code`."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 class SimulatedUnit:
-    """The registers of one unit. Addresses that nothing was bound to are refused.
+    """A simulated Modbus unit, which answers requests through callbacks that are bound to its addresses.
 
-    Without `merge_reads`, so is a read of more than one value.
+    An address that nothing was bound to gets an exception reply. Without `merge_reads`, so does a read of
+    more than one value.
     """
 
     def __init__(self, merge_reads: bool) -> None:
@@ -51,6 +54,7 @@ class SimulatedUnit:
         self._writers: dict[Cell, list[tuple[Output, Callable[[Raw | None], None]]]] = {}
 
     def serve(self, point: Point, words: Callable[[], Sequence[int]]) -> None:
+        """Answer reads of a point with the registers or bits that `words()` returns."""
         for offset in range(point.size):
             cell, mine = (point.table, point.address + offset), words
             if cell in self._readers and point.size == 1:
@@ -59,6 +63,7 @@ class SimulatedUnit:
             self._readers[cell] = mine, offset
 
     def accept(self, point: Output, on_write: Callable[[Raw | None], None]) -> None:
+        """Accept writes to a point, and pass each decoded value to `on_write`."""
         self._writers.setdefault((point.table, point.address), []).append((point, on_write))
 
     def is_asleep(self) -> bool:
@@ -70,6 +75,7 @@ class SimulatedUnit:
         return time.monotonic() >= self._drowsy_since + self.falls_asleep_after_s
 
     def answer(self, request: bytes) -> bytes:
+        """Carry out a request's PDU, and return the PDU of the reply or of a Modbus exception."""
         function = request[0]
         try:
             if function not in _TABLES:

@@ -23,6 +23,8 @@ _REPORTED_AS: dict[State, tuple[StateName, ...]] = {
 
 
 def serve_measurements(unit: SimulatedUnit, device: DeviceMap, charger: SimulatedCharger) -> None:
+    """Make a unit answer reads of the charger's state, fault code, power and energy, as its map has them."""
+
     def as_read() -> SimulatedCharger:
         charger.read_at = time.time()
         return charger
@@ -55,7 +57,10 @@ def _under_mask(point: Input, code: int) -> int:
 
 
 def _fitted(point: Point, number: float) -> list[int]:
-    """Encode a number for a point. Integers wrap around on overflow, as real counters do."""
+    """Return the Modbus registers that encode an already scaled number in the point's data type.
+
+    Integers wrap around on overflow, as real counters do.
+    """
     if point.type == "ascii":
         return point.encode(f"{number or ''}"[: 2 * point.length])
     if point.is_integer:
@@ -65,7 +70,11 @@ def _fitted(point: Point, number: float) -> list[int]:
 
 
 class SimulatedDevice:
-    """The outputs of one device and the watchdog that they share, which runs in real seconds."""
+    """Simulates a charger's Modbus interface or a relay board, as its map describes it.
+
+    It serves its chargers' measurements and enable outputs on `unit`, and switches them as those are written.
+    It also runs the watchdog that they share, in real seconds.
+    """
 
     def __init__(
         self, unit: SimulatedUnit, wirings: Mapping[str, Wiring], chargers: Mapping[str, SimulatedCharger]

@@ -12,7 +12,7 @@ FLAT_BELOW_SOC = 85.0
 
 @dataclass(eq=False)
 class Pack:
-    """A simulated battery, whose state of charge is its position along the charge profile."""
+    """A simulated battery and its true state of charge, which is kept as the seconds done of its profile."""
 
     profile_kwh: Sequence[float]
     """The energy in each hour of a charge from `empty_soc`."""
@@ -41,7 +41,7 @@ class Pack:
 
     @property
     def taking_kw(self) -> float:
-        """The power drawn on a running charger.
+        """The kW that the battery draws now if its charger runs: the value of the profile's current hour.
 
         A full battery draws its profile's last value until cut off.
         """
@@ -49,7 +49,10 @@ class Pack:
 
     @property
     def steady_for_s(self) -> float:
-        """The seconds of charging until the profile's next hour begins, for a battery that is not full."""
+        """The seconds of charging for which the power stays constant: until the profile's next hour begins.
+
+        It applies only to a battery that is not full.
+        """
         return HOUR - self.done_s % HOUR if self.done_s >= 0 else HOUR - self.done_s
 
     def fill(self) -> None:
@@ -59,6 +62,7 @@ class Pack:
         self._hold(sum(self.profile_kwh) * (soc - self.empty_soc) / (100 - self.empty_soc))
 
     def drain_by(self, missing_kwh: float) -> None:
+        """Set the charge so that the battery lacks `missing_kwh` of being full, whatever it held before."""
         self._hold(sum(self.profile_kwh) - missing_kwh)
 
     @property

@@ -13,6 +13,8 @@ RESEND_AFTER_S = 1.0
 
 @dataclass
 class SentEvent:
+    """An event that the simulated scanner has sent, with its payload and the replies to it."""
+
     kind: str
     fields: Fields
     sent_at: float
@@ -23,8 +25,13 @@ class SentEvent:
 
 
 class Scanner:
+    """A simulated scanner, which gives each event a unique id, resends it until answered, and keeps a log."""
+
     def __init__(self, publish: Callable[[str, str], object]) -> None:
-        """`publish` takes a topic without the site's prefix, and a payload."""
+        """Create a simulated scanner that sends its events by calling `publish(topic, payload)`.
+
+        The topic lacks the site's prefix, and the payload is JSON text.
+        """
         self.events: dict[str, SentEvent] = {}
         self.unanswered: dict[str, SentEvent] = {}
         self._publish = publish
@@ -40,6 +47,7 @@ class Scanner:
         return fields
 
     def hear(self, reply: Fields) -> None:
+        """Record a reply with the event that has its id, and stop resending it. Ignore other replies."""
         if event := self.events.get(str(reply.get("id"))):
             event.replies.append(reply)
             self.unanswered.pop(event.fields["id"], None)

@@ -52,10 +52,10 @@ def serve_site_power(
     solar_kw: PowerKw,
     clock: Clock,
 ) -> None:
-    """Add a unit for each source to the chargers' gateways. Call this before they start to listen.
+    """Simulate the site's Modbus grid meter and inverters, as units on the simulated chargers' gateways.
 
-    Each device is wired as its `sign` says. `solar_kw` is what each inverter gives. Raises `CannotServe` if a
-    source's host is not loopback.
+    Call this before `chargers` start to listen. The meter shows `import_kw()`, and each inverter
+    `solar_kw()`, with its source's `sign`. Raises `CannotServe` if a source's host is not loopback.
     """
     chains: dict[tuple[Endpoint, int], SimulatedSunSpec] = {}
     counts: dict[tuple[Endpoint, int, Role], int] = {}
@@ -76,7 +76,11 @@ def serve_site_power(
 
 
 def _words(point: Quantity, value: float | None) -> list[int]:
-    """Encode a measurement. No value is the map's `unavailable` code, NaN, or else the largest integer."""
+    """Return the Modbus registers for a measurement, scaled for the point and clamped to its range.
+
+    None is encoded as the point's `unavailable` code if it has one. Otherwise it is NaN for a float, and the
+    largest value for an integer.
+    """
     if value is None and point.unavailable:
         return point.encode(point.unavailable[0])
     if not point.is_integer:

@@ -16,7 +16,10 @@ _LARGEST_COUNT = 0x7FFF
 
 
 class _Shape(NamedTuple):
-    """A model's length, and the offsets of its power points. Neither counts the model's header."""
+    """The layout of a SunSpec model: its length, and the offsets of its watts and their scale factor.
+
+    All are in registers, and none counts the model's header.
+    """
 
     length: int
     watts: int
@@ -33,7 +36,10 @@ _SHAPES = {
 
 
 class SimulatedSunSpec:
-    """The chain of SunSpec models in a unit's holding registers. Points other than the power read 0."""
+    """Serves simulated SunSpec inverters and meters, as a chain of models in one unit's holding registers.
+
+    Only their power is simulated. Their other measurements read 0.
+    """
 
     def __init__(self, unit: SimulatedUnit, base_address: int = 40000) -> None:
         self._unit = unit
@@ -65,7 +71,7 @@ class SimulatedSunSpec:
         self._unit.serve(Point(address=self._end, type="uint32"), lambda: _END_OF_CHAIN)
 
     def _serve(self, address: int, *words: int) -> int:
-        """Serve constant registers, and return the address after them."""
+        """Make the holding registers from `address` on read as `words`, and return the address after them."""
         for start in range(0, len(words), 32):
             chunk = words[start : start + 32]
             self._unit.serve(
@@ -79,7 +85,11 @@ def _text(text: str, length: int) -> list[int]:
 
 
 def _scaled(power_kw: float | None) -> tuple[int, int]:
-    """Encode a power as watts and the smallest scale factor that fits them, as some inverters do."""
+    """Return the two SunSpec registers (value, scale factor) for a power: watts = value * 10**factor.
+
+    The factor is the smallest from -2 at which the value fits 16 bits, as with some inverters. None gives
+    "not implemented" in both.
+    """
     if power_kw is None:
         return _NOT_IMPLEMENTED, _NOT_IMPLEMENTED
     exponent = -2
