@@ -45,10 +45,10 @@ class Building:
 
     @property
     def highest_kw(self) -> float | None:
-        """An upper bound on the building's load, from the last accepted readings.
+        """An upper bound on the building's kW, without the chargers, from the last accepted meter readings.
 
-        None until enough have been accepted. Unlike `load_kw`, it remains when the meter falls silent or
-        fails.
+        The grid limit is applied with this figure. It is None until enough readings have been accepted.
+        Unlike the best estimate `load_kw`, it keeps its value when the meter falls silent or fails.
         """
         if len(self._believed) < (2 if self._lag_s else 1):
             return None
@@ -56,29 +56,34 @@ class Building:
         return max(seen_kw, min(self._held_kw, seen_kw + self._unseen_solar_kw))
 
     def note_unseen_solar(self, most_kw: float) -> None:
-        """Record how much solar power the inverters' readings may leave out. Call this before `hear`.
+        """Record how many kW of solar power the inverters' readings may leave out. Call this before `hear`.
 
-        Unseen sun looks like a fall of the building's load, and a cloud would take that headroom away again.
-        So while `most_kw` is above 0, `highest_kw` keeps the highest load since then, as far as that much sun
-        could hide it.
+        Unreported solar power looks like a fall of the building's load, and a cloud would take that headroom
+        away again. So while `most_kw` is above 0, the upper bound `highest_kw` stays at the highest load of
+        that time, but at most `most_kw` above the present one.
         """
         self._unseen_solar_kw = most_kw
         self._held_kw = max([self._held_kw, *(level.kw for level in self._believed)]) if most_kw else 0.0
 
     def note_chargers(self, now: float, chargers_kw: float) -> None:
-        """Record the chargers' total load. Call this every few seconds, and before `hear`."""
+        """Record the chargers' total load, which is subtracted from the grid meter's late readings.
+
+        Call this every few seconds, and before passing a reading to `hear`.
+        """
         self._chargers.append(_Level(now, chargers_kw))
         while len(self._chargers) > 1 and self._chargers[1].time <= now - self._lag_s:
             self._chargers.popleft()
 
     def lose(self) -> None:
+        """Clear the estimate `load_kw`, because the meter has no fresh reading. `highest_kw` remains."""
         self.load_kw = None
 
     def hear(self, now: float, meter_kw: float, solar_kw: float, limit_kw: float | None) -> None:
-        """Update the estimate from a reading, unless it is impossible, frozen or an unconfirmed jump.
+        """Update the estimate of the building's load from a reading of the grid meter.
 
-        `meter_kw` is the site's import, chargers included. The grid limit `limit_kw` only sets what is
-        impossible. An impossible or long-frozen reading clears the estimate and sets `fault`.
+        `meter_kw` is the site's import, so the load is that plus `solar_kw`, less the chargers. A frozen
+        reading or an unconfirmed jump leaves `load_kw` as it is. An impossible or long-frozen reading clears
+        it and sets `fault`. The grid limit `limit_kw` only sets what is impossible.
         """
         if abs(meter_kw) > (LARGEST_KW if limit_kw is None else max(20 * limit_kw, LARGEST_KW / 10)):
             self.load_kw, self.fault = None, f"{meter_kw:g} kW is impossible here"
@@ -99,6 +104,7 @@ class Building:
             self._believed.popleft()
 
     def shift(self, seconds: float) -> None:
+        """Move the remembered readings' times by `seconds`, after the system clock has jumped."""
         self._chargers, self._believed = (
             deque(_Level(level.time + seconds, level.kw) for level in levels)
             for levels in (self._chargers, self._believed)
@@ -106,10 +112,10 @@ class Building:
         self._doubted = self._repeated = None
 
     def _is_frozen(self, now: float, meter_kw: float) -> bool:
-        """Whether the meter repeats its last value although the chargers' load has changed.
+        """Whether the grid meter repeats its last value although the chargers' load has changed.
 
         Such a stale reading would hide every start since it was taken. If that lasts, this also clears the
-        estimate and sets `fault`.
+        estimate of the building's load and sets `fault`.
         """
         chargers_kw = self._chargers[-1].kw
         if self._repeated is None or self._repeated[0] != meter_kw:

@@ -11,7 +11,10 @@ STUCK_KWH = 5.0
 
 @dataclass
 class Counter:
-    """Turns the readings of a charger's lifetime energy counter into increments."""
+    """Turns the readings of a charger's lifetime energy counter into the kWh drawn since the last one.
+
+    It remembers the last reading, and allows for a counter that resets, jumps or stands still.
+    """
 
     kwh: float | None = None
     moved_at: float = 0.0
@@ -35,11 +38,12 @@ class Counter:
         return kwh - (self.fell_from if self.fell_from is not None and kwh >= self.fell_from else self.kwh)
 
     def take(self, kwh: float | None, most_kw: float, now: float) -> float | None:
-        """Accept a counter reading, and return the kWh that it adds to what has been recorded already.
+        """Accept a reading of the lifetime energy counter, and return the kWh that are not yet recorded.
 
-        The result is None if the reading is missing, the first, unchanged, lower, or implausible for a
-        charger of at most `most_kw`, or if it has risen by far less than `booked_kwh`. A lower or implausible
-        reading still becomes the base for the next one.
+        That is the counter's rise, less the energy that was estimated in the meantime (`booked_kwh`). The
+        result is None if the reading is missing, the first, unchanged, lower, or implausible for a charger of
+        at most `most_kw`, or if it has risen by far less than the estimate. A lower or implausible reading
+        still becomes the base for the next one.
         """
         if kwh is None or kwh == self.kwh:
             return None

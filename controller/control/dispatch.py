@@ -20,7 +20,10 @@ _TARGET_TOLERANCE_KW = 1e-6
 
 
 class Request(NamedTuple):
-    """A charge that wants to start. Requests are served in their sorted order."""
+    """One charger's request to the dispatcher to start a charge, with the kW that it needs.
+
+    The sort order is the priority: urgent requests come first, and then those that are due earliest.
+    """
 
     can_wait: bool
     """False for an urgent charge, which no later request may overtake under the grid limit."""
@@ -39,12 +42,18 @@ class Request(NamedTuple):
     """What counts against the demand target instead of `kw`, for a charge that usually draws much less."""
 
     def next_change(self, now: float) -> float:
-        """The next moment at which time alone changes how this request is treated."""
+        """The first time after `now` that could change the dispatcher's verdict on this request, or infinity.
+
+        That is when it falls due, reaches its planned start, or may begin to exceed the demand target.
+        """
         return min((at for at in (self.due, self.passes_target_at, self.planned_at) if at > now), default=inf)
 
 
 class Supply(NamedTuple):
-    """The power that all chargers together may draw, after the building's load."""
+    """The kW that all chargers together may draw: under the grid limit, and under the demand target.
+
+    The building's load is already subtracted, and running charges are not. Infinity means no limit.
+    """
 
     limit_kw: float = inf
     """The headroom under the grid limit. It is minus infinity while the load is unknown."""
@@ -59,7 +68,11 @@ class Supply(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """The most that the chargers will draw if nothing more is started."""
+    """The power that is already taken: the most kW that all chargers may draw if nothing more is started.
+
+    The dispatcher subtracts it from the supply. It is counted once against the grid limit, and once against
+    the demand target.
+    """
 
     limit_kw: float = 0.0
     """As counted against the grid limit."""
@@ -88,11 +101,12 @@ def supply_of(
 
 
 def dispatch(requests: Iterable[Request], supply: Supply, claims: Claims, now: float) -> dict[str, Verdict]:
-    """Admit requests in order of priority while they fit the supply, and return each charger's verdict.
+    """Decide which due charges may start. Return, by charger, "starting" or the reason why it must wait.
 
-    A request that does not fit is passed over, unless it is urgent and lacks headroom under the grid limit,
-    which it then keeps from later ones. The demand target may be exceeded from `passes_target_at` on, and by
-    one planned charge in an idle room. All requests must be due. `claims` is the power that is already taken.
+    Requests are admitted in order of priority while they fit `supply`, less the power already taken
+    (`claims`). One that does not fit is skipped. But an urgent one that lacks headroom under the grid limit
+    blocks all later ones. A request may exceed the demand target from its `passes_target_at` on, and so may
+    one planned charge in an idle room. All requests must be due.
     """
     under_limit_kw, under_target_kw = supply.limit_kw - claims.limit_kw, supply.target_kw - claims.target_kw
     may_start_one, urgent_one_waits = _may_start_one_anyway(supply, claims), False
@@ -118,7 +132,11 @@ def dispatch(requests: Iterable[Request], supply: Supply, claims: Claims, now: f
 
 
 def _lasting_obstacle(request: Request, supply: Supply, claims: Claims) -> Verdict | None:
-    """Why the request would not fit the grid limit even after every running charge had ended."""
+    """The verdict on a request that would not fit the grid limit even after every running charge had ended.
+
+    The load is not known yet, or the limit is too low, or power is reserved for chargers that are offline or
+    stuck on. Returns None if none of these applies.
+    """
     if supply.limit_kw == -inf:
         return "awaiting_readings"
     if request.kw > supply.limit_kw + _LIMIT_TOLERANCE_KW:

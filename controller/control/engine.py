@@ -39,7 +39,10 @@ FIRST_METER_READING_S = 2 * MINUTE
 
 @dataclass(frozen=True)
 class Edges:
-    """The timing and abilities of the engine's connection to its chargers and its grid meter."""
+    """Settings that describe the engine's I/O to it: how late readings may be, and whether it may switch.
+
+    The defaults describe a simulation, whose readings are instant.
+    """
 
     poll_s: float = 0.0
     """The interval between two readings of a charger, by the engine's clock."""
@@ -49,12 +52,12 @@ class Edges:
 
     @property
     def lag_s(self) -> float:
-        """The longest that a charger's reading may be delayed."""
+        """The most seconds by which a charger's reading may be late: three polls."""
         return 3 * self.poll_s
 
 
 class _Inputs(NamedTuple):
-    """What a decision or prediction was based on."""
+    """The cache key of a switching decision or of predicted waits: the inputs from which it was computed."""
 
     room: Room
     schedule: Schedule
@@ -102,6 +105,10 @@ class Engine:
         self.load_site(site, now)
 
     def load_site(self, site: Site, now: float) -> None:
+        """Switch to a new site file: fit the room to it, and mark the plan as out of date.
+
+        The chargers' readings and the switching decisions are forgotten, so each charger must be read again.
+        """
         if site.meter != self.site.meter:
             self.building = Building(self._edges.meter_lag_s)
         self.site, self._triggers = site, None
@@ -117,10 +124,10 @@ class Engine:
             self._apply(Inhibited(False), now)
 
     def handle(self, event: Event, now: float) -> Answer:
-        """Apply an event to the room and return its answer.
+        """Apply an event, such as a swap or a command, to the room, and return the answer for its sender.
 
-        If this raises `Refusal`, the event is not applied. An arrival that the room can accept first ends
-        the debouncing of each battery that has just appeared on a free charger, since it confirms that.
+        Raises `Refusal` if the rules reject the event, which is then not applied. An acceptable arrival
+        confirms each battery that has just appeared on a free charger, so their debouncing ends first.
         """
         appeared = self._observer.just_appeared(self.room) if isinstance(event, Arrival) else []
         for name in appeared if appeared and self._accepts(event, now) else ():
@@ -129,9 +136,10 @@ class Engine:
         return self._apply(event, now)
 
     def resume(self, away_s: float, now: float, trust: Trust = "known") -> None:
-        """Tell the room that the daemon was down for `away_s` seconds.
+        """Apply the restart rules to the room, after the daemon was down for `away_s` seconds.
 
-        `trust` says how reliable that figure is.
+        `trust` says whether that figure is `known`, `unconfirmed` because the clock is not synchronised, or
+        `unknown` because the clock is plainly wrong.
         """
         self._apply(Resumed(away_s, trust), now)
 
@@ -159,12 +167,15 @@ class Engine:
         return self._edges.can_switch
 
     def meter_totals(self, address: str) -> MeterTotals:
+        """The running energy and charging time of the charger at `address`."""
         return self.ledger.meter_totals(address)
 
     def usual_profile(self, kind: BatteryType) -> tuple[float, ...]:
+        """The kWh that a full charge of this type usually draws in each hour."""
         return self.memory.profile_kwh(kind)
 
     def read_at(self, address: str) -> float:
+        """When the charger at `address` last answered a poll, or minus infinity if it never has."""
         return mark.time if (mark := self.ledger.marks.get(address)) else -math.inf
 
     @property
@@ -194,9 +205,10 @@ class Engine:
     def hear_power(
         self, now: float, solar_kw: float | None, meter_kw: float | None, *, is_new: bool = True
     ) -> None:
-        """Take the solar output and the grid meter's import. Each is None if there is no fresh reading.
+        """Record the solar output and the grid meter's import, and estimate the building's load from them.
 
-        `is_new` is false if the meter's reading has been passed in before.
+        Each is None if there is no fresh reading. `is_new` is false if the meter's reading has been passed in
+        before, and the estimate then stays as it is.
         """
         self._watch(now)
         self.solar_kw = solar_kw
@@ -209,10 +221,12 @@ class Engine:
 
     @property
     def building_kw(self) -> float | None:
+        """The estimated load of the building without the chargers, or None without a trustworthy reading."""
         return self.building.load_kw
 
     @property
     def limit_kw(self) -> float | None:
+        """The grid limit in force, from the site file or a command, or None if there is none."""
         return self.room.limit_under(self.site.site.grid_limit_kw)
 
     def tick(self, now: float) -> None:
@@ -224,8 +238,8 @@ class Engine:
     def step_clock(self, seconds: float, now: float) -> None:
         """Shift all timestamps after the system clock has jumped by `seconds` and reads `now`.
 
-        The plan's charges and bands are dropped and a new plan is asked for. Recent wrong picks are
-        forgotten, as is whatever `room.retime.shifted` drops, such as the swaps kept for undo.
+        The plan's charges and bands are dropped, and the plan is marked as out of date. Recent wrong picks
+        are forgotten, as is whatever `room.retime.shifted` drops, such as the swaps kept for undo.
         """
         self.room = shifted(self.room, seconds)
         self.ledger.shift(seconds)
@@ -240,10 +254,10 @@ class Engine:
         self.outdate_plan()
 
     def take_over(self, other: "Engine") -> None:
-        """Adopt another engine's state, and mark the plan as out of date.
+        """Replace this engine's state with that of `other`, and mark the plan as out of date.
 
-        The state is shared and not copied, so `other` must not be used again. This engine keeps its switching
-        decisions, so that ordered starts stand.
+        The state is shared and not copied, so `other` must not be used again. This engine keeps only its
+        switching decisions, so that a charger that was ordered to start is not switched off again.
         """
         vars(self).update(vars(other), switches=self.switches, _decided_on=None)
         self.outdate_plan()
@@ -256,7 +270,10 @@ class Engine:
         self._triggers = None
 
     def situation(self, now: float) -> Situation:
-        """Take a snapshot for the planner, and clear the replan triggers."""
+        """Return the snapshot from which the next plan is made, and clear the replan triggers.
+
+        So `needs_replan` is false afterwards, until something changes again.
+        """
         triggers, self._triggers = self._triggers, ()
         reserved_kw = self.load(now).reserved_kw() if self.limit_kw is not None else 0.0
         known = self.site, self.room, self.memory.copy(), now, self.schedule
@@ -266,14 +283,16 @@ class Engine:
         return Situation(*known, self.solar_kw, self.building_kw, reserved_kw, triggers or None, powers)
 
     def adopt(self, schedule: Schedule, now: float) -> None:
+        """Follow a new schedule from now on, and apply the rules that depend on time to it at once."""
         self.schedule = schedule
         self.tick(now)
 
     def wants(self, now: float) -> dict[str, Want]:
-        """The wanted state of each charger that has been read. Nothing is written to one before that.
+        """Decide whether each charger should charge, hold or stop, and return that by the charger's name.
 
-        The result is the same object for as long as nothing that the decision depends on has changed. A new
-        decision also replaces `switches`.
+        A charger that has not been read yet is left out, so that nothing is written to it. The result is
+        cached, and is the same object until an input changes. A new decision is also kept in `switches`, with
+        its reasons.
         """
         if self._decision_still_holds(now):
             return self._wants
@@ -286,9 +305,10 @@ class Engine:
         return self._wants
 
     def wait_times(self, now: float) -> dict[str, list[float]]:
-        """For each type with a queue, when a battery should be ready for each truck, in queue order.
+        """For each type with a queue, the time at which a battery should be ready for each waiting truck.
 
-        A list may be shorter than its queue: see `control.wait_times.wait_times`.
+        The times are in epoch seconds and in queue order. A list is shorter than its queue if too few
+        batteries can be charged, or the queue is very long. The result is cached for up to a minute.
         """
         if not self.room.queue:
             return {}
@@ -308,9 +328,11 @@ class Engine:
         return self.site.charges_unaided and not (self.room.inhibited or limited)
 
     def load(self, now: float) -> Load:
+        """A calculator of the chargers' present power and claims at `now`."""
         return Load(self.site, self.room, self.readings, self.memory.profile_kwh, now)
 
     def take_records(self) -> list[Record]:
+        """Return the history records made since the last call, and forget them."""
         records, self._records = self._records, []
         return records
 
@@ -321,10 +343,11 @@ class Engine:
         return not switches.depends_on_power or last.site_powers == self._site_powers(now)
 
     def _site_powers(self, now: float) -> tuple[float, float | None]:
-        """The most kW that the building may draw, and its import after solar.
+        """Return the most kW that the building may draw, and the building's load less the solar output.
 
-        The first is 0 without a grid limit, and infinite while the meter's first readings are awaited. The
-        second may be negative, and is None without a trustworthy reading.
+        The first, for the grid limit, is 0 without a limit, and infinite while the meter's first readings are
+        awaited. The second, for the demand target, may be negative, and is None without a trustworthy
+        reading.
         """
         at_most_kw = 0.0 if self.limit_kw is None else self._building_at_most_kw(now)
         return at_most_kw, None if self.building_kw is None else self.building_kw - (self.solar_kw or 0.0)
@@ -354,7 +377,7 @@ class Engine:
         return Draft(self.site.swap_room, self.room, self.schedule, self, now)
 
     def _accepts(self, event: Event, now: float) -> bool:
-        """Try the event on a draft that is then dropped, and return whether it was accepted."""
+        """Whether the rules would accept the event. It is tried on a draft, so nothing changes."""
         try:
             self._run_rules(self._draft(now), event)
         except Refusal:

@@ -23,11 +23,15 @@ _OTHERS_EVERY_S = 10.0
 
 
 class Sensed(NamedTuple):
+    """A journalled input: one reading of a charger."""
+
     charger: str
     reading: Reading
 
 
 class PowerHeard(NamedTuple):
+    """A journalled input: the solar output and the grid meter's import."""
+
     solar_kw: float | None
     meter_kw: float | None
     is_new: bool
@@ -38,7 +42,10 @@ Input = Sensed | PowerHeard | Site | Event
 
 @dataclass(frozen=True)
 class Told:
-    """The advice and changes that one input caused. People have acted on them, so a replay must keep them."""
+    """The recorded outcome of one journalled input: its answer, and its changes to batteries and the queue.
+
+    People have acted on that advice, so a replay at a corrected time must keep it.
+    """
 
     answer: Answer | None
     """None where no event was answered, and only the queue of trucks changed."""
@@ -58,13 +65,18 @@ class Told:
 
 
 class Entry(NamedTuple):
+    """One input in the journal, with its time, and its outcome if people were told of one."""
+
     time: float
     input: Input
     told: Told | None = None
 
 
 class Journal:
-    """The engine's inputs, in order. Routine ones are thinned out, to bound memory and replay time."""
+    """An in-memory log of the engine's inputs, so that they can be replayed if the clock proves wrong.
+
+    Readings and ticks that change nothing are thinned out, to bound memory and replay time.
+    """
 
     def __init__(self) -> None:
         self._kept: list[tuple[int, Entry]] = []
@@ -78,6 +90,7 @@ class Journal:
         return len(self._kept)
 
     def add(self, entry: Entry, *, is_routine: bool) -> None:
+        """Append an input. A routine one is skipped if another from its source was kept a short time ago."""
         now, given = entry.time, entry.input
         source: object = type(given)
         every_s = _OTHERS_EVERY_S
@@ -96,17 +109,19 @@ class Journal:
             self._skipped.pop(source, None)
 
     def keep_last_reading(self, charger: str) -> None:
-        """Keep a charger's latest reading even if it was thinned out.
+        """Put a charger's latest reading into the journal for good, if it was skipped as routine.
 
-        Call this when a timeout has acted on the charger, because timeouts run up to its last reading.
+        Call this when a timeout has acted on the charger. Timeouts are measured up to the last reading, so a
+        replay needs that reading.
         """
         if skipped := self._skipped.pop(charger, None):
             self._kept.append(skipped)
 
     def corrected(self, retime: Retime, step_s: float) -> list[Entry]:
-        """The entries in order and at the corrected time. They include the newest from each source.
+        """Return the journal's entries in order, with their times corrected for a step of the clock.
 
-        Each entry's own time moves by `step_s`, and `retime` converts the timestamps in its `told`.
+        Each entry's own time moves by `step_s`, and `retime` converts the timestamps in its recorded outcome.
+        The newest input from each source is included even if it was skipped as routine.
         """
         numbered = sorted([*self._kept, *self._skipped.values()], key=lambda pair: pair[0])
         return [
@@ -118,8 +133,9 @@ class Journal:
 def correction(wrong: Outage, right: Outage, step_s: float) -> Retime:
     """Build the function that converts timestamps from the wrong clock to the one corrected by `step_s`.
 
-    Times since the start move by the step. Times loaded from the store get the shift of the `right` outage
-    instead of that of the `wrong` one.
+    `wrong` and `right` are the daemon's last downtime, as each clock measures it. Times since the daemon's
+    start move by the step. Times loaded from the store get the `shift_s` of `right` instead of that of
+    `wrong`.
     """
     room = wrong.stored.room
     # Match these exactly: a stored rest may end after the start, and a wait is identified by its beginning.
@@ -134,6 +150,7 @@ def correction(wrong: Outage, right: Outage, step_s: float) -> Retime:
 
 
 def retimed_record(record: Record, retime: Retime) -> Record:
+    """Return a copy of a history record with its timestamps converted by `retime`."""
     if isinstance(record, Wait | WaitWithdrawn):
         record = replace(record, since=retime(record.since))
     elif isinstance(record, ChargeRun):

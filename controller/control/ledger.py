@@ -32,9 +32,10 @@ class Draw:
 
 @dataclass
 class OpenSlot:
-    """The sums of a quarter hour that is not priced yet.
+    """The running totals of a quarter hour that is not priced yet: charger energy, sun and building load.
 
-    `_kws` is kW times seconds, over the `_s` seconds.
+    A field ending in `_kws` sums kW times seconds, and its `_s` field the seconds for which there was a
+    reading. `watched_s` is how long the engine ran.
     """
 
     watched_s: float = 0.0
@@ -47,10 +48,9 @@ class OpenSlot:
 
 @dataclass
 class Ledger:
-    """The running record of each charger's energy in the quarter hours that are not priced yet.
+    """Accumulates each charger's energy by quarter hour, and prices each quarter hour once it has ended.
 
-    It is stored whenever a slot is settled. Where chargers have energy counters, a crash then loses no
-    energy.
+    It is stored whenever one is priced. Where chargers have energy counters, a crash then loses no energy.
     """
 
     marks: dict[str, Mark] = field(default_factory=dict)
@@ -60,9 +60,10 @@ class Ledger:
     """The unused solar energy of each slot of the last day, to price energy that is learned of late."""
 
     def read(self, site: Site, address: str, span: ReadingPair) -> None:
-        """Record the energy that a charger drew since its last reading.
+        """Add the energy that the charger at `address` drew since its last reading to the open quarter hours.
 
-        A reading of an offline charger records nothing. The next one covers the gap.
+        The energy also counts towards its battery's running charge. A reading of an offline charger records
+        nothing, and the next one covers the gap.
         """
         mark = self.marks.get(address) or self.marks.setdefault(address, Mark(span.now))
         if span.reading.state is State.OFFLINE:
@@ -98,7 +99,11 @@ class Ledger:
         return hourly_kwh, metered and bool(hourly_kwh)
 
     def watch(self, start: float, end: float, solar_kw: float | None, building_kw: float | None) -> None:
-        """Record that the engine ran from `start` to `end`, with this solar output and building load."""
+        """Add the time from `start` to `end`, with its solar output and building load, to the quarter hours.
+
+        These sums give each quarter hour's mean powers, and how long the engine ran in it. A power is None if
+        it is unknown.
+        """
         if end <= start:
             return
         for number, share in _shares(start, end, SLOT_S):
@@ -112,7 +117,10 @@ class Ledger:
                 slot.building_kws += seconds * building_kw
 
     def settle(self, site: Site, prices: Series, until: float) -> list[Record]:
-        """Price and close the slots that ended by `until`, and return their history records."""
+        """Price the quarter hours that ended by `until`, remove them, and return their history records.
+
+        Each gives a `Usage` for every charger and type that drew energy, and one `Slot` for the site.
+        """
         records: list[Record] = []
         for number in sorted(number for number in self.slots if (number + 1) * SLOT_S <= until):
             slot = self.slots.pop(number)
@@ -153,9 +161,9 @@ def _add_to_run(mark: Mark, battery: Battery, piece: Piece) -> None:
 
 
 def _shares(start: float, end: float, step: float) -> Iterator[tuple[int, float]]:
-    """Split a time span into intervals of `step` seconds.
+    """Yield (index, fraction of the span) for each interval of `step` seconds that a time span overlaps.
 
-    Yield each one's index and its share of the span. Intervals are counted from time 0, and not from `start`.
+    Intervals are counted from time 0, and not from `start`. An empty span falls wholly into one interval.
     """
     if end <= start:
         yield int(end // step), 1.0
@@ -165,10 +173,10 @@ def _shares(start: float, end: float, step: float) -> Iterator[tuple[int, float]
 
 
 def _priced(site: Site, prices: Series, start: float, slot: OpenSlot, net_sun_kwh: float) -> Iterator[Record]:
-    """Price one quarter hour: yield a `Usage` for each draw, and then the `Slot`.
+    """Price the quarter hour from `start`: yield a `Usage` for each charger and type, then the site's `Slot`.
 
     `net_sun_kwh` is the solar energy less the building's use, and may be negative. The solar chargers share
-    any surplus in proportion.
+    any surplus in proportion to their energy.
     """
     grid_price = quarter_hour_price(site, prices, start)
     solar_price, draws = site.tariff.solar_price_per_kwh, slot.draws.values()

@@ -27,7 +27,10 @@ _RAMP_S = 2 * MINUTE
 
 
 class Taper(NamedTuple):
-    """An upper bound on the power of a charge from any moment on. It falls in hourly steps."""
+    """A curve of the most kW that one charge may still draw from each moment on.
+
+    It follows the charge's profile, so it falls in hourly steps.
+    """
 
     origin: float
     """When the charge was at the beginning of its profile."""
@@ -38,13 +41,18 @@ class Taper(NamedTuple):
         return max(peak_from(profile, moment - self.origin) for profile in self.profiles)
 
     def next_step(self, moment: float) -> float:
+        """The next time after `moment` at which the bound may fall, or infinity in its last hour."""
         hours = max(moment - self.origin, 0.0) // HOUR + 1
         return self.origin + hours * HOUR if hours < max(map(len, self.profiles)) else inf
 
 
 @dataclass(frozen=True)
 class Load:
-    """The chargers' present power and their claims, at the moment `now`."""
+    """Computes what each charger draws at the moment `now`, and the most that it may still draw (its claim).
+
+    It works on one snapshot of the room and the readings, and changes nothing. The switching decision and the
+    views use it.
+    """
 
     site: Site
     room: Room
@@ -98,12 +106,13 @@ class Load:
         return seconds_left(self._profile(battery), battery)
 
     def new_taper(self, name: str, battery: Battery, start: float) -> Taper:
-        """The taper of a charge that has yet to start."""
+        """The curve of the most kW that a charge of `battery` may draw, if it starts on `name` at `start`."""
         if self.site.charger_named[name].capabilities.measures_power:
             return self._metered_taper(battery, start)
         return self._unmetered_taper(battery, start)
 
     def running_taper(self, charger: ChargerState, battery: Battery) -> Taper:
+        """The curve of the most kW that the running charge of `battery` may still draw."""
         if self._measured_kw(charger.name) is not None:
             return self._metered_taper(battery, battery.since)
         return self._unmetered_taper(battery, max(battery.since, charger.since))
@@ -135,7 +144,11 @@ class Load:
         return self.start_kw(charger.name, battery) if may_draw else measured or 0.0
 
     def claims(self, chargers: Iterable[ChargerState], starting: Container[str] = ()) -> Claims:
-        """The sum of these chargers' claims. Those in `starting` were ordered on, and show no current yet."""
+        """Sum the most kW that these chargers may draw, as counted against the limit and the demand target.
+
+        `starting` names those that were ordered on and show no current yet. Each claims the power of a start,
+        and under the grid limit usually twice that.
+        """
         limit_kw = target_kw = reserved_kw = 0.0
         charges = 0
         for charger in chargers:
@@ -158,7 +171,7 @@ class Load:
         return Claims(limit_kw, target_kw, reserved_kw, charges)
 
     def is_out_of_control(self, charger: ChargerState) -> bool:
-        """Whether the charger is offline or does not switch off, so that its claim has no end in sight."""
+        """Whether the charger is offline or stuck on, so that the power reserved for it has no known end."""
         if charger.trouble == "offline":
             return True
         return _is_stuck_on(charger) and not (charger.found_on or self._is_charging(charger.name))
@@ -205,7 +218,10 @@ class Load:
         return battery.stage is Stage.CHARGING if battery else truck is not None and truck.stage == "charging"
 
     def _outlasts_its_battery(self, charger: ChargerState) -> bool:
-        """Whether a bare relay will still be on when the next truck comes, which then starts at once."""
+        """Whether a charging bare relay will still be on when the trucks next park or take a break.
+
+        A truck that is plugged in there would start at once, so the charger must claim a start's power.
+        """
         site, name = self.site, charger.name
         if (
             charger.state is not State.UNKNOWN
@@ -246,9 +262,10 @@ class Load:
         return Taper(start - battery.skipped_s, (self._profile(battery),))
 
     def _unmetered_taper(self, battery: Battery, start: float) -> Taper:
-        """The taper of an unmetered charge, bounded by both the learned and the configured profile.
+        """The curve of the most kW that an unmetered charge from `start` may draw.
 
-        No meter could correct an underestimate, so a reported state of charge is ignored.
+        It is the higher of the learned and the configured profile. No meter could correct an underestimate,
+        so a reported state of charge is ignored.
         """
         stated = profile_of(self.site.type_named[battery.type], battery)
         return Taper(start, (self._profile(battery), stated))
@@ -259,7 +276,10 @@ class Load:
 
 
 def estimated_kw(site: Site, charger: ChargerState, truck: ParkedTruck, now: float) -> float:
-    """The power of a parked truck's charge, where no meter measures it."""
+    """Estimate the kW that a parked truck draws at `now` from its profile, for a charger with no meter.
+
+    The result is 0 if it is not charging, or if its charge on a bare relay has probably ended.
+    """
     if truck.stage != "charging" or not flows(charger):
         return 0.0
     # A bare relay stays on long after the charge has ended, or the truck has left.

@@ -38,7 +38,7 @@ class TruckLoad(NamedTuple):
 
 
 class ReadingPair(NamedTuple):
-    """Two consecutive readings of a charger."""
+    """The input for metering one interval: a charger's last two readings, and what it held in between."""
 
     charger: Charger
     battery: Battery | None
@@ -70,14 +70,16 @@ class Mark:
 
     @property
     def fault(self) -> str | None:
+        """An alarm's text if the charger's power reading or energy counter seems broken, or else None."""
         if self.unmeasured_kwh >= STUCK_KWH:
             return "it charges, but reports no power"
         return "its energy counter stands still; check the current clamps" if self.counter.is_stuck else None
 
     def take_up(self, battery: Battery | None) -> bool:
-        """Start counting `booked_s` for the charge of `battery`, and return True.
+        """Begin to track how far `battery` is along its profile, and return whether that is a new charge.
 
-        Return False, and change nothing, if it needs no charge or that charge is already being counted.
+        This resets `booked_s`, the seconds of the profile whose energy is recorded. Nothing changes, and the
+        result is False, if there is no battery, it needs no charge, or its charge is being tracked already.
         """
         if not battery or battery.stage not in UNCHARGED or battery.emptied_at == self.booked_for:
             return False
@@ -85,9 +87,10 @@ class Mark:
         return True
 
     def pass_idly(self, before: Reading, reading: Reading, now: float) -> bool:
-        """Advance the mark to `now` and return True if `before` shows no current and the counter stood still.
+        """If the charger drew nothing since the reading `before`, advance `time` to `now` and return True.
 
-        Otherwise return False, and change nothing. Only the counter of `reading` is looked at.
+        That is so if `before` shows no current, and the energy counter in `reading` has not moved. Otherwise
+        return False and change nothing, so that the caller works out the energy.
         """
         if _flows(before) or before.power_kw or reading.energy_kwh not in (None, self.counter.kwh):
             return False
@@ -106,9 +109,11 @@ def measured_kw(reading: Reading) -> float | None:
 
 
 def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
-    """Return the energy that a charger drew between two readings, and advance `mark` to `span.now`.
+    """Return the energy that a charger drew between two readings, as intervals with their kWh.
 
-    The mark's counter and meter totals are updated too. After a gap, the energy may come in several pieces.
+    It comes from the energy counter, or else the measured power, or else the profile. An idle charger gives
+    no interval, and a gap in the readings may give several. The charger's metering state `mark` is advanced
+    to `span.now`, with its counter and meter totals.
     """
     battery, before, reading, now = span.battery, span.before, span.reading, span.now
     if before and mark.pass_idly(before, reading, now):
@@ -189,7 +194,7 @@ def _has_counter(mark: Mark, span: ReadingPair, counted_kwh: float | None) -> bo
 def _in_the_gap(
     site: Site, mark: Mark, span: ReadingPair, start: float, counted_kwh: float | None
 ) -> list[Piece]:
-    """Estimate when energy was drawn during a gap in a charger's readings.
+    """Estimate the energy that a charger drew during a gap in its readings, as intervals with their kWh.
 
     The gap began at `start`, and the counter rose by `counted_kwh` in it. A short gap with a counter reading
     counts as metered. Otherwise the charge is assumed to have followed its profile from the start of the gap.

@@ -18,7 +18,7 @@ LONGEST_DOWNTIME_S = 30 * DAY
 
 @dataclass(frozen=True)
 class Stored:
-    """The live state as it was last written."""
+    """The room, schedule and ledger as the daemon last wrote them to the store, and when it did so."""
 
     room: Room = field(default_factory=Room)
     schedule: Schedule = field(default_factory=Schedule)
@@ -29,7 +29,11 @@ class Stored:
 
 @dataclass(frozen=True)
 class Outage:
-    """The time from the daemon's last write to the store until its next start."""
+    """The daemon's downtime, from its last write to the store until its next start.
+
+    It holds the stored state, judges whether the gap is real downtime or a wrong clock, and gives the state
+    to start from.
+    """
 
     stored: Stored
     ended_at: float
@@ -39,16 +43,24 @@ class Outage:
 
     @property
     def gap_s(self) -> float:
-        """From the last write to the start. It is negative if the clock has gone back."""
+        """The seconds from the last write to the store until the daemon's start, by the clock.
+
+        It is negative if the clock has gone back, and 0 at the very first start.
+        """
         return 0.0 if self.stored.written_at is None else self.ended_at - self.stored.written_at
 
     @property
     def shift_s(self) -> float:
-        """The seconds added to stored timestamps: the whole gap if it cannot be downtime, or else 0."""
+        """The seconds to add to stored timestamps because the clock has jumped while the daemon was down.
+
+        This is the whole gap since the last write if that is clearly negative or implausibly long, and
+        otherwise 0.
+        """
         return 0.0 if -SMALLEST_STEP_S <= self.gap_s <= LONGEST_DOWNTIME_S else self.gap_s
 
     @property
     def away_s(self) -> float:
+        """The seconds for which the daemon was down, or 0 if the gap is put down to a wrong clock."""
         return max(self.gap_s - self.shift_s, 0.0)
 
     @property
@@ -56,10 +68,11 @@ class Outage:
         return "unknown" if self.shift_s else "known" if self.is_synchronised else "unconfirmed"
 
     def state(self) -> tuple[Room, Schedule, Ledger]:
-        """The room, schedule and ledger to start from.
+        """Return the stored room, schedule and ledger with which the engine starts.
 
-        If the gap cannot be downtime, timestamps move by `shift_s` and the schedule is empty. The ledger is a
-        copy, since the engine changes it in place.
+        If the time since the last write is implausible, the clock is taken to have jumped: all timestamps
+        move by `shift_s`, and the schedule is empty. The ledger is a copy, since the engine changes it in
+        place.
         """
         stored, ledger = self.stored, copy.deepcopy(self.stored.ledger)
         if not self.shift_s:

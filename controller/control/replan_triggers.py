@@ -24,8 +24,10 @@ def updated_triggers(
 ) -> ReplanTriggers:
     """Return the replan triggers, updated for an event that changed the room from `before` to `after`.
 
-    `is_pressed` means that chargers are the bottleneck. The end of a charge is then a trigger too, so that
-    its charger does not idle until the next band.
+    The triggers are an empty tuple while the plan is up to date, the ids of the empty batteries that came in
+    if only ordinary swaps have happened, and None after any other change that matters. `is_pressed` means
+    that chargers are the bottleneck. The end of a charge is then a trigger too, so that its charger does not
+    idle until the next band.
     """
     if after is before or triggers is None:
         return triggers
@@ -78,7 +80,10 @@ def _trucks_changed(before: Room, after: Room) -> bool:
 
 
 def _is_routine(was: Battery, battery: Battery, is_pressed: bool) -> bool:
-    """Whether a battery's change is an expected step of its charge, which needs no new plan yet."""
+    """Whether a battery's change from `was` is an expected step of its charge, which needs no new plan yet.
+
+    While chargers are the bottleneck (`is_pressed`), the end of a charge does need one.
+    """
     if was.stage is Stage.WAITING and battery.stage is Stage.ON_CHARGER:
         return battery.charger == was.sent_to
     if is_pressed and (was.stage, battery.stage) == (Stage.CHARGING, Stage.RESTING):

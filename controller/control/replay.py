@@ -14,11 +14,16 @@ from controller.timeline.history import Swap, SwapWithdrawn, Wait, WaitWithdrawn
 
 
 class Replay(Engine):
-    """An engine that draws new conclusions from the readings, but keeps the advice that was given."""
+    """An engine that runs the journalled inputs again after the clock has been corrected.
+
+    It interprets the readings anew at the right time. But the answers that people were given, and the
+    batteries that they moved, stay as they were.
+    """
 
     _entry: Entry | None = None
 
     def play(self, entry: Entry) -> None:
+        """Feed one journal entry to the engine, and keep the outcome that was recorded with it."""
         self._entry, now, first_record = entry, entry.time, len(self._records)
         match entry.input:
             case Sensed(name, reading):
@@ -66,9 +71,10 @@ class Replay(Engine):
         return told.answer
 
     def _keep_queue(self, told: Told, first_record: int, now: float) -> None:
-        """Restore the journalled queue of trucks, and the batteries that they were called to fetch.
+        """Overwrite the replayed queue of waiting trucks with the one in the journalled outcome `told`.
 
-        The records of waits from the index `first_record` on are replaced by the journalled ones.
+        The batteries that trucks were called to fetch go onto those trucks. Among the history records from
+        the index `first_record` on, those of waits are replaced by the journalled ones.
         """
         assert told.queue is not None
         self._impose({name: b for name, b in told.batteries.items() if b and b.stage is Stage.ON_TRUCK}, now)
@@ -79,9 +85,10 @@ class Replay(Engine):
         ]
 
     def _impose(self, batteries: Mapping[str, Battery | None], now: float) -> None:
-        """Put these batteries where people were told that they are. None removes a battery.
+        """Overwrite these batteries in the inventory with their journalled states, which people acted on.
 
-        Any other battery on such a charger goes to the rack, and the swaps kept for undo are dropped.
+        None removes a battery. Any other battery on one of their chargers goes to the rack, and the swaps
+        kept for undo are dropped.
         """
         draft = self._draft(now)
         for name, battery in batteries.items():

@@ -31,7 +31,11 @@ MAX_ENTRIES = 30_000
 
 
 class RestartedEngine(Engine):
-    """An engine that starts from stored state, and can correct its history if the clock proves wrong."""
+    """The daemon's engine, which starts from the stored state and allows for a wrong clock at boot.
+
+    Until the clock is confirmed it journals its inputs, so that it can replay them at the corrected time.
+    Planned starts also wait for that, for a few minutes at most.
+    """
 
     _journal: Journal | None = None
 
@@ -49,10 +53,14 @@ class RestartedEngine(Engine):
 
     @property
     def is_provisional(self) -> bool:
-        """Whether a step of the clock would be taken as a correction of the time at the start."""
+        """Whether the clock is still unconfirmed since the start, so that inputs are being journalled.
+
+        A step of the clock then means that the time was wrong from the start, and calls for `correct_time`.
+        """
         return self._journal is not None
 
     def confirm_time(self) -> None:
+        """Accept the clock as right: drop the journal of inputs, and let planned starts go ahead."""
         self._journal = None
         self._hold(0.0)
 

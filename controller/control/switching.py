@@ -21,7 +21,7 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class Switches:
-    """What was decided for each charger."""
+    """The result of a switching decision: each charger's wanted state, its reason, and how long it holds."""
 
     wants: Mapping[str, Want] = field(default_factory=dict)
     decisions: Mapping[str, Decision] = field(default_factory=dict)
@@ -37,10 +37,11 @@ class Switches:
 def decide(
     load: Load, schedule: Schedule, before: Switches, building_kw: float, other_import_kw: float | None = None
 ) -> Switches:
-    """Decide each charger's wanted state and the reason for it, at the moment `load.now`.
+    """Decide whether each charger should charge, hold or stop at the moment `load.now`, and why.
 
-    `before` is the previous decision. `building_kw` is the most that the building may draw, and
-    `other_import_kw` its import after solar.
+    Running charges go on, and due ones start if the dispatcher admits them under the grid limit and the
+    demand target. `before` is the previous decision. `building_kw` is the most that the building may draw,
+    and `other_import_kw` its import after solar, if that is known. Nothing is switched here.
     """
     room, now, band = load.room, load.now, schedule.band_at(load.now)
     supply = supply_of(room.limit_under(load.site.site.grid_limit_kw), band, building_kw, other_import_kw)
@@ -72,10 +73,10 @@ def decide(
 
 
 def request_for(load: Load, schedule: Schedule, name: str, battery: Battery, due: StartDue) -> Request:
-    """Build the dispatcher's request for an empty battery on the charger `name`.
+    """Build the dispatcher's request to start charging an empty battery on the charger `name`.
 
-    A waiting truck alone does not let a charge exceed the demand target: the plan decides whether it is worth
-    a higher peak.
+    `due` says when and why the start is due, and so whether it is urgent. A waiting truck alone does not let
+    a charge exceed the demand target: the plan decides whether it is worth a higher peak.
     """
     deadline = battery.emptied_at + load.site.type_named[battery.type].max_wait_hours * HOUR
     planned, kw = schedule.charge_of.get(battery.id), load.start_kw(name, battery)
@@ -100,7 +101,11 @@ def next_band_edge(schedule: Schedule, now: float) -> float:
 
 
 class _Survey:
-    """One pass over the chargers. It decides those that need no new power, and lists the others' requests."""
+    """The first stage of a switching decision: one pass over all chargers, made on construction.
+
+    It sets the wanted state of each charger that needs no new power, and lists a request to the dispatcher
+    for each that does.
+    """
 
     def __init__(self, load: Load, schedule: Schedule, before: Switches, supply: Supply) -> None:
         self._load, self._schedule, self._before, self._supply = load, schedule, before, supply

@@ -16,9 +16,10 @@ from drivers.chargers.reading import State, Want
 
 
 class TruckSurvey:
-    """Collects the parked trucks' requests while `switching.py` passes over the chargers.
+    """The parked trucks' part of a switching decision, which `look_at` is given one charger at a time.
 
-    `wanted_before` is each charger's wanted state in the previous decision.
+    It gives each charger's wanted state, and collects the requests to the dispatcher and the chargers to keep
+    on standby. `wanted_before` is each charger's wanted state in the previous decision.
     """
 
     def __init__(self, load: Load, schedule: Schedule, wanted_before: Mapping[str, Want]) -> None:
@@ -31,6 +32,10 @@ class TruckSurvey:
         self.timers = [times.next_change(load.site, load.now)] if load.site.parking.types else []
 
     def look_at(self, charger: ChargerState) -> tuple[Want, Decision]:
+        """Return the wanted state of a truck's charger and its reason, before any new start is admitted.
+
+        A due charge is added to `requests`, and a charger that should be on if power allows to `standby`.
+        """
         truck = self._load.room.trucks.get(charger.name)
         if charger.state is State.CHARGING or (truck and truck.stage == "charging"):
             return Want.CHARGE, "charging"
@@ -56,9 +61,11 @@ class TruckSurvey:
     def standby_within(
         self, headroom_kw: float, requests: Sequence[Request], verdicts: Mapping[str, Verdict]
     ) -> Iterator[str]:
-        """Yield the standby chargers that may be on, once the dispatcher has given its verdicts.
+        """Yield the names of the standby chargers that may be on with the power left after admitted starts.
 
-        Each needs headroom under the grid limit for a whole start. All go off when a charge lacks that power.
+        A standby charger is on without a known charge, so that current can reveal a truck. Each needs enough
+        of `headroom_kw`, under the grid limit, for a whole start. None is yielded if a request had to wait
+        for that limit.
         """
         if headroom_kw < 0 or "grid_limit" in verdicts.values():
             return
@@ -100,7 +107,11 @@ class TruckSurvey:
         return Want.HOLD, "awaiting_readings"
 
     def _request(self, charger: ChargerState, truck: ParkedTruck, due: TruckDue) -> Request:
-        """Build a truck's request. Trucks are served by least laxity: the least time to spare goes first."""
+        """Build the dispatcher's request to start a parked truck's charge.
+
+        Its priority is by least laxity: the truck with the least time to spare goes first. It is urgent once
+        the start cannot wait.
+        """
         load, kind = self._load, self._load.site.type_named[truck.type]
         kw = load.start_kw(charger.name, None)
         latest = latest_start(kind, truck)

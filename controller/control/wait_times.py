@@ -32,11 +32,12 @@ MAX_PLACES = 100
 def wait_times(
     load: Load, schedule: Schedule, switches: Switches, building_kw: float, other_import_kw: float | None
 ) -> dict[str, list[float]]:
-    """For each type with a queue, predict when a battery will be ready for each truck, in queue order.
+    """For each type with a queue, predict the time at which a battery will be ready for each waiting truck.
 
-    A list is shorter than its queue if too few batteries can be charged. It has at most `MAX_PLACES` times.
-    `switches` is the present decision, and the two powers are as for `decide`. Times are rounded up to the
-    minute, so that the views do not change every second.
+    The times are in epoch seconds and in queue order, and are rounded up to the minute so that the views do
+    not change every second. A list has at most `MAX_PLACES`, and is shorter than its queue if too few
+    batteries can be charged. `switches` is the present decision. `building_kw` is the most that the building
+    may draw, and `other_import_kw` its import after solar.
     """
     forward = _Forward(load, schedule, switches, building_kw, other_import_kw)
     forward.run()
@@ -47,7 +48,10 @@ def wait_times(
 
 
 class _Run(NamedTuple):
-    """A charge in progress. Without a taper, its battery is unknown and its claim is constant."""
+    """A running charge in the simulation that predicts waits: its power curve, and when it ends.
+
+    `taper` is None for an unknown battery, which claims a constant power.
+    """
 
     taper: Taper | None
     end: float
@@ -59,7 +63,10 @@ class _Run(NamedTuple):
 
 
 class _Forward:
-    """The discrete-event simulation that runs the room forward from the present."""
+    """A discrete-event simulation of the coming charges, to predict when waiting trucks get their batteries.
+
+    It starts from the present room, assumes that no further truck comes, and changes no real state.
+    """
 
     def __init__(
         self,
@@ -117,7 +124,10 @@ class _Forward:
         )
 
     def run(self) -> None:
-        """Go from event to event, until each truck's battery has started or nothing more can happen."""
+        """Simulate until a battery is full or charging for each waiting truck, or nothing more can happen.
+
+        The result is left in `ready`: for each type, the times at which its batteries can be taken.
+        """
         while not self._room.inhibited and self._at < inf and self._a_truck_lacks_a_battery():
             self._advance_runs()
             self._assign_chargers()
@@ -152,7 +162,10 @@ class _Forward:
                 self._start(charger.name)
 
     def _take_up_unknown_charge(self, charger: ChargerState) -> None:
-        """Add the charge of an unidentified battery, which serves no truck but takes power and a charger."""
+        """If the charger holds an unidentified battery, add its charge to the simulation.
+
+        That charge serves no truck, but takes power and a charger until it ends.
+        """
         name = charger.name
         if charger.unknown_since is None and not charger.found_on:
             return
@@ -184,7 +197,7 @@ class _Forward:
                 self._assign_chargers()
 
     def _start_charges(self) -> None:
-        """Start the due charges, and switch on the probes, that the dispatcher admits.
+        """Start the due charges, and switch on the probes, that the dispatcher admits at the simulated time.
 
         This takes several rounds, because near the limit each start waits for the one before to be measured.
         """
@@ -220,10 +233,10 @@ class _Forward:
         return requests
 
     def _probes(self, supply: Supply) -> list[Request]:
-        """The requests to switch on the free metered relays that batteries are on their way to.
+        """Build the dispatcher's requests to probe the free metered relays to which batteries have been sent.
 
-        Under a limit or a target, a relay is probed once its own battery is due. Otherwise any due battery
-        that fits it is enough.
+        Such a relay shows a battery only while it is on. Under a grid limit or a demand target, it is probed
+        once its own battery is due. Otherwise any due battery that fits it is enough.
         """
         wiring = self._site.charger_named
         relays = [
@@ -254,7 +267,10 @@ class _Forward:
         return probes
 
     def _lacking(self) -> dict[str, int]:
-        """For each type, how many waiting trucks have no battery that is full or has started."""
+        """For each type with a queue, the waiting trucks less the batteries that are full or charging.
+
+        The number is negative if there are more such batteries than trucks.
+        """
         return {kind: trucks - len(self.ready[kind]) for kind, trucks in self.trucks.items()}
 
     def _start(self, name: str) -> None:
@@ -306,7 +322,7 @@ class _Forward:
         self._unplaced = [battery for battery in batteries if battery.id not in placed]
 
     def _note_picks(self) -> None:
-        """Mark a charger as free once a waiting truck would have taken its battery."""
+        """In the simulation, mark as vacant each charger whose ready battery a waiting truck has taken."""
         for name in self._open & self._full_on.keys():
             kind, ready_at = self._full_on[name]
             if ready_at <= self._at and sum(at < ready_at for at in self.ready[kind]) < self.trucks[kind]:
@@ -315,7 +331,10 @@ class _Forward:
                 del self._full_on[name]
 
     def _turn_of(self, name: str) -> tuple[float, int]:
-        """A sort key for the move to the charger `name`. People follow the order of the task list."""
+        """The sort key that says how soon people put the battery that was sent to the charger `name` on it.
+
+        They follow the task list, which is ordered by planned start, and then as in the inventory.
+        """
         battery = self._sent[name]
         planned = self._schedule.charge_of.get(battery.id)
         return planned.start if planned else inf, self._place_in_list[battery.id]

@@ -11,9 +11,10 @@ from drivers.chargers.reading import State
 
 
 def assume_trucks(lot: Lot) -> None:
-    """Reserve the shared chargers while their trucks are due, and record the trucks that are assumed.
+    """At a break or the end of work, record trucks as parked at the chargers that cannot detect them.
 
-    Each parking place is settled once for each standstill, which `Room.assumed` remembers.
+    Each parking place is dealt with once for each break or night, which `Room.assumed` remembers. Around the
+    end of work, this also reserves the shared chargers for their trucks, so that no spare is sent there.
     """
     draft, parking, standstill = lot.draft, lot.site.parking, lot.site.standstills.upcoming(lot.now)
     parked = times.parking_time(lot.site, lot.now)
@@ -34,7 +35,11 @@ def assume_trucks(lot: Lot) -> None:
 
 
 def _assume_at_a_break(lot: Lot, name: str, _pause: Standstill) -> bool:
-    """Assume a top-up at a place whose charger cannot show one. Always return True: the place is settled."""
+    """At a break, record a truck as topping up at the charger `name`, if that cannot detect one.
+
+    This applies only to a type with top-ups, and not while a spare is there. It always returns True, which
+    means that the charger need not be checked again in this break.
+    """
     room, capabilities = lot.draft.room, lot.site.charger_named[name].capabilities
     if lot.site.parking.places[name].has_top_ups and not (
         capabilities.detects_battery or name in room.occupant
@@ -47,9 +52,11 @@ def _assume_at_a_break(lot: Lot, name: str, _pause: Standstill) -> bool:
 
 
 def _assume_after_work(lot: Lot, name: str, night: Standstill) -> bool:
-    """Assume a truck at a place if its charger cannot show one, and return whether the place is settled.
+    """At the end of work, record a truck as parked at the charger `name`, if that cannot detect one.
 
-    True does not mean that a truck was assumed. After False, the next tick asks again.
+    Return True if the charger need not be checked again in this `night`, whether or not a truck was recorded,
+    and False if the next tick should try again. A truck that is still topping up there is taken to stay for
+    the night.
     """
     room, capabilities = lot.draft.room, lot.site.charger_named[name].capabilities
     charger, truck, spare = room.chargers[name], room.trucks.get(name), room.occupant.get(name)

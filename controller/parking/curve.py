@@ -13,7 +13,10 @@ _SAME_POWER = 1.2
 
 
 class Tail(NamedTuple):
-    """The last `seconds` of a charge profile. If that is more than all of it, its first hour is longer."""
+    """The power curve of a partly used battery's charge: the last `seconds` of the hourly `profile_kwh`.
+
+    If `seconds` is longer than the whole profile, the first hour's power lasts for the extra time.
+    """
 
     profile_kwh: Sequence[float]
     seconds: float
@@ -35,10 +38,14 @@ class Tail(NamedTuple):
 
     @property
     def first_kw(self) -> float:
+        """The power at which this charge begins, or 0 if it has no length."""
         return self.profile_kwh[self._hour()] if self.seconds > 0 else 0.0
 
     def drawn_by(self, elapsed_s: Floats) -> Floats:
-        """Return the cumulative kWh at each time since the start: 0 before it, and all after the end."""
+        """Return the kWh that this charge has drawn by each of the times `elapsed_s` after its start.
+
+        That is 0 before the start, and all of its energy after the end.
+        """
         left_s = np.clip(self.seconds - elapsed_s, 0, self.seconds)
         hours = [*range(len(self.profile_kwh)), max(self.seconds / HOUR, len(self.profile_kwh))]
         totals = np.cumsum(np.append(0, np.multiply(self.profile_kwh[::-1], np.diff(hours))))
@@ -46,14 +53,21 @@ class Tail(NamedTuple):
         return drawn
 
     def most_kw(self, elapsed_s: Floats) -> Floats:
-        """Return the highest power from each of these times on. After the end it is the last hour's."""
+        """Return the highest kW that this charge still draws from each time `elapsed_s` after its start.
+
+        After the end, that is the power of the profile's last hour, and not 0.
+        """
         highest = np.maximum.accumulate(self.profile_kwh[::-1])
         hours_left = np.ceil((self.seconds - elapsed_s) / HOUR - 1e-9).astype(int)
         most: Floats = highest[np.clip(hours_left - 1, 0, len(highest) - 1)]
         return most
 
     def fitted_to(self, measured_kw: float) -> "Tail":
-        """Return the tail nearest in length that begins at about `measured_kw`, or else this one."""
+        """Correct the remaining length of a charge from its measured power, and return the corrected curve.
+
+        The length changes as little as possible for the curve to begin at about `measured_kw`. It stays the
+        same if no hour of the profile has that power.
+        """
         lengths = [
             min(max(self.seconds, hours * HOUR + 1), np.inf if is_first else (hours + 1) * HOUR)
             for hours, kwh in enumerate(reversed(self.profile_kwh))
@@ -67,10 +81,10 @@ class Tail(NamedTuple):
 
 
 def most_kw_after(profile_kwh: Sequence[float], elapsed_s: float, measured_kw: float | None) -> float:
-    """Return the highest kW that a charge of unknown depth may still draw, `elapsed_s` after its start.
+    """Return the highest kW that a charge may still draw `elapsed_s` after its start, however empty it began.
 
-    The charge is at least that far along its profile, and past the leading hours whose power is far above
-    `measured_kw`. The result is never below `measured_kw`.
+    The charge is at least that far along the hourly `profile_kwh`, and past the leading hours whose power is
+    far above `measured_kw`. The result is never below `measured_kw`.
     """
     ahead = profile_kwh[min(int(elapsed_s // HOUR), len(profile_kwh) - 1) :]
     if measured_kw is None:

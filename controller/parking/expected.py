@@ -19,9 +19,10 @@ _RECENT_TOP_UPS = 200
 
 
 def places_in_use(site: Site) -> Iterator[tuple[str, BatteryType]]:
-    """Yield (charger name, type) for each type's first parking places, one for each truck expected.
+    """Yield (charger name, battery type) for each charger at which a truck is expected to park.
 
-    If no truck of a type is expected, all of its places are yielded.
+    A type uses as many of its parking places, from the first on, as it has trucks expected. If that number is
+    0, all of its places are yielded.
     """
     for kind in site.parking.types:
         names = [name for name, its in site.parking.places.items() if its is kind]
@@ -29,9 +30,10 @@ def places_in_use(site: Site) -> Iterator[tuple[str, BatteryType]]:
 
 
 def expected_trucks(site: Site, past: TruckCharges, start: float, end: float) -> Iterator[ParkedTruck]:
-    """Yield a truck for each place in use and each end of work from `start` to `end`.
+    """Forecast the trucks that will park: one at each place in use, for each end of work in the period.
 
-    They are forecasts, and are yielded even for places at which a truck has parked already.
+    Each has the need learned from the `past` charges, and must be full when work begins again. One is yielded
+    even for a place at which a truck has parked already.
     """
     nights = [s for s in site.standstills.between(start, end) if not s.is_break and s.start >= start]
     for name, kind in places_in_use(site) if nights else ():
@@ -46,11 +48,11 @@ def expected_trucks(site: Site, past: TruckCharges, start: float, end: float) ->
 def top_up_kw(
     site: Site, past: TruckCharges, edges: Floats, after: float, here: Container[str] = ()
 ) -> Floats:
-    """Return the expected mean power between consecutive `edges` of the top-ups that begin after `after`.
+    """Forecast the total load of the trucks' top-ups, as the mean kW between each two times in `edges`.
 
-    Every truck of a type with top-ups does so at every break, for as long as top-ups usually last. Top-ups at
-    other times are expected to repeat those of a week before. When a break has just begun, its trucks are
-    still expected at the chargers that are not in `here`.
+    Only top-ups that begin after the time `after` count. Every truck of a type with top-ups has one at every
+    break, of the usual length. Top-ups at other times repeat those of a week before. When a break has just
+    begun, its trucks are still expected, except at the chargers in `here`, which have theirs.
     """
     spans: list[tuple[float, float, float]] = []
     breaks = [
@@ -75,7 +77,10 @@ def top_up_kw(
 
 
 def _usual_top_up(kind: BatteryType, past: TruckCharges) -> tuple[float, float]:
-    """Return the seconds and the kW of a type's recent top-ups, or else full power for a whole break."""
+    """Return the mean length in seconds, and the mean kW, of a type's recent top-ups.
+
+    If there are none, return infinity, which stands for a whole break, and the profile's peak.
+    """
     recent = [
         charge
         for charge in past.top_ups[-_RECENT_TOP_UPS:]

@@ -30,14 +30,15 @@ _A_VISIT_S = 30 * MINUTE
 
 
 def flows(charger: ChargerState) -> bool:
-    """Whether a charger is charging. A relay that is on and shows nothing is taken to be."""
+    """Whether a charger is charging. A bare relay cannot tell, and counts as charging whenever it is on."""
     return charger.state is State.CHARGING or (charger.state is State.UNKNOWN and charger.enabled)
 
 
 class Lot:
-    """The parking rules' access to a draft of the room. Its methods change that draft.
+    """Wraps a draft of the room with the operations that park, update and remove trucks in it.
 
-    `site` is the whole site, whereas `draft.site` is only the swap room. `past` has the trucks' charges.
+    The parking rules get one for each event. `site` is the whole site, whereas `draft.site` is only the swap
+    room. `past` has the trucks' earlier charges, from which their needs are learned.
     """
 
     def __init__(self, draft: Draft, site: Site, past: TruckCharges) -> None:
@@ -51,9 +52,10 @@ class Lot:
         return truck
 
     def move(self, truck: ParkedTruck, stage: TruckStage) -> ParkedTruck:
-        """Write a truck in a new stage, with the time for which its charger has charged it so far.
+        """Put a parked truck into `stage`, such as charging or ready, and return its new record.
 
-        `since` becomes now, even if the stage stays the same.
+        Its `charged_s` is updated from its charger's meter totals, and `since` becomes now, even if the stage
+        stays the same.
         """
         charged_s = totals_since_zero(self.draft, truck.charger).flowing_s
         return self.put(replace(truck, stage=stage, since=self.now, charged_s=charged_s))
@@ -61,8 +63,9 @@ class Lot:
     def park(self, name: str, *, is_seen: bool, kind: BatteryType | None = None) -> ParkedTruck:
         """Record a new truck at the charger `name`, and return it. Any truck or spare there is taken off.
 
-        `is_seen` says whether the charger has shown the truck. `kind` defaults to the charger's likely type.
-        The count of what the charger has measured restarts.
+        Its deadline comes from the shifts, and its need from past charges. `is_seen` says whether the charger
+        has detected it. `kind` defaults to the charger's likely type. The charger's measured energy and
+        charging time count from zero again.
         """
         draft, site = self.draft, self.site
         if before := draft.room.trucks.get(name):
@@ -77,9 +80,10 @@ class Lot:
         return self.put(replace(truck, top_up=True, topped_up_s=self._topped_up_s(name)) if top_up else truck)
 
     def assume(self, name: str, night: Standstill) -> ParkedTruck:
-        """Record the truck that should park at the charger `name` after work, although nothing shows it.
+        """Record and return a truck as parked at the charger `name` for the `night`, though undetected.
 
-        As in `park`, any truck or spare there is taken off. The spare's id is kept in `replaced_spare`.
+        Any truck or spare there is taken off. The spare's id is kept in `replaced_spare`, so that it can be
+        put back if the truck never came.
         """
         spare = self.draft.room.occupant.get(name)
         return self.put(
@@ -104,12 +108,12 @@ class Lot:
             unseat(self.draft, close_run(self.draft, spare) if may_be_over else spare)
 
     def finish(self, truck: ParkedTruck, ended_at: float) -> None:
-        """Record that a truck's charge ended by itself at `ended_at`, and mark the truck ready.
+        """Mark a truck as ready, and add its charge, which ended by itself at `ended_at`, to the history.
 
-        If the charge was suspiciously short, or its charger failed to report the end, `recheck_at` is set,
-        but not for a top-up. Where the charger cannot report the end and the truck is about due for work, it
-        may have driven off, so the charge is recorded as not completed and is not rechecked. Any order is
-        cleared.
+        If the charge was suspiciously short, or its charger failed to report the end, `recheck_at` is set to
+        switch it on once more, but not for a top-up. Where the charger cannot report the end and the truck is
+        about due for work, it may have driven off, so the charge is recorded as not completed and is not
+        rechecked. Any hold or charge-now order is cleared.
         """
         charged_s = totals_since_zero(self.draft, truck.charger).flowing_s
         is_blind = not self.site.charger_named[truck.charger].capabilities.reports_complete
@@ -144,7 +148,11 @@ class Lot:
         set_zero(self.draft, truck.charger)
 
     def drive_off(self, truck: ParkedTruck) -> None:
-        """Remove a truck that is taken to have left. If it probably never came, put its spare back."""
+        """Remove a truck that is presumed to have left, although its charger has not shown that.
+
+        If its battery was full from the start, it was probably the spare and the truck never came. That spare
+        is then recorded as being on the charger again.
+        """
         self.leave(truck)
         spare = self.draft.room.batteries.get(truck.replaced_spare or "")
         if truck.may_be_the_spare and spare and spare.stage in FULL and type(spare.location) is InRack:

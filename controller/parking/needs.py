@@ -18,10 +18,11 @@ _OVERRUN_S = 10 * MINUTE
 
 
 def learned_need(site: Site, past: TruckCharges, kind: BatteryType, name: str) -> Need:
-    """Return the need of the truck or charger `name`, from its own last charges or else from its type's.
+    """Estimate how many seconds a truck's charge takes, on a usual day and on harder ones, from past charges.
 
-    `name` is the truck's label, or the charger's name if it has none. With too few charges of either, the
-    need is a whole charge from empty. A charge that was cut short counts as at least a whole one.
+    `name` is the truck's label, or its charger's name if it has none. With too few charges of its own, its
+    type's are used, and with too few of those, the need is a whole charge from empty. A charge that was cut
+    short counts as at least a whole one.
     """
     whole_s, own = len(kind.profile_kwh) * HOUR, past.of(kind, name)
     charges = own if len(own) >= tuning.TRUCK_CHARGES_NEEDED else past.of(kind, None)
@@ -42,9 +43,10 @@ def learned_need(site: Site, past: TruckCharges, kind: BatteryType, name: str) -
 
 
 def stated_need(kind: BatteryType, soc: float | None, kwh: float | None) -> Need | None:
-    """Return the need that `in/parked` states, or None if it states none.
+    """Convert the energy or state of charge in an `in/parked` message into the seconds that the charge takes.
 
-    `kwh` is the energy still to be drawn. It overrides `soc`, the state of charge in percent.
+    `kwh` is the energy still to be drawn. It overrides `soc`, the state of charge in percent. Returns None if
+    both are None.
     """
     if kwh is None and soc is not None:
         below = max(kind.empty_soc - soc, 0.0) / (100 - kind.empty_soc)
@@ -56,17 +58,17 @@ def stated_need(kind: BatteryType, soc: float | None, kwh: float | None) -> Need
 
 
 class Left(NamedTuple):
-    """What remains of a parked truck's charge on a usual day, and after a hard one."""
+    """The rest of a parked truck's charge as two power curves: after a usual day, and after a hard one."""
 
     usual: Tail
     long: Tail
 
 
 def left_of(kind: BatteryType, truck: ParkedTruck, now: float, measured_kw: float | None = None) -> Left:
-    """Return what remains of a charge. The measured power of a running one shows how far along it is.
+    """Estimate the rest of a parked truck's charge at `now`, as power curves for a usual and a hard day.
 
-    A charge that has outlasted its expected lengths still has `_OVERRUN_S` left, so this cannot tell whether
-    a charge has ended.
+    For a running charge, `measured_kw` corrects how far along it is. A charge that has outlasted its expected
+    lengths still has `_OVERRUN_S` left, so this cannot tell whether a charge has ended.
     """
     need, done_s = truck.need, truck.progress_s(now)
     profile = tuple(kwh * need.power_factor for kwh in kind.profile_kwh)
@@ -80,11 +82,11 @@ def left_of(kind: BatteryType, truck: ParkedTruck, now: float, measured_kw: floa
 
 
 def latest_start(kind: BatteryType, truck: ParkedTruck) -> float:
-    """Return the last start at which a truck is still full and rested in time. It may have passed.
+    """Return the latest time at which a truck's charge can start, for it to be full and rested when needed.
 
-    This allows for a hard day, and for a reserve if the type needs no rest. A top-up gets neither rest nor
-    reserve. The result is at most the type's `max_wait_hours` after `plugged_at`. With no deadline, it is
-    `plugged_at`.
+    That time may have passed. It allows for a hard day, and for a safety margin if the type needs no rest. A
+    top-up gets neither rest nor margin. The result is at most the type's `max_wait_hours` after `plugged_at`.
+    With no deadline, it is `plugged_at`.
     """
     if truck.needed_at is None:
         return truck.plugged_at
@@ -95,5 +97,8 @@ def latest_start(kind: BatteryType, truck: ParkedTruck) -> float:
 
 
 def last_start_to_be_full(truck: ParkedTruck) -> float:
-    """Return the last start that fills a truck after a hard day, with no rest. Infinity with no deadline."""
+    """Return the latest time at which a truck's charge can start and still end by its deadline.
+
+    This assumes the need after a hard day, and leaves no time to rest. It is infinite with no deadline.
+    """
     return math.inf if truck.needed_at is None else truck.needed_at - truck.need.long_s + truck.charged_s

@@ -22,10 +22,10 @@ _ORDERS = ("charge_now", "hold", "release")
 
 
 def apply(lot: Lot, event: rules.Event) -> Answer:
-    """Apply an event and its consequences, and return the answer for its sender. May raise `Refusal`.
+    """Apply any event to the draft of the room, and return the answer for its sender.
 
-    The caller must then drop the draft. What does not concern a parked truck is passed on to the swap room's
-    rules.
+    What concerns a parked truck is handled here, and the rest is passed on to the swap room's rules. Raises
+    `Refusal` if the event is rejected, and the caller must then drop the draft.
     """
     draft = lot.draft
     if not (lot.site.parking.types or draft.room.trucks or draft.room.reserved or isinstance(event, Parked)):
@@ -63,7 +63,11 @@ def _react(lot: Lot, event: rules.Event) -> Answer:
 
 
 def _announce(lot: Lot, event: Parked) -> Answer:
-    """Apply `in/parked`: record a new truck, or update the label, need and deadline of the known one."""
+    """Apply an `in/parked` message: record a new truck, or update the known one's label, need and deadline.
+
+    Raises `Refusal` for a wrong charger, type or deadline. The answer warns if the charger cannot charge, or
+    is not the truck's usual one.
+    """
     draft, site = lot.draft, lot.site
     name, kind = draft.charger(event.charger).name, _type_of(lot, event)
     needed_at = event.needed_at.timestamp() if event.needed_at else None
@@ -115,7 +119,7 @@ def _type_of(lot: Lot, event: Parked) -> BatteryType:
 
 
 def _is_another(lot: Lot, truck: ParkedTruck, event: Parked) -> bool:
-    """Whether `in/parked` tells of a new stay, and not of the truck that is known at its charger."""
+    """Whether an `in/parked` message reports a new stay at its charger, and is no update for `truck`."""
     if truck.stage in ("ready", "absent") or (truck.needed_at or float("inf")) <= lot.now:
         return True
     if truck.stage == "charging" and not (truck.is_seen or truck.is_announced):
@@ -145,7 +149,11 @@ def _give_order(lot: Lot, name: str, order: str) -> Answer:
 
 
 def _fit_to_site(lot: Lot) -> None:
-    """Adapt the parked trucks to a site file that may have other types, names, places or shifts."""
+    """Update the draft's parked trucks after a site file has been loaded.
+
+    Renamed types are followed, a truck that its charger no longer fits is removed, and deadlines that came
+    from the shifts are worked out again.
+    """
     draft, site = lot.draft, lot.site
     names = {name: kind.name for kind in site.parking.types for name in (kind.was, kind.name)}
     kept = {}

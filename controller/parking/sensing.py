@@ -15,10 +15,10 @@ _SHOWS_A_BATTERY = (State.CONNECTED, State.CHARGING, State.COMPLETE)
 
 
 def is_about_a_truck(lot: Lot, seen: Observation) -> bool:
-    """Whether an observation concerns a truck, and not a spare battery on a charger that both use.
+    """Whether a charger's observation is for the parked trucks' rules, and not for those of spare batteries.
 
-    After work, whatever appears on such a charger is a truck, unless a spare was sent there. So a spare that
-    leaves it then has only made way.
+    It always is where a truck is recorded, or only trucks charge. After work, whatever appears on a shared
+    charger is a truck, unless a spare was sent there, and a spare that leaves it has made way for one.
     """
     room, name, parking = lot.draft.room, seen.charger, lot.site.parking
     if name in room.trucks or name in parking.dedicated:
@@ -36,9 +36,9 @@ def is_about_a_truck(lot: Lot, seen: Observation) -> bool:
 
 
 def _may_have_made_way(lot: Lot, night: Standstill, seen: Observation) -> bool:
-    """Whether the spare on a parking place may have been exchanged for a truck, with no empty reading.
+    """Whether the spare on a shared charger may have been exchanged for a truck, without an empty reading.
 
-    The signs are a gap in the readings while the trucks park, or current that stops behind a relay.
+    The signs are a gap in the readings at the time when trucks park, or current that stops behind a relay.
     """
     room, name = lot.draft.room, seen.charger
     if name not in lot.site.parking.places or room.assumed.get(name) == night.end:
@@ -49,7 +49,10 @@ def _may_have_made_way(lot: Lot, night: Standstill, seen: Observation) -> bool:
 
 
 def sense(lot: Lot, seen: Observation) -> None:
-    """Record a charger's new state, and infer what its truck did."""
+    """Apply a charger's observation to the draft: record its state, and update the truck there to match.
+
+    So a truck may be recorded as having parked, started, finished or left.
+    """
     draft, name = lot.draft, seen.charger
     charger = draft.put_charger(replace(noted(draft, draft.room.chargers[name], seen), found_on=False))
     truck = draft.room.trucks.get(name)
@@ -97,7 +100,10 @@ def follow(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
 
 
 def _may_be_another(lot: Lot, truck: ParkedTruck, seen: Observation) -> bool:
-    """Whether a truck may have gone to work and come back, or made way for another, without being seen."""
+    """Whether an observation may show a new stay at the charger, so that `truck`'s record should be replaced.
+
+    The truck may have gone to work and come back, or another taken its place, without the charger showing it.
+    """
     is_over = truck.has_stayed_on or truck.top_up or (truck.needed_at or lot.now) < lot.now
     if not lot.site.charger_named[truck.charger].capabilities.detects_battery:
         return truck.stage == "ready" and truck.top_up and seen.state is State.CHARGING

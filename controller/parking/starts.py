@@ -12,6 +12,8 @@ from controller.site.model import Site
 
 
 class TruckDue(NamedTuple):
+    """The three times that govern the start of a parked truck's charge, in epoch seconds."""
+
     at: float
     """From this time the charge starts if there is headroom."""
     planned: float
@@ -21,7 +23,12 @@ class TruckDue(NamedTuple):
 
 
 def truck_due(site: Site, room: Room, schedule: Schedule, truck: ParkedTruck) -> TruckDue:
-    """Return when a waiting truck's charge is due. The times may have passed, and are infinite on hold."""
+    """Return when a waiting truck's charge may start, is expected to, and may exceed the demand target.
+
+    The times come from the plan, or from the deadline if the plan lacks the truck. A top-up, an interrupted
+    charge and an ordered one are due at once. The times may have passed, and are infinite while the truck is
+    on hold.
+    """
     if truck.order == "hold":
         return TruckDue(inf, inf, inf)
     # A charge that was interrupted goes on at once, since a lead-acid battery should get one unbroken charge.

@@ -21,13 +21,17 @@ NO_CURRENT_S = 3 * MINUTE
 
 
 def renew_deadlines(lot: Lot) -> None:
-    """Set `needed_at` from the shifts where a new site file or clock has cleared it. `need` is unchanged."""
+    """Give each parked truck that has no deadline the next one from the shifts. Top-ups are left out.
+
+    Deadlines are missing after a new site file or a step of the clock.
+    """
     for truck in lot.draft.room.trucks.values():
         if truck.needed_at is None and not truck.top_up:
             lot.put(replace(truck, needed_at=times.next_need(lot.site, lot.now)))
 
 
 def pass_time(lot: Lot) -> None:
+    """Apply the time-based parking rules: timeouts, ends of charges, departures and assumed trucks."""
     renew_deadlines(lot)
     room = lot.draft.room
     for name, truck in room.trucks.items():
@@ -47,10 +51,10 @@ def pass_time(lot: Lot) -> None:
 
 
 def pending_timeouts(room: Room) -> Iterator[tuple[str, float]]:
-    """Yield (charger name, timeout's moment) for each truck whose charger is on and draws nothing.
+    """Yield (charger name, time) for each waiting or charging truck whose charger is on and draws nothing.
 
-    Only trucks that are waiting or charging count. The timeout takes effect only once the charger has been
-    read at or after that moment.
+    If no current has flowed by that time, a waiting truck counts as absent, and a charging one as finished.
+    That takes effect only once the charger has been read at or after that time.
     """
     for name, truck in room.trucks.items():
         charger = room.chargers[name]
@@ -59,7 +63,10 @@ def pending_timeouts(room: Room) -> Iterator[tuple[str, float]]:
 
 
 def _quiet_by(charger: ChargerState, truck: ParkedTruck) -> float:
-    """Return when a charger that is on and draws nothing has no truck, or has finished its charge."""
+    """Return the time at which a charger that is on and draws nothing times out.
+
+    A waiting truck then counts as absent, and a charging one as finished.
+    """
     if truck.stage == "charging":
         return max(charger.since, truck.since) + (NO_CURRENT_S if truck.top_up else QUIET_S)
     return max(max(charger.since, truck.since) + NO_CURRENT_S, truck.expected_by or 0.0)
@@ -87,9 +94,9 @@ def _watch_charge(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
 
 
 def _has_run_its_time(lot: Lot, truck: ParkedTruck) -> bool:
-    """Whether a bare relay may be switched off.
+    """Whether a truck's charge on a bare relay counts as finished, so that the relay may be switched off.
 
-    It stays on for a whole charge from empty. After a top-up it goes off sooner if parking time has begun,
+    The relay stays on for a whole charge from empty. After a top-up it goes off sooner if work is ending,
     because otherwise the trucks that park would start on arrival.
     """
     kind, wiring = lot.site.type_named[truck.type], lot.site.charger_named[truck.charger]
@@ -102,7 +109,11 @@ def _has_run_its_time(lot: Lot, truck: ParkedTruck) -> bool:
 
 
 def _watch_ready(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
-    """Follow a full truck's charger, which may be on again for a recheck, after a reboot or by command."""
+    """Put a ready truck back to charging if its charger has been drawing current again for a while.
+
+    That can follow a recheck of a short charge, a reboot or a command. A recheck that drew only a brief
+    current is cleared, and the truck stays ready.
+    """
     totals = totals_since_zero(lot.draft, truck.charger)
     more_s = totals.flowing_s - truck.charged_s
     if charger.state is State.CHARGING and lot.now - charger.since >= LEAST_CHARGE_S:
@@ -112,7 +123,7 @@ def _watch_ready(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
 
 
 def _watch_departure(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
-    """Once a truck is needed, take it to have left, unless its charger shows that it is still there.
+    """Remove a truck from the draft once it is needed for work, unless its charger shows it is still there.
 
     A full truck that is still there gets the next shift as its deadline. No truck is removed while current
     flows.
@@ -129,7 +140,10 @@ def _watch_departure(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> Non
 
 
 def _gone_at(truck: ParkedTruck) -> float:
-    """Return from when a truck that its charger cannot show is taken to have left."""
+    """Return the time from which a truck is presumed to have left, where its charger cannot detect it.
+
+    That is its deadline or soon after. Infinity means not in its present stage, and minus infinity at once.
+    """
     if truck.stage == "charging":
         return inf
     if truck.top_up and truck.stage == "ready":

@@ -28,9 +28,10 @@ def next_need(site: Site, now: float) -> float | None:
 
 
 def purpose(site: Site, kind: BatteryType, now: float) -> tuple[bool, float | None]:
-    """Return whether a truck that is plugged in now tops up, and when it is needed if that is known.
+    """Return (is a top-up, deadline) for a truck of this type that is plugged in at `now`.
 
-    A truck for which no shift gives a deadline always tops up, whatever its type.
+    A truck that parks is needed when work next begins. A top-up's deadline is the end of the break, or None
+    outside one. A truck for which no shift gives a deadline always tops up, whatever its type.
     """
     needed_at = next_need(site, now)
     if needed_at and (parking_time(site, now) or not kind.has_top_ups):
@@ -40,9 +41,10 @@ def purpose(site: Site, kind: BatteryType, now: float) -> tuple[bool, float | No
 
 
 def waits_for_top_ups(site: Site, name: str, now: float) -> bool:
-    """Whether a charger that detects only current should stay on while vacant, so that a top-up can start.
+    """Whether the charger `name` should stay on while vacant, so that a truck that is plugged in charges.
 
-    A site whose trucks never stand still has no other way to charge them there.
+    This applies only to a trucks' charger that detects nothing but current. It is true during work for a type
+    with top-ups, and always at a site whose trucks never stand still.
     """
     if name not in site.parking.dedicated or not site.charger_named[name].capabilities.detects_only_current:
         return False
@@ -52,7 +54,10 @@ def waits_for_top_ups(site: Site, name: str, now: float) -> bool:
 
 
 def next_change(site: Site, now: float) -> float:
-    """Return the next moment at which the shifts change how trucks are treated."""
+    """Return the next time after `now` at which the shifts change the rules for parked trucks, or infinity.
+
+    Those are the times around the start of a break or the end of work, and when work resumes.
+    """
     if (found := site.standstills.upcoming(now)) is None:
         return float("inf")
     leads_s = (_EARLY_BREAK_S, 0.0) if found.is_break else (PARKING_S, CLEARED_S, -CLEARED_S)
