@@ -45,10 +45,13 @@ class _Frame:
 
 
 class ViewFeed:
-    """Holds the latest views, and streams their changes to each open page."""
+    """Holds the latest views, and streams their changes to each open page as server-sent events."""
 
     def __init__(self, pulse: Callable[[], dict[str, object]]) -> None:
-        """`pulse` returns the fields that every frame carries besides the views, such as the time."""
+        """Create a feed with no views yet.
+
+        `pulse` returns the fields that every update to a page carries besides the views, such as the time.
+        """
         self.views: Views | None = None
         self.boards = 0
         self._pulse = pulse
@@ -67,7 +70,10 @@ class ViewFeed:
             self._changed.set()
 
     async def run(self) -> None:
-        """Begin a round after each change, and every heartbeat. Cancelling this ends all streams."""
+        """Wake the open pages' streams to send an update: after each change of the views, and as a heartbeat.
+
+        This runs until it is cancelled, which ends all streams.
+        """
         try:
             while True:
                 with contextlib.suppress(TimeoutError):
@@ -81,6 +87,7 @@ class ViewFeed:
             self._next_round.set()
 
     async def stream(self, *, gzip: bool) -> AsyncIterator[bytes]:
+        """Yield the bytes of one page's event stream: all views at first, and then those that change."""
         self.boards += 1
         self._changed.set()
         try:

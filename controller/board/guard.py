@@ -94,6 +94,7 @@ class TokenChecker:
         self._misses: dict[str, tuple[int, float]] = {}
 
     def admit(self, request: Request) -> Role:
+        """Return the role of the request's bearer token, or raise `HTTPException`."""
         refuse_other_sites(request)
         scheme, _, written = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer" or not written:

@@ -110,4 +110,5 @@ class Metrics(Collector):
                 yield from part(views)
 
     def text(self) -> bytes:
+        """All metrics in Prometheus's text format, as `/metrics` serves them."""
         return generate_latest(self._registry)

@@ -45,7 +45,7 @@ class Lookup(Protocol):
 
 
 class Board:
-    """The board's web server.
+    """The web server for the board's page, its events and reports, `/healthz` and `/metrics`.
 
     `submit` takes the same events as MQTT. It and `report` may raise `BadInput` (400) or `CannotDo` (503,
     after which the page retries an event). `health` returns the control loop's problem, or None. `names` are
@@ -99,7 +99,7 @@ class Board:
         self._token_checker.tokens[role] = token
 
     async def start(self) -> None:
-        """Start serving. If that raises `OSError`, it may be tried again."""
+        """Start the web server in the background, and set `url`. After an `OSError`, try again later."""
         port = await self._listener.start(self._host, self._port)
         host = _LOOPBACK_OF.get(self._host, self._host)
         self.url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

@@ -33,7 +33,7 @@ _LIKELY_CAUSES = {"charger_offline": "offline", "charger_stalled": "not starting
 
 
 def alarm_letter(site: Site, news: News, alarms: Sequence[Alarm], now: float) -> Letter:
-    """The message that reports the raised and cleared alarms in `news`.
+    """Write the notification, with title and text, that reports the raised and cleared alarms in `news`.
 
     `alarms` are all active alarms, warnings included. Chargers that they show as offline or not starting are
     named as the likely cause.
@@ -58,7 +58,7 @@ def alarm_letter(site: Site, news: News, alarms: Sequence[Alarm], now: float) ->
 
 
 def weekly_letter(site: Site, report: Report) -> Letter:
-    """The weekly summary: energy, cost, saving, peak, swaps, waiting and parked trucks."""
+    """Write the weekly notification: energy, cost, saving, peak, swaps, waits and parked trucks."""
     money = report.currency
     lines = [f"Energy: {report.energy_kwh:,.0f} kWh, costing {report.cost:z,.2f} {money}"]
     if report.demand_cost:
@@ -101,14 +101,17 @@ def _sanitised(line: str) -> str:
 
 
 def _heading(episodes: Iterable[Episode]) -> str:
-    """The short titles of the episodes' alarm codes, each once, for a subject line."""
+    """Join the short titles of these alarms' codes with commas, each once, for a subject line."""
     return ", ".join(
         dict.fromkeys(_HEADINGS.get(each.code, each.code.replace("_", " ")) for each in episodes)
     )
 
 
 def _episode_lines(site: Site, episodes: Sequence[Episode], now: float) -> Iterator[str]:
-    """Yield a line for each alarm, with its text and times, up to `NAMED_AT_MOST` for each code."""
+    """Yield a notification's line for each alarm, with its text and local times.
+
+    After `NAMED_AT_MOST` alarms with the same code, one line counts the rest.
+    """
 
     def local_time(moment: float) -> str:
         local = site.local(moment)
@@ -126,7 +129,10 @@ def _episode_lines(site: Site, episodes: Sequence[Episode], now: float) -> Itera
 
 
 def _places(episodes: Sequence[Episode]) -> str:
-    """The end of a sentence that names these alarms' chargers, since somebody has to walk to each."""
+    """List these alarms' chargers as the end of a sentence, such as ": C01, C02.". A long list is cut short.
+
+    They are named because somebody has to walk to each.
+    """
     names = ", ".join(each.subject or "" for each in episodes[:_TRUCKS_NAMED_AT_MOST])
     return f": {names}{' and others' * (len(episodes) > _TRUCKS_NAMED_AT_MOST)}."
 

@@ -28,9 +28,10 @@ FIRST_RESEND_S, LAST_RESEND_S = 30.0, 15 * MINUTE
 
 @dataclass(frozen=True)
 class Episode:
-    """One occurrence of a critical alarm. It is kept until the receiver has been told that it has cleared.
+    """One occurrence of a critical alarm, from raised to cleared, as tracked for one notification receiver.
 
-    One that ends before `GATHER_S` is dropped unreported.
+    It is kept until the receiver has been told that it has cleared. One that lasts less than `GATHER_S` is
+    dropped unreported.
     """
 
     code: str
@@ -58,7 +59,7 @@ class Episode:
 
 @dataclass(frozen=True)
 class Dispatch:
-    """A record of one delivered message, kept for rate limiting."""
+    """A record of one delivered notification, with its time and alarm codes, kept for rate limiting."""
 
     at: float
     codes: tuple[str, ...]
@@ -79,7 +80,7 @@ class Briefing:
 
 
 class News(NamedTuple):
-    """The alarms that one message reports."""
+    """The alarms that one notification reports: those newly raised, those cleared, and those still active."""
 
     raised: list[Episode]
     """Active alarms that the receiver has not been told of."""
@@ -90,11 +91,11 @@ class News(NamedTuple):
 
 
 def follow_alarms(briefing: Briefing, alarms: Iterable[Alarm], now: float) -> Briefing:
-    """The briefing updated with the currently active alarms: new ones open an episode, absent ones end it.
+    """Return a receiver's notification state, updated with the alarms that are active now.
 
-    Only critical alarms count. An alarm that returns reopens its episode, and an episode too short to report
-    is dropped once it has stayed clear. Apart from that, and from times after `now` being set back to it, the
-    result equals `briefing` while the alarms do not change.
+    Only critical alarms count. A new one opens an episode (one occurrence of it), an absent one ends its
+    episode, and one that returns reopens it. An episode too short to report is dropped once it has stayed
+    clear. Any time after `now` is set back to `now`.
     """
     briefing = _with_times_capped(briefing, now)
     texts = {(str(alarm.code), alarm.subject): alarm.text for alarm in alarms if alarm.severity == "critical"}
@@ -112,10 +113,11 @@ def follow_alarms(briefing: Briefing, alarms: Iterable[Alarm], now: float) -> Br
 
 
 def news_due(briefing: Briefing, now: float, running_s: float) -> News | None:
-    """The alarms to report now, or None if no message is due. `running_s` is the daemon's uptime.
+    """Return the alarms to notify one receiver of now, or None if no message is due.
 
-    It is also None while the rate limit or the backoff after a failure holds a message back. The briefing is
-    not changed: call `after_delivery` or `after_failure` once the message has been tried.
+    It is also None while the rate limit or the backoff after a failure holds a message back. No clearing is
+    reported while the daemon's uptime `running_s` is short. The receiver's state `briefing` is not changed:
+    call `after_delivery` or `after_failure` once the message has been tried.
     """
     lasting = [episode for episode in briefing.episodes if episode.has_lasted(now)]
     over = [each for each in lasting if each.clear_for_s(now) >= STAYS_CLEAR_S and running_s >= WARM_UP_S]
@@ -130,10 +132,11 @@ def news_due(briefing: Briefing, now: float, running_s: float) -> News | None:
 
 
 def after_delivery(briefing: Briefing, news: News, now: float) -> Briefing:
-    """The briefing after `news` was delivered: raised alarms are marked as told, and cleared ones dropped.
+    """Return a receiver's notification state after the message about `news` was delivered.
 
-    The message is recorded for the rate limit, and the count of failures is reset. An alarm that came back
-    while its clearing was being sent starts a new episode.
+    Raised alarms are marked as reported, and cleared ones are dropped. The message is recorded for the rate
+    limit, and the count of failures is reset. An alarm that came back while its clearing was being sent
+    counts as a new one.
     """
     raised, over = ({episode.key for episode in part} for part in (news.raised, news.over))
     episodes = []
@@ -147,7 +150,7 @@ def after_delivery(briefing: Briefing, news: News, now: float) -> Briefing:
 
 
 def after_failure(briefing: Briefing, now: float) -> Briefing:
-    """The briefing with one more failed attempt to send, which delays the next attempt."""
+    """Return a receiver's notification state with one more failed attempt, which delays the next attempt."""
     return replace(briefing, failures=briefing.failures + 1, failed_at=now)
 
 
@@ -157,7 +160,10 @@ def resend_pause_s(failures: int) -> float:
 
 
 def _raised_are_due(briefing: Briefing, news: News, now: float) -> bool:
-    """Whether to report the raised alarms now: no other is about to qualify, or they have waited too long."""
+    """Whether to send the notification of newly raised alarms now, or wait to include further ones.
+
+    It waits while another active alarm is still too new to report, but for at most `LONGEST_GATHER_S`.
+    """
     more_come = any(each.ended is None and not each.has_lasted(now) for each in briefing.episodes)
     return not more_come or now - min(episode.since for episode in news.raised) >= LONGEST_GATHER_S
 
@@ -176,9 +182,10 @@ def _cleared_are_due(news: News, now: float) -> bool:
 
 
 def _may_send(briefing: Briefing, news: News, now: float) -> bool:
-    """Whether the backoff after a failure and the rate limit both allow a message now.
+    """Whether the backoff after a failure and the rate limit both allow a notification to this receiver now.
 
-    An alarm code that was not reported in the last hour waits only `USUAL_GAP_S`, however busy that hour was.
+    Messages must be further apart after a busy hour. But one with an alarm code that was not reported in that
+    hour waits only the short `USUAL_GAP_S`.
     """
     if briefing.failures and now - briefing.failed_at < resend_pause_s(briefing.failures):
         return False
@@ -194,7 +201,7 @@ def _sent_in_last_hour(briefing: Briefing, now: float) -> list[Dispatch]:
 
 
 def _with_times_capped(briefing: Briefing, now: float) -> Briefing:
-    """The briefing with every time after `now` replaced by `now`.
+    """Return a receiver's notification state with every time after `now` replaced by `now`.
 
     Otherwise a clock that was set back would silence the receiver until the clock had caught up.
     """

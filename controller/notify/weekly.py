@@ -13,10 +13,10 @@ def last_whole_week(local: dt.datetime) -> dt.date:
 
 
 def week_due(summed_up: dt.date, local: dt.datetime) -> dt.date | None:
-    """The Monday of the week to summarise now, or None. `summed_up` is the last week that was summarised.
+    """Return the Monday of the week whose summary should be sent now, or None if it has been sent.
 
-    Only the latest finished week is ever due. A `summed_up` more than a week after it was recorded under a
-    wrong clock, and is ignored.
+    Only the latest finished week is ever due. `summed_up` is the Monday of the last week that was summarised.
+    If that lies more than a week after the latest finished one, the clock was wrong, and it is ignored.
     """
     week = last_whole_week(local)
     return None if week <= summed_up <= week + ONE_WEEK else week

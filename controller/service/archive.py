@@ -30,12 +30,14 @@ class Archive:
     def entries(
         self, query: HistoryQuery, *, only_waits: bool = False, newest: int | None = None
     ) -> Iterator[Entry]:
+        """Yield the history entries that match `query`, oldest first, or the `newest` few in reverse."""
         start, end = (midnight(self._site.zone, day) for day in (query.first, query.last + dt.timedelta(1)))
         with reading(self._state_dir) as connection:
             for row in rows_between(connection, start, end, query, only_waits=only_waits, newest=newest):
                 yield entry_of(self._site, row)
 
     def page(self, query: HistoryQuery) -> HistoryPage:
+        """Return the newest matching entries and waits, as the board's history page shows them."""
         entries = list(self.entries(query, newest=ENTRIES_ON_A_PAGE + 1))
         return HistoryPage(
             waits=list(self.entries(query, only_waits=True, newest=ENTRIES_ON_A_PAGE)),
@@ -44,6 +46,7 @@ class Archive:
         )
 
     def csv(self, query: HistoryQuery) -> str:
+        """Return the matching entries as CSV. Raises `BadInput` if there are over `MOST_ROWS_DOWNLOADED`."""
         lines = list(islice(csv_lines(self.entries(query)), MOST_ROWS_DOWNLOADED + 2))
         if len(lines) > MOST_ROWS_DOWNLOADED + 1:
             raise BadInput(
@@ -52,5 +55,6 @@ class Archive:
         return "".join(lines)
 
     def trucks(self, now: float, *, parked: bool = False) -> list[str]:
+        """Return the names of the trucks that recently swapped, or with `parked`, that recently parked."""
         with reading(self._state_dir) as connection:
             return trucks_since(connection, now - TRUCKS_KNOWN_S, MOST_TRUCKS_OFFERED, parked=parked)

@@ -81,10 +81,11 @@ class BoardSide:
             self._fault = f"The board cannot start on {settings.host} port {settings.port}: {error}"
 
     def read_tokens(self) -> None:
-        """Reload both tokens. One whose file is unreadable keeps its value, so that nobody is locked out.
+        """Reload the supervisor's and the drivers' tokens from their files into the running board.
 
-        That raises an alarm. A missing token file in the state folder is created with a new token. Nothing is
-        read while the board is not running.
+        A token whose file is unreadable keeps its value, so that nobody is locked out, and an alarm is
+        raised. A missing token file in the state folder is created with a new token. Nothing is read while
+        the board is not running.
         """
         settings, folder = self._persistence.engine.site.board, self._persistence.store.state_dir
         files: dict[Role, tuple[Path | None, Path]] = {
@@ -119,6 +120,7 @@ class BoardSide:
             yield Trouble("token_bad", role, fault)
 
     async def sum_today(self) -> None:
+        """Update `today` with the day's energy, cost and saving from the store, if they may have changed."""
         day = self._persistence.engine.site.local(self._persistence.now()).date()
         if self._summed == (self._persistence.settled_slots, day) or self._persistence.store.failure:
             return

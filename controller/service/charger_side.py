@@ -23,6 +23,7 @@ class ChargerSide:
         self.follow_site()
 
     def follow_site(self) -> None:
+        """Replace `bank` with new drivers for the chargers of the engine's site. The caller runs them."""
         engine = self._persistence.engine
         self.bank = ChargerBank(
             engine.site.charger_named,
@@ -36,6 +37,7 @@ class ChargerSide:
         self._sent: dict[str, Want] | None = None
 
     def switch(self) -> None:
+        """Pass the engine's wanted states, and what to do without the daemon, to the chargers' drivers."""
         now, engine = self._persistence.now(), self._persistence.engine
         self.bank.set_fallback(engine.charges_unaided)
         if not (self.may_switch or engine.room.inhibited):

@@ -42,8 +42,9 @@ log = structlog.get_logger()
 
 
 class Daemon:
-    """`await Daemon(site, folder).run()` runs a room until `stop()`. `reload()` reads `site_file` again.
+    """The running controller: it connects the engine to MQTT, Modbus, the store, the planner and the board.
 
+    `await run()` serves the site until `stop()` is called, and `reload()` makes it read `site_file` again.
     With `observe`, it switches no charger.
     """
 

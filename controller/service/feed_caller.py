@@ -39,7 +39,10 @@ _NOTES = TypeAdapter(_Notes)
 
 
 class FeedCaller:
-    """Schedules and makes the requests to one web feed, within its rate limits."""
+    """Makes the requests to one price or solar feed, and says when the next is due under its rate limits.
+
+    The request times and the last fault are kept in a file, so that they survive a restart.
+    """
 
     def __init__(self, notes_file: Path, clock: Clock) -> None:
         self._file, self._clock = notes_file, clock
@@ -54,9 +57,10 @@ class FeedCaller:
         return self._notes.fault
 
     def follow_step(self) -> None:
-        """After a clock step, make the feed due now, and correct the age of the requests from before startup.
+        """After a jump of the system clock, make the feed due, as it may have been read for the wrong day.
 
-        The last request may have been for the wrong day. The rate limit still applies.
+        The rate limit still applies. The ages of the requests from before the daemon's start, which it
+        counts, are worked out again with the new time.
         """
         clock, self._due, self._failures = self._clock, -inf, 0
         age_s = max(0.0, clock.now() - (clock.steady() - self._started) - self._written_at)
@@ -64,6 +68,7 @@ class FeedCaller:
         self._age_s = age_s
 
     def is_due(self, source: SeriesSource, feed: Feed) -> bool:
+        """Whether to fetch the feed now. A changed source is due as soon as the rate limit allows."""
         if source != self._source:
             self._source, self._failures, self._due = source, 0, -inf
             if str(feed.address) != self._notes.host:
@@ -74,10 +79,11 @@ class FeedCaller:
         return self._clock.steady() >= self._notes.pace.earliest(feed.spacing_s)
 
     async def call(self, source: SeriesSource, feed: Feed) -> tuple[Fetched, bool]:
-        """Fetch the feed. Return the result, and whether the earlier values came from another address.
+        """Fetch the feed's current series. Return the result, and whether it came from a new address.
 
-        Also sets when the next fetch is due, and saves the request and any fault in the notes file. The
-        caller must check `is_due` first, since this does not wait for the rate limit.
+        A failure is returned in the result. This also sets when the next fetch is due, and saves the
+        request's time and any fault to a file. The caller must check `is_due` first, since this does not wait
+        for the rate limit.
         """
         clock = self._clock
         fetched = await self._try(feed, lambda timeout_s: fetch_series(source, feed, clock.now(), timeout_s))
@@ -120,7 +126,10 @@ class FeedCaller:
             return Fetched(None, f"{feed.address}: the call failed with {type(error).__name__}")
 
     async def _note(self, notes: _Notes) -> None:
-        """Save the request log. Its times are relative to now, since the monotonic clock resets at boot."""
+        """Adopt `notes` as the feed's request times and last fault, and save them. Write errors are ignored.
+
+        The file's times are relative to now, since the monotonic clock resets at boot.
+        """
         relative = replace(
             notes, pace=notes.pace.shifted(-self._clock.steady()), written_at=self._clock.now()
         )
@@ -143,7 +152,7 @@ class FeedCaller:
 
 
 async def _in_own_thread(work: Callable[[], Fetched]) -> Fetched:
-    """Run `work` in a daemon thread.
+    """Run the blocking call `work` in a daemon thread, and return its result or raise its exception.
 
     The threads of `asyncio.to_thread` are joined at exit, so a slow server would delay a shutdown.
     """

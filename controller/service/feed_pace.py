@@ -13,7 +13,10 @@ TRIES_PER_HOUR = 12
 
 @dataclass(frozen=True)
 class FeedPace:
-    """The request history that a server's rate limits depend on. It survives restarts and reloads."""
+    """The times of the last requests to a web feed, from which `earliest` computes when the next is allowed.
+
+    It also holds the server's `Retry-After`, and is saved so that rate limits hold across restarts.
+    """
 
     tries: tuple[float, ...] = ()
     """The start times of the most recent requests."""
@@ -21,6 +24,7 @@ class FeedPace:
     """The earliest time for the next request, from the server's `Retry-After` header."""
 
     def earliest(self, spacing_s: float = 0.0) -> float:
+        """The earliest time for the next request: within the hourly limit, and `spacing_s` after the last."""
         within_rate = self.tries[-TRIES_PER_HOUR] + HOUR if len(self.tries) >= TRIES_PER_HOUR else -inf
         within_quota = self.tries[-1] + spacing_s if self.tries else -inf
         return max(within_rate, within_quota, -inf if self.not_before is None else self.not_before)
@@ -32,7 +36,10 @@ class FeedPace:
         return replace(self, not_before=now + wait_s) if wait_s else self
 
     def aged(self, by_s: float, started: float) -> "FeedPace":
-        """Return a copy in which the requests made before `started` are `by_s` seconds older."""
+        """Return a copy in which the requests from before the daemon `started` are `by_s` seconds older.
+
+        This corrects them after a step of the clock. A `Retry-After` from before the start moves with them.
+        """
         tries = tuple(moment - by_s if moment <= started else moment for moment in self.tries)
         if self.not_before is None or any(moment > started for moment in self.tries):
             return replace(self, tries=tries)

@@ -192,7 +192,10 @@ class Feeds:
         return [day for day in days if (feed, day) not in asked]
 
     def _with_currency(self, source: SeriesSource) -> SeriesSource:
-        """Return the source with an expected currency: the site file's, or else that of its last prices."""
+        """Return the price source with the currency that new prices must be in, if one is known.
+
+        That is the site file's, or else that of the source's last valid prices.
+        """
         if source.currency is None and self._currency and self._currency[0] == source:
             return source._replace(currency=self._currency[1])
         return source
@@ -208,9 +211,9 @@ class Feeds:
         return parsed
 
     def _add_fetched(self, kind: str, series: Series, is_new: bool) -> None:
-        """Merge a fetched series over the earlier ones, since each response covers only a day or two.
+        """Merge fetched prices or a solar forecast over the known values, and give the engine the result.
 
-        It is stored under the same name as a file's series, which it replaces.
+        Each response covers only a day or two. The series is stored under the same name as one from a file.
         `is_new` means that the feed's address has changed, so the known future values are dropped first.
         """
         name = f"{kind} file"
@@ -229,9 +232,10 @@ class Feeds:
         return parsed.series
 
     def _kept(self, series: Series, *, is_file: bool = False) -> Series:
-        """Trim a series to the period that is kept.
+        """Return a price or forecast series trimmed to run from `RECALL_S` before today to `AHEAD_S` after.
 
-        While the clock is suspect only a file's series is trimmed, because only a file can be read again.
+        While the clock may be wrong, only a series from a file is trimmed, because only a file can be read
+        again.
         """
         if self._persistence.clock_is_suspect and not is_file:
             return series
@@ -243,10 +247,10 @@ class Feeds:
 
 
 def _continued(known: Series | None, new: Series) -> Series:
-    """The new prices, after the known market prices that lead up to them.
+    """Return a price file's `new` series, preceded by the `known` market prices if those run up to its start.
 
-    A script may overwrite the file with tomorrow's prices while today's are still needed.
-    If no such prices reach the start of `new`, it is returned alone.
+    A script may overwrite the file with tomorrow's prices while today's are still needed. Without such
+    prices, `new` is returned alone.
     """
     if known is None or not len(new):
         return new

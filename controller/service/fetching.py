@@ -21,9 +21,10 @@ Read = TypeVar("Read", Parsed, SwapLog)
 
 
 class Fetched(NamedTuple):
-    """The result of a fetch.
+    """The result of fetching a price or solar feed: the parsed series, or an error's text, or both.
 
-    It has both values and a fault if today's request worked and tomorrow's failed.
+    It has both if today's request worked and tomorrow's failed. `retry_after_s` is the pause that the server
+    asked for.
     """
 
     parsed: Parsed | None
@@ -70,6 +71,7 @@ def fetch_past(source: SeriesSource, feed: Feed, day: dt.date, timeout_s: float)
 
 
 def joined(days: list[Parsed]) -> Parsed:
+    """Merge today's and tomorrow's responses into one. Raises `BadInput` if their currencies differ."""
     first, last = days[0], days[-1]
     if first is last:
         return first

@@ -41,11 +41,15 @@ class HistoryRecorder:
         return [*_of_batteries(before, engine.room, now), *_of_queue(before, engine, now)]
 
     def retime(self, retime: Retime) -> None:
-        """Shift the remembered queue times after a clock step, so that waiting trucks do not look new."""
+        """Convert the times of the remembered queue of trucks with `retime`, after a step of the clock.
+
+        Otherwise the trucks that are waiting already would be recorded as new.
+        """
         queue = tuple(replace(truck, since=retime(truck.since)) for truck in self._room.queue)
         self._room = replace(self._room, queue=queue)
 
     def of_alarms(self, view: AlarmsView, now: float) -> list[Happening]:
+        """Return history records for the alarms that were raised or cleared since the last call."""
         before, self._alarms = self._alarms, {(alarm.code, alarm.subject): alarm for alarm in view.alarms}
         return [
             *(self._of_alarm("alarm", a, now) for key, a in self._alarms.items() if key not in before),
@@ -77,15 +81,17 @@ class HistoryRecorder:
 
 
 def of_start(outage: Outage) -> Happening:
+    """Return the history record of the daemon's start, with how long it was down."""
     away_s = outage.gap_s if outage.gap_s > 0 else None
     return Happening(outage.ended_at, "started", facts=_facts(seconds=away_s))
 
 
 def of_command(event: Command, role: Role | None, before: Room, after: Room, now: float) -> list[Happening]:
-    """Return a command's history record in a list, which is empty if it only repeats the limit or mode.
+    """Return the history record of a person's or another system's command, as a list of one.
 
-    The record names the battery, truck and charger involved, whichever of them the command named. `role` is
-    the sender's on the board, or None for MQTT. `before` and `after` are the room around the command.
+    The list is empty if the command only repeats the present grid limit or mode. The record names the
+    battery, truck and charger involved, whichever of them the command named. `role` is the sender's on the
+    board, or None for MQTT. `before` and `after` are the room around the command.
     """
     if event.command in ("set_limit", "set_mode") and (before.limit, before.mode) == (
         after.limit,

@@ -67,10 +67,11 @@ class Intake:
             self._changed.set()
 
     def answer_when_stored(self, respond: Respond, reply: Reply) -> None:
-        """Commit now, and send `reply` once that succeeds. This is for prices, the inhibit and the like.
+        """Commit the state to the store, and call `respond` with `reply` once that has succeeded.
 
-        The input must be applied already. Queued events are applied and chargers switched, as in
-        `work_through`.
+        This is for an input that the caller has applied already, such as prices or the inhibit. If the store
+        cannot be written, the reply waits for a later commit. Queued events are also applied, and the
+        chargers switched.
         """
         self._unanswered.append((respond, reply))
         self.work_through()
@@ -168,7 +169,11 @@ class Intake:
         return reply
 
     def _follow_up(self, event: _Event, before: Room, now: float) -> dict[str, Any]:
-        """Record the event in the history, and return the reply's fields for a truck that must wait."""
+        """Add an applied event's records to the history, and return any extra fields for its reply.
+
+        Those are `place` and `wait_until`, if it put a truck in the queue. `before` is the room before the
+        event. An error here is logged, and gives no fields.
+        """
         persistence, engine = self._persistence, self._persistence.engine
         try:
             if isinstance(event.message, events.Command):

@@ -31,12 +31,15 @@ class LiveInputs:
 
     @property
     def subscriptions(self) -> dict[str, int]:
-        """The QoS of each input topic. Readings use QoS 0, so that the broker queues no stale ones."""
+        """The MQTT topics of the solar, meter and inhibit inputs, each with the QoS to subscribe with.
+
+        Readings use QoS 0, so that the broker queues no stale ones.
+        """
         readings = dict.fromkeys([*self._solar.topics, *self._meter.topics], 0)
         return readings | ({self._site.inhibit.topic: 1} if self._site.inhibit else {})
 
     def pollers(self, links: Mapping[Endpoint, Link]) -> list[PowerPoller]:
-        """Return a poller for each Modbus source. The caller runs them."""
+        """Return a poller for each inverter and grid meter that is read over Modbus. The caller runs them."""
         gauges = {"solar": self._solar, "meter": self._meter}
         return [
             PowerPoller(source, role, links[source.endpoint], gauges[role], self._clock)
@@ -44,9 +47,10 @@ class LiveInputs:
         ]
 
     def hear(self, message: MqttMessage, engine: Engine, now: float) -> bool:
-        """Record a solar or meter reading, or apply the inhibit to the engine.
+        """Take an MQTT message: record a solar or meter reading, or apply the inhibit to the engine.
 
-        Returns True for an inhibit message, whether it sets or clears it, since that must act at once.
+        Returns True only for an inhibit message, whether it sets or clears it. The caller must then switch
+        the chargers at once.
         """
         for gauge in (self._solar, self._meter):
             gauge.hear(message.topic, message.payload, message.retained, self._clock.steady())
@@ -58,6 +62,7 @@ class LiveInputs:
         return True
 
     def pass_on(self, engine: Engine, now: float) -> None:
+        """Give the engine the latest solar output and meter reading. Call this every few seconds."""
         steady = self._clock.steady()
         is_new, self._passed_on = self._meter.heard_at != self._passed_on, self._meter.heard_at
         if self._site.meter:
@@ -66,13 +71,15 @@ class LiveInputs:
         engine.hear_power(now, self._solar.power_kw(steady), self._meter.power_kw(steady), is_new=is_new)
 
     def keepalives(self) -> list[tuple[str, bytes]]:
+        """The (topic, payload) messages due to keep the MQTT sources publishing. They count as sent."""
         steady = self._clock.steady()
         return list(dict.fromkeys([*self._solar.keepalives(steady), *self._meter.keepalives(steady)]))
 
     def troubles(self, engine: Engine, now: float, *, has_broker: bool = True) -> Iterator[Trouble]:
-        """Yield an alarm for each source without a reading. A missing broker explains those on MQTT.
+        """Yield an alarm for each inverter or grid meter that has no usable reading.
 
-        There is none for the first `FIRST_READING_S`, and none for solar power while no sun is expected.
+        There is none in the first `FIRST_READING_S`, none for solar power while no sun is expected, and none
+        for a source on MQTT while the broker is down, which has its own alarm.
         """
         steady = self._clock.steady()
         if steady - self._began < FIRST_READING_S:

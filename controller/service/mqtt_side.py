@@ -26,7 +26,10 @@ log = structlog.get_logger()
 
 
 class MqttSide:
-    """The daemon's MQTT link and message routing. `on_connect` is called after each (re)connection."""
+    """Owns the daemon's MQTT connection, passes each incoming message to its handler, and publishes replies.
+
+    `on_connect` is called after each connection and reconnection.
+    """
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class MqttSide:
         self.link = self._new_link()
 
     async def move_to(self, site: Site) -> None:
+        """Follow a new site file: renew the subscriptions, and reconnect if the MQTT settings differ."""
         old, self._site = self._site, site
         if (old.solar, old.meter, old.inhibit) != (site.solar, site.meter, site.inhibit):
             self.inputs = LiveInputs(site, self._persistence.clock)
@@ -56,6 +60,7 @@ class MqttSide:
 
     @property
     def knows_of_the_inhibit(self) -> bool:
+        """Whether the broker has had time to deliver a retained inhibit, or the wait for it is over."""
         return time.monotonic() >= self._replayed_at
 
     def keep_alive(self) -> None:

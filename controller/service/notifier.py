@@ -94,9 +94,10 @@ class Notifier:
             await asyncio.sleep(self._turn_s)
 
     async def _read_urls(self, site: Site) -> None:
-        """Load the notification URLs, check them if they have changed or were faulty, and save the notes.
+        """Load the notification receivers from the site's URL file, and check new or faulty URLs.
 
-        If the file cannot be read, this raises `SecretError` and the receivers stay the same.
+        The saved record of what each has been sent is updated to the new list. If the file cannot be read,
+        this raises `SecretError` and the receivers stay the same.
         """
         receivers = await asyncio.to_thread(read_receivers, site.notify.urls_file) if site.notify else []
         known, self._receivers = self._receivers, {receiver.fingerprint: receiver for receiver in receivers}

@@ -21,7 +21,7 @@ NOTIFIED_FILE = "notified.json"
 
 @dataclass(frozen=True)
 class PartlySent:
-    """The latest message to a URL with several recipients, while only some of them have it."""
+    """A notification that reached only some of one URL's recipients, kept so that the rest can be retried."""
 
     letter: Letter
     reached: tuple[str, ...]
@@ -32,7 +32,7 @@ class PartlySent:
 
 @dataclass
 class Told:
-    """What one receiver has been sent: the last weekly summary, and the state of its alarms."""
+    """The saved notification state of one receiver: its last weekly summary, its alarms, and any retry."""
 
     summed_up: dt.date
     briefing: Briefing = field(default_factory=Briefing)
@@ -43,6 +43,8 @@ _BY_RECEIVER = TypeAdapter(dict[str, Told])
 
 
 class NotifyNotes:
+    """Loads and saves each receiver's notification state. A missing or damaged file counts as empty."""
+
     def __init__(self, state_dir: Path) -> None:
         self._file, self._writing = state_dir / NOTIFIED_FILE, threading.Lock()
         self.told: dict[str, Told] = {}
@@ -52,7 +54,10 @@ class NotifyNotes:
         self._latest = _BY_RECEIVER.dump_json(self.told)
 
     async def save(self) -> None:
-        """Write the file if its content has changed. A started write finishes even if this is cancelled."""
+        """Write the receivers' notification state to its file, if it has changed. Write errors are ignored.
+
+        A started write finishes even if this is cancelled.
+        """
         if (text := _BY_RECEIVER.dump_json(self.told)) != self._latest:
             self._latest = text
             await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, self._write))

@@ -51,10 +51,10 @@ class Persistence:
             self.commit(self.now())
 
     def now(self) -> float:
-        """Return the current time. If the clock has stepped, first adjust the room's state to the step.
+        """Return the time in epoch seconds. If the system clock has jumped, first correct the engine.
 
-        A step is committed to the store. Once the clock is synchronised, this also confirms the engine's
-        time.
+        The corrected state is committed to the store. Once the clock is synchronised, this also tells the
+        engine that its time is confirmed.
         """
         # Ask this first, because a time service steps the clock before it reports success.
         is_synchronised = self._is_provisional and self.clock.is_synchronised()
@@ -83,11 +83,11 @@ class Persistence:
         return self._is_provisional or (written_at is not None and self.clock.now() < written_at)
 
     def commit(self, now: float, *, closing: bool = False) -> bool:
-        """Store whatever has changed. False if that has to wait, as on a full disk.
+        """Write the engine's changed state and new history to the store, and return whether all is stored.
 
-        A new schedule causes a write only if its charges for batteries in the room differ. `closing` also
-        writes the energy ledger if it is not due. If a damaged store was set aside, the engine is first told
-        that its inventory is lost.
+        False means that the write failed, as on a full disk, and must be tried again. A new schedule causes a
+        write only if its charges for batteries in the room differ. `closing` also writes the energy ledger if
+        it is not due. If a damaged store was set aside, the engine is first told that its inventory is lost.
         """
         engine, store = self.engine, self.store
         if store.set_aside:
@@ -134,6 +134,10 @@ class Persistence:
                 self.engine.handle(Inhibited(True), self.now())
 
     def set_series(self, name: str, series: Series) -> None:
+        """Replace the prices or solar forecast from one source, such as "prices mqtt".
+
+        If they differ, the plan is marked as out of date, and energy that lacked a price is repriced.
+        """
         if series != self.series.get(name, Series.empty()):
             self.series[name], prices_before = series, self.engine.memory.prices
             self._share_series(self.engine.memory)
@@ -208,9 +212,9 @@ class Persistence:
         engine.memory = self._recall(now)
 
     def _correct_start(self, step_s: float, now: float) -> bool:
-        """Replay everything since startup with the clock moved by `step_s`, and replace that span's history.
+        """Replay all inputs since startup with the clock moved by `step_s`, and replace that time's history.
 
-        If the replay fails, the times so far are confirmed as they are, and False is returned.
+        Returns whether that worked. If it did not, the times so far are confirmed as they are.
         """
         engine, store = self.engine, self.store
         try:

@@ -18,9 +18,10 @@ log = structlog.get_logger()
 
 
 class Replanner:
-    """Requests plans from the solver process, and falls back on the greedy method if that fails.
+    """Keeps the engine's plan up to date: it replans at each band boundary and after each replan trigger.
 
-    `debounce_s` is the pause after each plan, and `on_plan` is called after each.
+    Plans come from the solver process, or from the greedy method if that fails. `debounce_s` is the pause
+    after each plan, and `on_plan` is called after each.
     """
 
     def __init__(self, persistence: Persistence, debounce_s: float, on_plan: Callable[[], None]) -> None:
@@ -32,7 +33,11 @@ class Replanner:
         self._failure: str | None = None
 
     def check(self) -> None:
-        """Request a plan if one is needed. Call this after any change to the room, the site or the clock."""
+        """Wake the planning task if the engine's plan is out of date, without waiting for the new plan.
+
+        Call this after any change to the room, the site or the clock. It also resets the timer for the next
+        band boundary if the clock or the band length has changed.
+        """
         if self._persistence.engine.needs_replan:
             self._asked.set()
         # Reschedule the band timer, or a clock step would delay it by the length of the step.

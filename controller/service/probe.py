@@ -26,6 +26,7 @@ _SILENT = f"nothing in {LISTEN_S:g} s"
 
 
 async def probe_site(site: Site) -> list[Finding]:
+    """Test the broker, meters, inverters, inhibit and chargers without switching, and return the findings."""
     sources = [(role, source) for role, source in site.power_sources if isinstance(source, PowerSource)]
     gauge = PowerGauge([source for _, source in sources], solar=False)
     topics = gauge.topics + ([site.inhibit.topic] if site.inhibit else [])
@@ -49,7 +50,7 @@ async def probe_site(site: Site) -> list[Finding]:
 
 
 async def probe_receivers(site: Site, receivers: Sequence[Receiver]) -> list[Finding]:
-    """Send a test message to each receiver, and return one finding for each."""
+    """Send a test notification to each receiver, and return for each a finding about its delivery."""
     findings = []
     for receiver in receivers:
         service, fault, _ = await deliver(receiver, trial_letter(site))
@@ -59,7 +60,10 @@ async def probe_receivers(site: Site, receivers: Sequence[Receiver]) -> list[Fin
 
 
 async def _probe_modbus(site: Site) -> tuple[list[tuple[Role, Finding]], list[Finding]]:
-    """Test the chargers, and then the inverters and the grid meter, which may share their gateway."""
+    """Test the site's Modbus devices. Return the inverters' and grid meter's findings, then the chargers'.
+
+    The chargers are tested first and on their own, since the others may share their gateway.
+    """
     chargers = await probe(site.charger_named)
     limit_kw, peak_kw = site.site.grid_limit_kw, site.solar and site.solar.peak_kw
     most_kw: dict[Role, float] = {
@@ -73,7 +77,11 @@ async def _probe_modbus(site: Site) -> tuple[list[tuple[Role, Finding]], list[Fi
 def _with_balance(
     site: Site, powers: Sequence[tuple[Role, Finding]], chargers: Sequence[Finding]
 ) -> list[Finding]:
-    """Return the inverters' findings, and the grid meter's after a check against the sun and the chargers."""
+    """Return the findings in `powers`, with the grid meter's checked against solar output and charger load.
+
+    A meter reading that does not agree with them gets a likely cause, and fails if it is certainly wrong. The
+    meter's finding comes last.
+    """
     inverters = [finding for role, finding in powers if role == "solar"]
     meter = next((finding for role, finding in powers if role == "meter"), None)
     if site.meter is None or meter is None or meter.power_kw is None:

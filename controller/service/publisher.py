@@ -21,7 +21,10 @@ class Publisher:
         self._alarms: AlarmsView | None = None
 
     def retire(self, before: Room) -> None:
-        """Mark the topics of this room's chargers and types for deletion, unless the site still has them."""
+        """Note the retained MQTT topics of the chargers and types in the room `before` a new site file.
+
+        The next `publish` deletes those that the new site no longer has.
+        """
         self._obsolete |= {f"chargers/{name}" for name in before.chargers}
         self._obsolete |= {f"stock/{name}" for name in before.stocked_types}
 

@@ -21,11 +21,14 @@ WORKER_MODULE = "controller.service.worker"
 
 
 class SolverFailed(Exception):
-    """The worker process timed out or died. The message completes "The solver ..."."""
+    """The planning process timed out or died. The message continues the words "The solver"."""
 
 
 class Solver:
-    """The daemon's handle on the worker process, which it starts on demand."""
+    """Sends situations to the planning child process, and returns its schedules.
+
+    The process is started on demand, and replaced if it hangs or dies.
+    """
 
     def __init__(self) -> None:
         self._process: asyncio.subprocess.Process | None = None
@@ -33,6 +36,7 @@ class Solver:
         """The worker's cached situation: the last one sent, with the schedule that it produced."""
 
     async def plan(self, situation: Situation) -> Schedule:
+        """Return the schedule for a situation. Raises `SolverFailed` if the process times out or dies."""
         timeout_s = situation.site.planner.time_limit_s + SLACK_S + (0 if self._process else START_UP_S)
         try:
             async with asyncio.timeout(timeout_s):

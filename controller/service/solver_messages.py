@@ -13,7 +13,7 @@ _TABLES = ("batteries", "chargers")
 
 
 def pack_situation(situation: Situation, held: Situation | None) -> bytes:
-    """Serialise a situation, leaving out the parts that the worker already has in `held`.
+    """Serialise a situation for the planning process, without what is unchanged from `held`, its last one.
 
     In a large room, that is nearly all of it. The swaps kept for undo are always left out. The result begins
     with its length, which must be removed before `unpack_situation`.
@@ -31,6 +31,7 @@ def pack_situation(situation: Situation, held: Situation | None) -> bytes:
 
 
 def unpack_situation(packed: bytes, held: Situation | None) -> Situation:
+    """Rebuild a situation from `pack_situation`'s message, taking the omitted parts from `held`."""
     parts = pickle.loads(packed)
     if held is None:
         return Situation(**parts)
@@ -44,11 +45,15 @@ def unpack_situation(packed: bytes, held: Situation | None) -> Situation:
 
 
 def pack_schedule(schedule: Schedule) -> bytes:
+    """Serialise a schedule for the daemon. The result begins with its length."""
     return _frame((replace(schedule, charges=()), [astuple(charge) for charge in schedule.charges]))
 
 
 def unpack_schedule(packed: bytes) -> tuple[Schedule, Iterator[PlannedCharge]]:
-    """Return the schedule without its charges, and an iterator that builds those one at a time."""
+    """Deserialise the planning process's answer into the schedule without its charges, and those charges.
+
+    They come as a lazy iterator, so that the daemon can build a long list without blocking its event loop.
+    """
     schedule, rows = pickle.loads(packed)
     return schedule, (PlannedCharge(*row) for row in rows)
 

@@ -8,10 +8,11 @@ _Path = tuple[str, ...]
 
 
 def has_no_rows(reply: bytes, usual: bytes) -> bool:
-    """Whether `reply` is empty, or has the form of the readable reply `usual` without its rows.
+    """Whether a feed's `reply` only means that the day is not published yet, and is no error message.
 
-    For CSV, that is the first lines of `usual`, in which only digits may differ. For JSON, it is an empty
-    list where `usual` has content, in a document that reports no failure.
+    It must be blank, or look like the good reply `usual` without its rows. For CSV, that is the first lines
+    of `usual`, in which only digits may differ. For JSON, it is an empty list where `usual` has content, in a
+    document that reports no failure.
     """
     text = reply.strip()
     if not text:

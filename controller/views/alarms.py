@@ -43,7 +43,10 @@ class Trouble(NamedTuple):
 
 
 def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
-    """Yield the alarms that follow from the engine's state."""
+    """Yield the active alarms about the room: its trucks, chargers, batteries, grid limit and inhibit.
+
+    They are derived from the engine's present state, so each one clears when its cause does.
+    """
     site, room = engine.site, engine.room
     if room.inhibited:
         yield Trouble("inhibit", None, "The inhibit input is active: nothing charges.")
@@ -87,7 +90,8 @@ def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
 def _blocked_starts(engine: Engine, limit_kw: float, now: float) -> Iterator[Trouble]:
     """Yield alarms for starts that would not fit the grid limit even after every running charge had ended.
 
-    A limit that is too low by itself raises one only while a truck waits for that type.
+    If power is reserved for chargers that are offline or stuck on, each of those gets one. If the limit is
+    too low by itself, there is one only while a truck waits for that battery's type.
     """
     room, switches, load = engine.room, engine.switches, engine.load(now)
     refused = {name: switches.decisions[name] for name in sorted(switches.limited)}

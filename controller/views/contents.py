@@ -33,7 +33,7 @@ _BAND_FIGURES = ("price_per_kwh", "solar_kw", "load_kw", "grid_kw")
 
 
 class Contents:
-    """Builds the fields of each view from the engine's state at one moment.
+    """Builds the fields of each published view, as plain dictionaries, from the engine's state at one moment.
 
     The room and the schedule are those at construction. `queue`, `trucks` and the powers read the live
     engine.
@@ -46,6 +46,7 @@ class Contents:
         self._reasons: dict[str, Reason | None] = {}
 
     def time(self, moment: float | None) -> dt.datetime | None:
+        """Convert epoch seconds to the site's local time, in whole seconds. None stays None."""
         return None if moment is None else local_time(moment // 1, self._site.zone)
 
     def site(self, observing: bool) -> Fields:
@@ -98,6 +99,7 @@ class Contents:
         ]
 
     def undoable(self, kind: BatteryType) -> list[Fields]:
+        """The rows of this type's latest swaps that can still be undone, newest first."""
         newest = (
             item for item in reversed([*self._room.recent_swaps.items()]) if item[1].record.type == kind.name
         )
@@ -156,12 +158,16 @@ class Contents:
         return map(self._charge, self._charges)
 
     def expected(self) -> Iterator[Fields]:
+        """The rows of the planned charges for batteries that have yet to come in."""
         for charge in self._schedule.charges:
             if charge.battery is None and charge.charger in self._site.charger_named:
                 yield self._charge(charge)
 
     def schedule(self) -> Fields:
-        """The fields of the schedule's view, except for its lists of charges."""
+        """The fields of the published schedule: the plan's method, status, cost, and figures for each band.
+
+        The caller adds the lists of charges.
+        """
         schedule = self._schedule
         return {
             "method": schedule.method,

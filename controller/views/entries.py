@@ -29,6 +29,7 @@ _CSV_COLUMNS = [name for name in Entry.model_fields if name != "facts"]
 
 
 def entry_of(site: Site, row: dict[str, Any]) -> Entry:
+    """Convert a row of the stored history into an entry with local times and an English sentence."""
     facts = {key: value for key, value in row["facts"].items() if value is not None}
     seconds, energy_kwh = facts.pop("seconds", row["seconds"]), facts.pop("energy_kwh", None)
     for key in facts.keys() & {"plugged_at", "needed_at"}:

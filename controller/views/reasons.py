@@ -43,8 +43,7 @@ def reason_for(
 def _gain_by_waiting(
     site: Site, room: Room, schedule: Schedule, battery: Battery, planned: PlannedCharge, now: float
 ) -> Reason:
-    """Guess why the plan delays a charge: for a lower price, solar power or a power limit, or for lack of
-    need.
+    """Guess why the plan delays a battery's charge: `cheaper`, `solar`, `grid_limit` or `not_needed`.
 
     Starting now is compared with the planned start over the charge's first half, when it draws most.
     """

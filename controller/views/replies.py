@@ -10,9 +10,10 @@ from controller.views.contents import local_time
 
 
 def place_in_queue(engine: Engine, before: Room, now: float) -> dict[str, Any]:
-    """The reply's `place` and `wait_until` if the last event added a truck to the queue, or else nothing.
+    """Return the extra fields of an event's reply if it put a truck in the queue, or else an empty dict.
 
-    `before` is the room before that event.
+    `place` counts from 1 within the battery type. `wait_until` is the local time at which its battery should
+    be ready, or None. `before` is the room before the event.
     """
     queue, waited = engine.room.queue, set(map(id, before.queue))
     # A truck joins at the end, or at the front if it was sent to a flat battery.

@@ -16,6 +16,8 @@ EARLIEST, LATEST = dt.date(1971, 1, 1), dt.date(2999, 12, 31)
 
 
 class Energy(View):
+    """A report's figures for the chargers' energy and its cost, without demand charges."""
+
     energy_kwh: float
     cost: float
     grid_kwh: float
@@ -29,6 +31,8 @@ class Energy(View):
 
 
 class Service(View):
+    """A report's figures for how well the trucks were served: swaps, waits, wrong picks and charges."""
+
     swaps: int
     trucks_waited: int
     truck_wait_hours: float
@@ -39,6 +43,8 @@ class Service(View):
 
 
 class Parking(View):
+    """A report's counts of the parked trucks' charges."""
+
     trucks_charged: int = 0
     """Parked trucks whose charge ran to its end. Top-ups are counted apart."""
     trucks_unfinished: int = 0
@@ -71,7 +77,10 @@ class BatteryRow(View):
 
 
 class TruckRow(Parking):
-    """One parked truck. Trucks without a name are grouped by `charger`."""
+    """A report's row with one parked truck's counts of charges, and their energy.
+
+    Trucks without a name are grouped by `charger`.
+    """
 
     truck: str | None
     charger: str | None
@@ -90,7 +99,7 @@ class WrongPickRow(View):
 
 
 class DemandRow(View):
-    """One demand charge in one month."""
+    """A report's row for one demand charge in one month: the peak, the kW that are billed, and their cost."""
 
     month: dt.date
     """The first day of the month."""
@@ -111,7 +120,11 @@ class DemandRow(View):
 
 
 class Comparison(View):
-    """The charges that ended in the period, priced as they ran and as if each had begun on arrival."""
+    """The basis of a report's saving: the cost and peak of the period's charges, against charging on arrival.
+
+    It covers the charges that ended in the period, priced once as they ran and once as if each had begun at
+    once.
+    """
 
     charges: int
     left_out: int
@@ -127,7 +140,11 @@ class Comparison(View):
 
 
 class Report(Parking, Service, Energy):
-    """Costs and service from the start of `first` to the end of `last`, in the site's zone."""
+    """The report for a period: energy, costs, savings, swaps and waits, in total and in tables.
+
+    The tables are by day, type, charger, battery, truck and demand charge. The period is the local days from
+    `first` to `last`, both included.
+    """
 
     site: str
     timezone: str
@@ -164,11 +181,13 @@ class Report(Parking, Service, Energy):
 
 
 def parking_words(counts: Parking) -> str:
+    """The counts of parked trucks' charges as a phrase, such as "12 charged, 1 left unfinished"."""
     top_ups = f", {counts.top_ups:,} top-up{'s' * (counts.top_ups != 1)}" if counts.top_ups else ""
     return f"{counts.trucks_charged:,} charged, {counts.trucks_unfinished:,} left unfinished{top_ups}"
 
 
 def read_date(text: str, place: str) -> dt.date:
+    """Parse an ISO date, or raise `BadInput` with a message that begins with `place`, the input's name."""
     try:
         day = dt.date.fromisoformat(text)
     except ValueError:
@@ -194,7 +213,10 @@ _COLUMNS = (
 
 
 def to_csv(report: Report) -> str:
-    """One table: the total, then a row for each day, type, charger, battery, truck and demand charge."""
+    """Format a report as one CSV table, whose `section` column says what each row is.
+
+    The total comes first, and then a row for each day, type, charger, battery, truck and demand charge.
+    """
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_COLUMNS)

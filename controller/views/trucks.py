@@ -83,7 +83,7 @@ def _rounded_up(moment: float) -> float:
 
 
 def _obstacle(engine: Engine, truck: ParkedTruck, now: float) -> str | None:
-    """Say what keeps a truck from charging until somebody acts, if anything does."""
+    """Return why a parked truck cannot charge until somebody acts, as a phrase for an alarm, or else None."""
     room, charger = engine.room, engine.room.chargers[truck.charger]
     if charger.out_of_service:
         return "its charger is out of service"
@@ -123,7 +123,10 @@ def _lack_of_time(engine: Engine, truck: ParkedTruck, needed_at: float, now: flo
 
 
 def _missing_trucks(engine: Engine, now: float) -> Iterator[TruckAlarm]:
-    """Warn of announced trucks that never showed, and of too few trucks at the chargers after work."""
+    """Yield `not_plugged_in` alarms: for announced trucks that never came, and for too few parked after work.
+
+    Each names a charger, or a battery type if it is unknown at which charger the truck is missing.
+    """
     site, room = engine.site, engine.room
     missing = {t.charger for t in room.trucks.values() if t.is_announced and _is_surely_absent(t, now)}
     parked = times.parking_time(site, now)
@@ -154,9 +157,10 @@ def _is_surely_absent(truck: ParkedTruck, now: float) -> bool:
 
 
 def _is_vacant(engine: Engine, name: str, standstill_end: float, now: float) -> bool:
-    """Whether a charger is known to have had no truck in this standstill.
+    """Whether the charger `name` is known to have had no truck since work ended.
 
-    A charger whose battery is probably the spare counts as vacant, and one that was never read does not.
+    `standstill_end` is when work begins again, which identifies the night. A charger whose battery is
+    probably the spare counts as vacant, and one that was never read does not.
     """
     room, charger = engine.room, engine.room.chargers[name]
     if room.visits.get(name) == standstill_end:
@@ -167,7 +171,11 @@ def _is_vacant(engine: Engine, name: str, standstill_end: float, now: float) -> 
 
 
 def _shortfalls(engine: Engine, vacant: set[str]) -> Iterator[tuple[list[str], int]]:
-    """Yield each group of chargers for interchangeable types that lacks trucks, with how many it lacks."""
+    """Yield (charger names, trucks missing) for each group of chargers with fewer trucks than expected.
+
+    Chargers that are linked by the types that they fit form one group, since a truck may use any of them.
+    `vacant` names the chargers that have no truck.
+    """
     parking = engine.site.parking
     groups: list[set[str]] = []
     for kinds in parking.fitting.values():

@@ -14,12 +14,16 @@ _Item = TypeVar("_Item", bound=payloads.View)
 
 
 class Today(NamedTuple):
+    """The chargers' energy, cost and estimated saving since the site's midnight."""
+
     energy_kwh: float = 0.0
     cost: float = 0.0
     saving: float | None = None
 
 
 class Viewer:
+    """Builds the views from the engine's state, and reuses the objects of those that have not changed."""
+
     def __init__(self, observing: bool = False) -> None:
         self._observing = observing
         self._known: dict[tuple[type, str], tuple[Fields, Any]] = {}
