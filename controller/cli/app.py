@@ -46,6 +46,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command that `arguments` name. Exits with 2 for `BadInput`, and with 1 for `CannotDo`."""
     arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Escape characters that the locale cannot encode, as Python does on standard error.

@@ -37,7 +37,7 @@ def command(
         bool, typer.Option("--send-test", help="With --probe: send a test message to each [notify] URL.")
     ] = False,
 ) -> None:
-    """Check a site file and the files that it names."""
+    """Validate a site file and the files that it names, and print a summary and any warnings."""
     if send_test and not probe:
         raise BadInput("--send-test is part of the probe; give --probe as well")
     site = load_site(site_file)
@@ -72,7 +72,10 @@ def command(
 
 
 def _parking_lines(site: Site) -> Iterator[str]:
-    """Yield lines on how many trucks and chargers each parked type has, and when the trucks next park."""
+    """Yield the sentences that `check` prints about parked trucks.
+
+    They give each parked type's numbers of trucks and chargers, and when the trucks next park and are needed.
+    """
     for kind in site.parking.types:
         chargers = _count(
             tuple(name for name, kinds in site.parking.fitting.items() if kind in kinds), "charger"
@@ -89,7 +92,10 @@ def _parking_lines(site: Site) -> Iterator[str]:
 
 
 def _left_from_an_estimate(site: Site) -> Iterator[str]:
-    """Yield warnings about keys that `estimate` fills in by itself, but a running room needs."""
+    """Yield warnings for a site file that was written for `estimate`, and lacks keys that the daemon needs.
+
+    These are a swapped type's `spares`, a solar reading or forecast, and `solar = true` on a charger.
+    """
     kinds = [kind for kind in site.battery_types if kind.trucks]
     for kind in kinds:
         if kind.is_swapped and "spares" not in kind.model_fields_set:
@@ -123,10 +129,10 @@ def _read_series(site: Site) -> list[str]:
 
 
 def _read_urls(path: Path, *, needed: bool) -> dict[Receiver, str | None]:
-    """Check the notification URLs, and return each receiver with the name of its service.
+    """Validate the notification URLs in the file, and map each to its service's name, such as Telegram.
 
-    Nothing is sent. A faulty URL or an unreadable file raises `BadInput`. But unless `needed` is true, a file
-    that this user may not read only prints a warning, and gives no receivers.
+    Nothing is sent. An invalid URL or an unreadable file raises `BadInput`. The exception is a file that this
+    user may not read: unless `needed` is true, that only prints a warning, and the result is empty.
     """
     try:
         receivers = read_receivers(path)
@@ -146,7 +152,7 @@ def _read_urls(path: Path, *, needed: bool) -> dict[Receiver, str | None]:
 
 
 def _span(site: Site, source: SeriesSource, parsed: Parsed) -> str:
-    """Print a series' warnings, and return the period that it covers as text."""
+    """Print a price or solar series' warnings, and return its period as `from ... to ...` in local time."""
     for warning in warnings_of(site, source, parsed):
         print(f"warning: {warning}", file=sys.stderr)
     first, last = (site.local(float(moment)) for moment in (parsed.series.starts[0], parsed.series.ends[-1]))

@@ -42,7 +42,10 @@ def command(
     ] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
-    """Run the daemon with a broker and simulated chargers, sun and trucks, all on loopback."""
+    """Run the daemon with a broker and simulated chargers, sun and trucks, all on loopback.
+
+    It shows the board's address, runs until Ctrl-C or for --hours, and then prints a summary.
+    """
     speed = checked_speed(speed)
     if hours is not None and not 0 < hours <= LONGEST_HOURS:
         raise BadInput(f"--hours: give a number above 0 and up to {LONGEST_HOURS}")

@@ -38,7 +38,11 @@ def command(
         float | None, typer.Option(help="The output of the Modbus inverters. By default a clear day's.")
     ] = None,
 ) -> None:
-    """Serve the site's Modbus devices on loopback, with simulated operators and parked trucks."""
+    """Simulate the site's Modbus chargers, meter and inverters on loopback, until interrupted.
+
+    Simulated operators follow the daemon's advice over MQTT, and trucks park by the shifts. Start the daemon
+    separately.
+    """
     for option, power_kw in (("--building-kw", building_kw), ("--solar-kw", solar_kw)):
         if power_kw is not None and not 0 <= power_kw <= _MOST_KW:
             raise BadInput(f"{option} must be from 0 to {_MOST_KW}")

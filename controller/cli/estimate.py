@@ -65,7 +65,10 @@ def command(
     *,
     reading: dict[str, ReadOptions],
 ) -> None:
-    """Estimate a year's bill on arrival, with a wall timer and with planning, from nameplates and shifts."""
+    """Estimate a year's charging bill from nameplates and shifts.
+
+    It compares charging on arrival, a wall timer and planning, and prints the savings and the assumptions.
+    """
     site, paths = load_site(site_file, "estimate"), {"solar": solar, "building": building, "prices": prices}
     for kind, path in paths.items():
         if path is None and reading[kind] != ReadOptions(prefix=f"--{kind}-"):
@@ -97,7 +100,10 @@ def command(
 
 
 def _check_html_path(html: Path, input_files: list[object]) -> None:
-    """Check that the HTML file can be written and is not an input, before the long run starts."""
+    """Raise `BadInput` if the HTML file cannot be written, or is one of `input_files`.
+
+    This is checked before the long simulation starts.
+    """
     if html.is_dir() or not html.parent.is_dir():
         raise BadInput(f"--html: {html} is {'a folder' if html.is_dir() else 'in no folder that exists'}")
     if any(isinstance(path, Path) and path.resolve() == html.resolve() for path in input_files):

@@ -28,10 +28,11 @@ Command = Callable[..., None]
 
 
 def with_read_options(*files: str) -> Callable[[Command], Command]:
-    """Return a decorator that adds parsing options to a command, for each of the named `files`.
+    """Return a decorator that adds file parsing options, such as time zone and unit, to a CLI command.
 
-    They get the prefix `--FILE-`, or none if the name is empty. Help lists only those without a prefix. The
-    command receives them in its keyword argument `reading`, as `ReadOptions` keyed by file.
+    Each name in `files` gets its own set: `solar` gives `--solar-unit` and so on, and the empty name gives
+    `--unit`. Help lists only the options without a prefix. The command receives the values in its keyword
+    argument `reading`, as `ReadOptions` keyed by those names.
     """
 
     def decorate(command: Command) -> Command:
@@ -47,7 +48,7 @@ def with_read_options(*files: str) -> Callable[[Command], Command]:
         collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         if flags := ", ".join(f"--{file}-" for file in files if file):
             note = f"Each file takes the options of `preview` after {flags}, as in --{files[0]}-column."
-            collect.__doc__ = f"{command.__doc__}\n\n{note}"
+            collect.__doc__ = f"{inspect.getdoc(command)}\n\n{note}"
         return collect
 
     return decorate

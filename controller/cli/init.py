@@ -16,7 +16,7 @@ def command(
         bool, typer.Option("--estimate", help="A short file for `estimate`: nameplates, shifts and tariff.")
     ] = False,
 ) -> None:
-    """Write a commented site file to start from."""
+    """Write a commented example site file to start from. An existing file is never overwritten."""
     text = (
         files("controller.site")
         .joinpath("short.toml" if short else "example.toml")

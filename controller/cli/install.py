@@ -39,7 +39,11 @@ def command(
         Path, typer.Option(metavar="DIR", help="Write under this folder and run no command, as a trial.")
     ] = Path("/"),
 ) -> None:
-    """Show or write the installed site file, the systemd unit and Mosquitto's configuration."""
+    """Install the site file, the systemd unit and Mosquitto's configuration on this machine.
+
+    Without --write, it only shows the files and commands. With it, it also creates the service's user,
+    reloads systemd, and restarts Mosquitto if it configured that.
+    """
     layout, logins = Layout(root.resolve()), login or []
     check_plain(layout.root)
     if unknown := [name for name in logins if name not in OPTIONAL_LOGINS]:
@@ -77,7 +81,7 @@ def command(
 
 
 def _preview(file: File, status: Status) -> str:
-    """Return a new file's text, or the differences from the present one.
+    """Return the text that a dry run shows for a file: all of a new one, or a diff against the one on disk.
 
     The result is empty for an unchanged file, a secret, and a copy of one of the user's own files.
     """

@@ -15,11 +15,13 @@ Speed = Annotated[float, typer.Option(metavar="N", help="How many times faster t
 
 
 def checked_speed(speed: float) -> float:
+    """Return the value of `--speed`, or raise `BadInput` if it is out of range."""
     if not 0 < speed <= TOP_SPEED:
         raise BadInput(f"--speed: give a number above 0 and up to {TOP_SPEED}")
     return speed
 
 
 def on_interrupt(stop: Callable[[], None]) -> None:
+    """Make the running event loop call `stop` on SIGINT, SIGTERM and SIGHUP."""
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(ending, stop)

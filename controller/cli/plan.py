@@ -27,7 +27,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan, as .png or .svg.")] = None,
 ) -> None:
-    """Find the cheapest charging plan for one problem."""
+    """Solve the planning problem in a JSON file, and print the cheapest plan found with its cost."""
     if not 0 <= time_limit < math.inf:
         raise BadInput(f"--time-limit must be a number of seconds from 0 up, not {time_limit:g}")
     if plot:

@@ -40,7 +40,10 @@ def command(
     *,
     reading: dict[str, ReadOptions],
 ) -> None:
-    """Show prices, solar power, a building's load or a swap log as it is understood, as CSV in UTC."""
+    """Parse a file or feed of prices, solar power, building load or swaps, and print it as CSV in UTC.
+
+    Use it to see how the data is understood. Warnings and a summary go to standard error.
+    """
     options = reading[""]
     source = _feed(file, options, key_file, header, ca_file) if is_address(file) else Path(file)
     if kind == "swaps":

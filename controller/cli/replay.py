@@ -74,6 +74,7 @@ def load_scenario(
     reading: Mapping[str, ReadOptions],
     parking: Path | None = None,
 ) -> Scenario:
+    """Read the site file and the data files that the command line names, and print their warnings."""
     scenario = read_scenario(
         load_site(site_file, "simulate"),
         swaps,
@@ -92,6 +93,7 @@ def load_scenario(
 def injected_faults_of(
     late_minutes: float, ignore_percent: float, unreported_percent: float, glitches_per_day: float
 ) -> InjectedFaults:
+    """Convert the options for operators' mistakes and glitches, or raise `BadInput` for one out of range."""
     check_range("--late-minutes", late_minutes, 24 * 60)
     check_range("--ignore-percent", ignore_percent, 100)
     check_range("--unreported-percent", unreported_percent, 100)
@@ -105,15 +107,17 @@ def injected_faults_of(
 
 
 def check_range(option: str, value: float, most: float) -> None:
+    """Raise `BadInput`, naming `option`, unless the value is from 0 to `most`."""
     if math.isnan(value) or not 0 <= value <= most:
         raise BadInput(f"{option} must be from 0 to {most:g}, not {value:g}")
 
 
 @contextmanager
 def progress_bar(what: str) -> Iterator[OnProgress]:
-    """Show a progress bar if standard error is a terminal, and yield the callback that updates it.
+    """Show a progress bar labelled `what`, and yield a callback that takes the share done, from 0 to 1.
 
-    The bar has no refresh thread, because worker processes are forked while it is shown.
+    The bar is shown only if standard error is a terminal. It has no refresh thread, because worker processes
+    are forked while it is shown.
     """
     console, shown_at = Console(stderr=True), 0.0
     with Progress(
@@ -131,6 +135,7 @@ def progress_bar(what: str) -> Iterator[OnProgress]:
 
 
 def say_ended(label: str, outcome: Outcome, currency: str) -> None:
+    """Print a finished simulation's cost and truck waiting as one line on standard error."""
     waited = f"trucks waited {outcome.truck_wait_hours:,.1f} h"
     if outcome.parked_needed_kwh:
         waited = f"{waited}, " * bool(outcome.swaps) + f"{outcome.trucks_short:,} left short"
@@ -148,6 +153,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def shown(value: float | None, form: str) -> str:
+    """Format a figure for a table with the format specification `form`. None gives a dash."""
     # The "z" drops the minus sign of a figure that rounds to zero.
     return "-" if value is None else format(value, form if form.endswith("d") else f"z{form}")
 

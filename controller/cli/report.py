@@ -32,7 +32,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")] = False,
 ) -> None:
-    """Sum up energy, cost, saving and service over a period: by default, this month so far."""
+    """Print the recorded energy, cost, saving and truck waiting of a period: by default, this month."""
     if as_json and as_csv:
         raise BadInput("give --json or --csv, not both")
     if month is not None and (first, last) != (None, None):

@@ -17,7 +17,7 @@ def command(
         bool, typer.Option("--observe", help="Plan and publish, but write to no charger.")
     ] = False,
 ) -> None:
-    """Run the room. SIGHUP reloads the site file."""
+    """Run the daemon, which plans and switches the chargers, until stopped. SIGHUP reloads the site file."""
     # Ignore SIGHUP until the daemon can handle it, or an early reload would end the process.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     site = load_site(site_file)
@@ -26,6 +26,7 @@ def command(
 
 
 async def serve(daemon: Daemon) -> None:
+    """Run the daemon, stopping it on SIGTERM or SIGINT, and reloading its site file on SIGHUP."""
     loop = asyncio.get_running_loop()
     for ending in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(ending, daemon.stop)

@@ -17,6 +17,8 @@ from controller.views.report import Report
 
 
 class Span(View):
+    """One value of a series, and the period in which it applies."""
+
     start: AwareDatetime
     end: AwareDatetime | None = None
     """The end of the span. It may be left out if the series has two or more spans."""
@@ -24,7 +26,10 @@ class Span(View):
 
 
 class Prices(View):
-    """The plain form of a price series. The JSON of some markets' own services is accepted too."""
+    """The standard payload of `in/prices`: a unit and a list of timed prices.
+
+    This model only documents the format. The JSON of some markets' own services is accepted too.
+    """
 
     unit: Literal["per_kwh", "cents_per_kwh", "per_mwh"]
     currency: str | None = None
@@ -32,7 +37,10 @@ class Prices(View):
 
 
 class SolarForecast(View):
-    """The plain form of a solar forecast. The JSON of some forecast services is accepted too."""
+    """The standard payload of `in/solar_forecast`: a unit and a list of timed powers.
+
+    This model only documents the format. The JSON of some forecast services is accepted too.
+    """
 
     unit: Literal["W", "kW"]
     series: list[Span] = Field(min_length=1)

@@ -62,7 +62,7 @@ def command(
     *,
     reading: dict[str, ReadOptions],
 ) -> None:
-    """Replay a period in virtual time, and compare the cost and waiting of policies."""
+    """Simulate a period under each charging policy, and print their costs and truck waiting side by side."""
     policies = _policies(policy)
     timer_hours = None if timer is None else parse_hours(timer)
     if timer_hours and "timer" not in policies:

@@ -53,7 +53,10 @@ def command(
     *,
     reading: dict[str, ReadOptions],
 ) -> None:
-    """Replay a period with more or fewer chargers and spares, and name the smallest room that will do."""
+    """Find the fewest chargers and spares that serve the --target share of trucks.
+
+    It simulates a period for each combination of counts, prints the results, and fails if none is enough.
+    """
     replay.check_range("--target", target, 100)
     faults = replay.injected_faults_of(late_minutes, ignore_percent, unreported_percent, glitches_per_day)
     scenario = replay.load_scenario(

@@ -28,7 +28,11 @@ def command(
     meter: Annotated[str | None, typer.Option(metavar="MODEL", help="Add a site meter on Modbus.")] = None,
     inverter: Annotated[str | None, typer.Option(metavar="MODEL", help="Add an inverter on Modbus.")] = None,
 ) -> None:
-    """Add the spares and chargers that the estimate assumed to its site file, so that it can run the room."""
+    """Edit an estimate's site file in place, so that the daemon can run it.
+
+    It adds the spares and chargers that `estimate` assumed, with Modbus models and addresses for the chosen
+    wiring.
+    """
     if wiring not in _CHOICES:
         raise BadInput(f"there is no wiring {wiring!r}; choose from {', '.join(_CHOICES)}")
     addresses, (text, tables) = addresses_from(host), read_site_file(site_file)

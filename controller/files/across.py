@@ -15,16 +15,17 @@ _HEADED_BY_CLOCK = re.compile(r"[\[(]?(\d\d?:\d\d(?::00)?(?: ?- ?\d\d?:\d\d)?(?:
 
 
 class _Periods(NamedTuple):
-    """The columns that hold a day's periods, and the unit written after the time in their headings."""
+    """Where a table has one column for each time of day: those columns' indexes, and their headings' unit."""
 
     columns: range
     unit: str
 
 
 def a_row_for_each_period(rows: Sequence[Row], head_rows: int, source: str) -> Sequence[Row]:
-    """Unpivot the rows into one for each period, if they have a column for each time of day.
+    """Unpivot a table with a row for each day and a column for each time of day, into a row for each period.
 
-    The heading row is looked for in the first `head_rows` rows. Without one, the rows are returned unchanged.
+    The row of time headings is looked for in the first `head_rows` rows. Without one, the rows are returned
+    unchanged. Raises `BadInput`, naming the file `source`, if the result would be too large.
     """
     for index, row in enumerate(rows[: min(head_rows, len(rows) - 1)]):
         if periods := _periods(row.cells[:MAX_COLUMNS]):
@@ -33,9 +34,10 @@ def a_row_for_each_period(rows: Sequence[Row], head_rows: int, source: str) -> S
 
 
 def _periods(headings: Sequence[str]) -> _Periods | None:
-    """Find adjacent headings that are the starts, or the ends, of equal periods covering a whole day.
+    """Find a run of headings that are evenly spaced times covering a whole day, such as `00:00` to `23:30`.
 
-    Only 24, 48, 96, 144 or 288 periods count. Returns None if there are no such headings.
+    Returns their column range and any unit after the time, or None. The times may be the periods' starts or
+    ends, and there must be 24, 48, 96, 144 or 288 of them.
     """
     found = [_HEADED_BY_CLOCK.fullmatch(" ".join(heading.split())) for heading in headings]
     for _, group in groupby(enumerate(found), key=lambda pair: pair[1] and pair[1][2]):
@@ -52,9 +54,11 @@ def _periods(headings: Sequence[str]) -> _Periods | None:
 
 
 def _unpivoted(head: Row, days: Sequence[Row], periods: _Periods, source: str) -> list[Row]:
-    """A heading row, then a row for each day and period, with the day's other cells, start and value.
+    """Turn rows that each hold a whole day into a new heading row, and then one row for each period.
 
-    Columns of daily figures and repeated heading rows are dropped. A row without a date stays a single row.
+    Each new row has the day's other cells, such as its date, then the period's start and its value. `head` is
+    the old heading row, and `periods` gives the columns of values. Columns of daily totals and repeated
+    heading rows are dropped. A row without a date stays a single row.
     """
     first = days[0].cells
     kept = [
@@ -86,9 +90,10 @@ def _unpivoted(head: Row, days: Sequence[Row], periods: _Periods, source: str) -
 
 
 def _is_daily_figure(heading: str) -> bool:
-    """Whether the heading names a figure such as the day's total or peak.
+    """Whether a heading names a total, price, power or unit, and so a figure for the whole day.
 
-    Such a column is dropped, so that it is not mistaken for the value of each period.
+    Such a column is dropped when a table with a row for each day is unpivoted, so that it is not mistaken for
+    the value of each period.
     """
     is_measure = words.says(heading, f"{words.TOTAL}|{words.PRICE}|{words.POWER}|{words.DEMAND}|values?")
     return is_measure or bool(units.solar_unit(heading) or units.price_unit(heading))

@@ -12,7 +12,7 @@ from controller.files.words import plain
 
 
 def matching(asked: str, names: Sequence[str]) -> list[int]:
-    """The indexes of the names that best match `asked`.
+    """Return the indexes of the `names` that best match the text `asked`, or an empty list.
 
     The first test that any name passes decides: equal; equal ignoring case and punctuation; equal up to the
     name's first bracket; containing `asked` as whole words.
@@ -30,7 +30,11 @@ def matching(asked: str, names: Sequence[str]) -> list[int]:
 
 
 def columns_called(table: Table, asked: str) -> list[int]:
-    """The indexes of the columns that `asked` names: by number, by heading, or by the headings above that."""
+    """Return the indexes of all columns that the user's text `asked` may mean, which may be none.
+
+    `asked` is a position in the file such as `3` or `#3`, a heading or part of one, or words from the upper
+    rows of a heading that has several.
+    """
     if asked not in table.headings and re.fullmatch(r"#?[0-9]{1,4}", asked):
         return [c for c in range(len(table.headings)) if table.number(c) == int(asked.lstrip("#"))]
     found = matching(asked, table.headings)
@@ -38,7 +42,10 @@ def columns_called(table: Table, asked: str) -> list[int]:
 
 
 def asked_column(table: Table, asked: str, option: str) -> int:
-    """The index of the one column that `asked` names. Otherwise raises `BadInput`, which names `option`."""
+    """Return the index of the column that the user's text `asked` names, by position or by heading.
+
+    Raises `BadInput` if none or several fit. `option` is the option's name, for that message.
+    """
     found = columns_called(table, asked)
     if len(found) != 1:
         raise table.fault(
@@ -79,7 +86,7 @@ def asked_values(table: Table, options: ReadOptions) -> int | None:
 
 
 def asked_rows(table: Table, options: ReadOptions) -> Table:
-    """The table with only the rows that meet the `where` conditions.
+    """Return the table with only the rows that meet the `COLUMN=VALUE` conditions in `options.where`.
 
     Conditions on the same column are alternatives. Conditions on different columns must all hold. Raises
     `BadInput` for a malformed condition, an unknown column or value, or if no row is left.

@@ -8,5 +8,5 @@ _WITH_A_DOLLAR_SIGN = frozenset((ANY_DOLLAR, *_DOLLARS.split(), *_PESOS_AND_OTHE
 
 
 def may_be_the_same(one: str, other: str) -> bool:
-    """Whether two currencies, each an ISO code or `ANY_DOLLAR`, can be the same."""
+    """Whether two ISO currency codes are equal, or one is `$` and the other a currency with that sign."""
     return {one, other} <= _WITH_A_DOLLAR_SIGN if ANY_DOLLAR in (one, other) else one == other

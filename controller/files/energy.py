@@ -11,10 +11,10 @@ _RUNNING = r"today|daily|e day|heute|tages\w*|hoy|oggi|lifetime|\w*[ck]umul\w+|r
 
 
 def mean_power(table: Table, column: int, energy_kwh: Series) -> Floats:
-    """The mean power in kW for each row of `energy_kwh`. Raises `BadInput` for a running total.
+    """Convert a series of kWh per period to an array of each period's mean power in kW.
 
-    `table` and `column` give the heading, which may show a running total, and take a warning in a doubtful
-    case.
+    Raises `BadInput` if the values, or the heading of the `column` that they came from, show a meter's
+    running total. A doubtful case only adds a warning to `table`.
     """
     steps, name = np.diff(energy_kwh.values), table.names([column])
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())

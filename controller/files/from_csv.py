@@ -15,6 +15,7 @@ _HEAD_CHARACTERS = 60_000
 
 
 def csv_table(text: str, source: str) -> Table:
+    """Parse CSV text into a table, detecting its separator. Raises `BadInput`, naming the file `source`."""
     if declared := re.match(r'"?sep=([^"\w\n ])"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -31,9 +32,9 @@ def csv_table(text: str, source: str) -> Table:
 
 
 def no_times(rows: list[Row], source: str, line_word: str) -> BadInput:
-    """The error for rows in which no table with dates and times was found. It names the likely cause.
+    """Return, without raising it, the `BadInput` for a file in which no table with times was found.
 
-    `line_word` is what the message calls a row: "line" or "row".
+    The message names the file `source` and the likely cause, and calls a row `line_word`: "line" or "row".
     """
     if not rows:
         return BadInput(f"{source}: the file is empty")
@@ -51,7 +52,10 @@ def no_times(rows: list[Row], source: str, line_word: str) -> BadInput:
 
 
 def _separator_score(head: str, separator: str) -> int:
-    """Score a separator by the number of rows in `head` that it splits into a time and other cells."""
+    """Count the CSV rows that `separator` splits into several cells, one of them a time. Higher is better.
+
+    `head` is the start of the file's text. The score is 0 if it cannot be parsed with this separator.
+    """
     try:
         rows = list(islice(_rows(head, separator, "", strict=False), HEAD_ROWS))
     except BadInput:
@@ -60,9 +64,10 @@ def _separator_score(head: str, separator: str) -> int:
 
 
 def _rows(text: str, separator: str, source: str, strict: bool = True) -> Iterator[Row]:
-    """Yield the rows that are not blank, with their cells stripped. Raises `BadInput` for malformed CSV.
+    """Parse CSV text, and yield each row that is not blank, with its line number and its stripped cells.
 
-    With `strict`, a cell that spans lines and holds the separator is refused too, as an unclosed quotation.
+    Raises `BadInput` for malformed CSV. With `strict`, a cell that spans lines and holds the separator is
+    refused too, as an unclosed quotation.
     """
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     # Not the csv module's strict mode, which refuses a space after a closing quote.

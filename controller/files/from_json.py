@@ -36,9 +36,10 @@ def looks_like_json(text: str) -> bool:
 
 
 def json_tables(text: str, source: str) -> list[Table]:
-    """Every table in the JSON text whose rows have times. Raises `BadInput` if there is none.
+    """Parse JSON text, and return a `Table` for each list or map of timed rows in it, at any depth.
 
-    Lists that continue one another, such as `today` and `tomorrow`, are merged into one table.
+    Lists that continue one another, such as `today` and `tomorrow`, are merged into one table. Raises
+    `BadInput`, naming the file `source`, if the JSON is invalid or has no such table.
     """
     # An object or a list takes far more memory than a cell does.
     check_extent(source, text.count("{") + text.count("["), text.count(","))
@@ -65,9 +66,10 @@ def json_tables(text: str, source: str) -> list[Table]:
 
 
 def _parse(text: str, source: str) -> Any:
-    """Parse one JSON document, or several as a list (JSON Lines). Numbers stay text, as `Exact`.
+    """Parse JSON text. Several documents in a row (JSON Lines) are returned as a list.
 
-    Raises `BadInput` for invalid JSON, and for a key that an object repeats with a different value.
+    Numbers are not converted, but kept as strings of the class `Exact`. Raises `BadInput` for invalid JSON,
+    and for a key that an object repeats with a different value.
     """
 
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -103,7 +105,7 @@ def _too_deep(source: str) -> BadInput:
 
 
 class _TableFinder:
-    """Walks a parsed JSON document and collects its tables in `tables`.
+    """Searches a parsed JSON document for lists and maps of timed rows, and collects them in `tables`.
 
     With `looks_within`, an item that contains a nested list of rows is searched, and is not itself a row.
     """
@@ -116,10 +118,10 @@ class _TableFinder:
         self.searched = 0
 
     def search(self, node: Any, name: str, stated: Record, depth: int) -> None:
-        """Add the tables in `node`, whose key is `name`, to `tables`, and any stated time zones to `zones`.
+        """Search a JSON value recursively, adding its tables to `self.tables` and time zones to `self.zones`.
 
-        `stated` is the metadata of the enclosing objects, such as unit, currency and time zone. Raises
-        `BadInput` if the document is too deep or too large.
+        `name` is the key that holds `node`, and `stated` is the metadata of the enclosing objects, such as
+        unit, currency and time zone. Raises `BadInput` if the document is too deep or too large.
         """
         if depth > MAX_DEPTH:
             raise _too_deep(self.source)
@@ -138,9 +140,10 @@ class _TableFinder:
             self.search(child, key, stated, depth + 1)
 
     def _records(self, node: dict[str, Any] | list[Any], name: str) -> list[Record]:
-        """The node's rows, if the node is a table with times. Otherwise an empty list.
+        """Return a JSON value's rows as dictionaries from heading to text, or none if it is no timed table.
 
-        Raises `BadInput` for parallel lists of different lengths.
+        A table is a list of rows, a map from time to value, or an object of parallel lists. `name` is the key
+        that holds `node`. Raises `BadInput` for parallel lists of different lengths.
         """
         if isinstance(node, list):
             rows = [self._record(item) for item in node[:5] if not self._holds_rows(item)]
@@ -174,7 +177,10 @@ class _TableFinder:
         return dict(self._fields(item, "", 0)) if isinstance(item, dict) else {}
 
     def _fields(self, item: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, str]]:
-        """Yield each key of the object with its value as text. Nested keys are joined with dots."""
+        """Flatten a JSON object into (key, value as text) pairs, with nested keys joined by dots.
+
+        `path` is the prefix for the keys. Raises `BadInput` if the object is nested too deeply.
+        """
         if depth > MAX_DEPTH:
             raise _too_deep(self.source)
         for key, value in item.items():
@@ -184,7 +190,10 @@ class _TableFinder:
                 yield path + key, _text(value)
 
     def _keep(self, records: list[Record], name: str, stated: Record) -> None:
-        """Build a `Table` from the records and add it to `tables`."""
+        """Build a `Table` from JSON rows, and append it to `self.tables`. Raises `BadInput` if too large.
+
+        `name` is the JSON key that held the rows, and `stated` is their metadata, such as the unit.
+        """
         headings = list(dict.fromkeys(key for record in records for key in record))
         if len(headings) > MAX_COLUMNS or len(self.tables) >= MAX_TABLES:
             raise BadInput(
@@ -199,7 +208,10 @@ class _TableFinder:
 
 
 def _metadata(node: dict[str, Any]) -> Record:
-    """The object's keys that describe its data, such as unit or time zone, under their standard names."""
+    """Return a JSON object's entries that describe its data, keyed by standard names such as `unit`.
+
+    For example, `{"tz": "UTC", "rows": [...]}` gives `{"timezone": "UTC"}`.
+    """
     texts = [
         (key, value)
         for key, value in islice(node.items(), 100)
@@ -216,14 +228,17 @@ def _metadata(node: dict[str, Any]) -> Record:
 
 
 def _holds_rows(item: Any) -> bool:
-    """Whether the item contains a nested list of rows, as a day does that has a list of hours."""
+    """Whether a JSON value is, or has nested in its objects, a list of two or more objects or lists.
+
+    An example is a day's object with a list of its hours.
+    """
     if isinstance(item, dict):
         return any(map(_holds_rows, item.values()))
     return isinstance(item, list) and len(item) > 1 and isinstance(item[0], dict | list)
 
 
 def _is_column(value: Any) -> bool:
-    """Whether the value is a non-empty list of scalars."""
+    """Whether a JSON value is a non-empty list of scalars, judged by its first item."""
     return isinstance(value, list) and bool(value) and not isinstance(value[0], dict | list)
 
 
@@ -240,9 +255,10 @@ def _text(value: Any) -> str:
 
 
 def _joined(tables: list[Table]) -> list[Table]:
-    """Merge tables with the same keys and metadata and no time in common, such as `today` and `tomorrow`.
+    """Return the tables, with those that continue one another, such as `today` and `tomorrow`, merged.
 
-    The first table of each merged group is extended in place.
+    Tables are merged if they have the same headings and metadata, and no time in common. The first table of
+    each merged group is extended in place.
     """
     alike: dict[object, list[Table]] = {}
     for table in tables:
@@ -251,9 +267,9 @@ def _joined(tables: list[Table]) -> list[Table]:
 
 
 def _end_to_end(tables: list[Table]) -> list[Table]:
-    """The tables concatenated into one, or unchanged if any time occurs twice.
+    """Append the rows of tables with the same headings to the first, and return a list of that one table.
 
-    The first table is extended in place.
+    The first table is changed in place. If any time would occur twice, all tables are returned unchanged.
     """
     first = tables[0]
     if len(tables) == 1:

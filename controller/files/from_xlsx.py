@@ -16,6 +16,7 @@ MAX_UNPACKED_BYTES = 150_000_000
 
 
 def xlsx_tables(data: bytes, source: str) -> list[Table]:
+    """Return a table for each visible sheet that has times. Raises `BadInput` if there is none."""
     sheets = _sheets(data, source)
     tables = []
     for name, rows in sheets.items():
@@ -66,7 +67,7 @@ def _rows(values: Iterable[tuple[object, ...]], source: str) -> list[Row]:
 
 
 def _text(value: object) -> str:
-    """A cell's value as the text that a CSV export of it would hold."""
+    """Return a spreadsheet cell's value as text, as a CSV export would write it. An empty cell gives ""."""
     if value is None:
         return ""
     if isinstance(value, datetime) and value.year > 1904:

@@ -23,9 +23,10 @@ _STACKED_ROWS = 6
 
 
 def shapes(rows: Sequence[Row]) -> list[str]:
-    """For each of the first `HEAD_ROWS` rows, a letter for each cell: T(ime), N(umber), W(ord) or a space.
+    """Return a string for each of the first `HEAD_ROWS` rows that classifies its cells, such as `TNW`.
 
-    A space is an empty cell. Those at the end of a row are left off.
+    Each cell gives one letter: T for a time, N for a number, W for words, or a space if it is empty. Trailing
+    spaces are left off.
     """
     found = []
     headings: dict[int, str] = {}
@@ -59,11 +60,12 @@ def is_numeric_time(cell: str, heading: str) -> bool:
 
 
 def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None:
-    """Build the table from a file's non-blank rows, without titles, totals and notes.
+    """Find the headings and data among the rows of a CSV file or sheet, and return them as a `Table`.
 
-    A column for each time of day is unpivoted first. Returns None if no early row has a time, or if a day's
-    values stand side by side under other headings. Raises `BadInput` for a malformed row. Messages name the
-    file as `source`, and call a row `line_word`: "line" or "row".
+    Titles, totals and notes are left out, and a table with a column for each time of day is unpivoted.
+    Returns None if no early row has a time, or if a day's values stand side by side under other headings than
+    times. Raises `BadInput` for a malformed row. Messages name the file as `source`, and call a row
+    `line_word`: "line" or "row".
     """
     rows = a_row_for_each_period(rows, HEAD_ROWS, source)
     row_shapes = shapes(rows)
@@ -86,7 +88,10 @@ def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None
 
 
 def day_across(rows: Sequence[Row]) -> Row | None:
-    """The first row with a whole day's values side by side, or None if the table has no such layout."""
+    """Detect a table with a row for each day and the hours across, and return its first such row, or None.
+
+    Such a row has 23 or more numbers side by side.
+    """
     wide = []
     for row, shape in zip(rows, shapes(rows), strict=False):
         if "N" in shape and "T" in shape and kind_of(row.cells[shape.index("T")]) == "moment":
@@ -108,10 +113,11 @@ def day_across(rows: Sequence[Row]) -> Row | None:
 
 
 def _time_column(rows: Sequence[Row], row_shapes: list[str], usual: str) -> int:
-    """The index of the column that most rows fill with a time.
+    """Return the index of the column that holds a time in the most rows.
 
-    `row_shapes` are the rows' `shapes`, and only the time columns of the most common one, `usual`, take part.
-    The heading breaks a tie, because a battery number can look like a date.
+    `row_shapes` has a string for each row, with a T for each cell that is a time. Only the T columns of the
+    most common string, `usual`, take part. The heading breaks a tie, because a battery number can look like a
+    date.
     """
     columns = [index for index, letter in enumerate(usual) if letter == "T"]
     first = row_shapes.index(usual)
@@ -124,9 +130,10 @@ def _time_column(rows: Sequence[Row], row_shapes: list[str], usual: str) -> int:
 
 
 def _fill(table: Table, body: Sequence[Row], headings: Sequence[str], above: Sequence[Row]) -> None:
-    """Add the headings and columns to `table`, leaving out columns that have neither heading nor content.
+    """Transpose the data rows `body` into `table`'s columns, in place, and set its headings.
 
-    `above` is the rows over the data. Where several hold headings, they are joined into `table.stacked`.
+    Columns with neither heading nor content are left out. `above` is the rows over the data. Where several of
+    them hold headings, each column's are joined into `table.stacked`.
     """
     stack = [row for row in above[-_STACKED_ROWS:] if sum(map(bool, row.cells)) > 1]
     for index in range(max(len(headings), *(len(row.cells) for row in body))):
@@ -157,10 +164,11 @@ def _refuse_stray_cells(table: Table, body: Sequence[Row], headings: Sequence[st
 
 
 def _first_data_row(rows: Sequence[Row], row_shapes: list[str], usual: str, anchor: int) -> int:
-    """The index of the first data row.
+    """Return the index of the first data row, below any titles and headings.
 
-    `usual` is the most common of the `row_shapes`, and `anchor` the index of the time column. Rows with a
-    missing value or a bad time count as data, so that they are reported and not skipped.
+    `row_shapes` has a string for each row that classifies its cells, `usual` is the data rows' most common
+    one, and `anchor` is the index of the time column. Rows with a missing value or a bad time count as data,
+    so that they are reported and not skipped.
     """
     first = next(
         index
@@ -183,9 +191,10 @@ def _first_data_row(rows: Sequence[Row], row_shapes: list[str], usual: str, anch
 
 
 def _headings(above: Sequence[Row], usual: str, anchor: int) -> tuple[list[str], list[str]]:
-    """Split the rows above the data into column headings, joined with any row of units, and titles.
+    """Return (column headings, title lines) from the rows above a table's data.
 
-    `usual` is the data rows' most common shape, and `anchor` the index of their time column.
+    A row of units is joined to the headings. `usual` has a letter for the kind of each cell in a typical data
+    row, and `anchor` is the index of the time column.
     """
     rows = [list(row.cells[:MAX_COLUMNS]) for row in above]
     units: list[str] = []
@@ -206,10 +215,10 @@ def _headings(above: Sequence[Row], usual: str, anchor: int) -> tuple[list[str],
 
 
 def _heads_lone_column(cells: list[str], usual: str) -> bool:
-    """Whether a row with one filled cell is the heading row, and not a title.
+    """Whether the row just above the data, which has only one filled cell, is a heading and not a title.
 
-    It is if the table has one column, or if its first column holds times and has no heading. `usual` is the
-    data rows' most common shape, which shows both.
+    It is if the table has one column, or if its first column holds times and has no heading. `usual` has a
+    letter for the kind of each cell in a typical data row, with T for a time.
     """
     return len(usual.strip()) == 1 or (not cells[0] and usual[0] == "T")
 
@@ -228,11 +237,11 @@ def _is_units_row(cells: list[str], anchor: int) -> bool:
 def _body(
     rows: Sequence[Row], above: Sequence[Row], anchor: int, place: str, warnings: Warnings
 ) -> list[Row]:
-    """The data rows, without repeated headings, totals, comments and footers.
+    """Return the data rows among `rows`, without repeated headings, totals, comments and footers.
 
-    `above` is the rows over the data, `anchor` the index of the time column, and `place` the start of each
-    message. Any other row without a time raises `BadInput` if data follows it. At the end it is left out,
-    with a warning if it looks like data.
+    Any other row without a time raises `BadInput` if data follows it. At the end of the file it is left out,
+    with an entry in `warnings` if it looks like data. `above` is the title and heading rows, `anchor` the
+    index of the time column, and `place` the start of each message.
     """
     repeated = {tuple(row.cells) for row in above}
     body: list[Row] = []

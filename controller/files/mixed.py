@@ -16,10 +16,11 @@ _EXPORT = r"export\w*|injecti\w+|feed ?in|einspeisung|teruglevering"
 def how_to_separate(
     table: Table, stamps: Floats, clash: tuple[int, int], values: Sequence[int], options: ReadOptions
 ) -> str:
-    """Advice for an error message on how to keep one row for each time, with a `where` option if one helps.
+    """Return the advice that ends the error message about two rows with the same time and different values.
 
-    `stamps` are the rows' times, `clash` has the indexes of two rows with the same time, and `values` those
-    of the value columns.
+    If a column, such as a meter's name, tells the rows apart, the advice suggests a `where` filter on it.
+    `stamps` are all rows' times, `clash` has the indexes of the two rows, and `values` those of the value
+    columns.
     """
     times = stamps.tolist()
 
@@ -53,11 +54,11 @@ def how_to_separate(
 
 
 def _whole_series(cell: str, held: list[str], cells: Sequence[str], times: list[float]) -> str:
-    """The `where` value to suggest for `cell`: the cell itself, or a word that it shares with other labels.
+    """Return the value to suggest in a `where` row filter for the label `cell`: itself, or one of its words.
 
-    `cells` and `times` are each row's label and time, and `held` the distinct labels. For example, `Offtake`
-    is suggested if `Offtake Day` and `Offtake Night` never have the same time, since together they make one
-    series.
+    A word is chosen if the labels that share it never have the same time, since together they make one
+    series. For example, `Offtake Day` and `Offtake Night` give `Offtake`. `cells` and `times` are each row's
+    label and time, and `held` the distinct labels.
     """
     for word in cell.split():
         alike = {other for other in held if word in other.split()}

@@ -18,7 +18,10 @@ _PER_HOUR = (1, 2, 4, 12)
 
 
 class Numbered(NamedTuple):
-    """Each row's period number within its day, the columns that give it, and the length of a period."""
+    """The parsed period numbers of a table whose rows have a date and a number, such as hour 1 to 24.
+
+    It holds each row's number, the indexes of the columns that give it, and a period's length in seconds.
+    """
 
     columns: set[int]
     numbers: list[int]
@@ -35,10 +38,11 @@ class Numbered(NamedTuple):
 def numbered_periods(
     table: Table, dates: int, free: Sequence[int], asked: int | None, options: ReadOptions
 ) -> Numbered:
-    """Find and read the columns that number each row's period in its day, or raise `BadInput`.
+    """Read each row's hour or period number, in a table whose rows have a date but no time of day.
 
-    `dates` is the date column, `free` are the columns to search, and `asked` is the one that the option
-    `time_column` names, if any.
+    Returns the numbers with the inferred length of a period. `dates` is the index of the date column, `free`
+    are the columns to search, and `asked` is the one that the option `time_column` names, if any. Raises
+    `BadInput` if no column has such numbers, or if their meaning is unclear.
     """
     days = table.columns[dates]
     hour = next((c for c in free if words.says(table.headings[c], words.HOUR_WORDS)), None)
@@ -82,7 +86,10 @@ def numbered_periods(
 
 
 def hour_spans(table: Table, column: int) -> Numbered | None:
-    """Read a column of hour spans such as `00-01`, up to `24-25`. None if it holds anything else."""
+    """Read a column of hour spans, `00-01` up to `24-25`, as period numbers from 1 to 25.
+
+    Returns None if any cell is something else.
+    """
     ends = {}
     for cell in set(table.columns[column]):
         first, last = halves(cell)
@@ -104,9 +111,10 @@ def _numbers(table: Table, column: int, options: ReadOptions) -> list[int]:
 
 
 def _per_hour(numbers: list[int], hours: list[int]) -> int | None:
-    """The number of periods in an hour (1, 2, 4 or 12), or None if that is unclear.
+    """Infer how many periods make an hour (1, 2, 4 or 12) from each row's period number within its day.
 
-    It is worked out from each row's hour if `hours` is given, and otherwise from the highest period number.
+    `hours` has each row's hour. If it is empty, the highest number decides: 96 gives 4. Returns None if the
+    answer is unclear.
     """
     if hours:
         pairs, first = set(zip(numbers, hours, strict=True)), min(min(hours), 1)

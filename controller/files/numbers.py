@@ -29,6 +29,8 @@ _WRITTEN_WITH = {
 
 
 class Numbers(NamedTuple):
+    """A parsed column: each row's number, and the units that were written in its cells."""
+
     values: Floats
     """NaN where a cell is empty."""
     units: dict[str, int]
@@ -36,10 +38,16 @@ class Numbers(NamedTuple):
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark and perhaps a unit."""
     return _digits_and_unit(cell) is not None
 
 
 def read_numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
+    """Parse a column's cells as numbers, inferring the decimal mark unless the options give it.
+
+    Units are collected but not applied. Raises `BadInput` for a cell that is no number, ambiguous or too
+    large.
+    """
     cells, heading = table.columns[column], quoted(table.headings[column])
     values = np.full(len(cells), nan)
     units: dict[str, int] = {}
@@ -76,7 +84,10 @@ def read_numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
 
 
 def _digits_and_unit(cell: str) -> tuple[str, str] | None:
-    """The signed digits of a cell and the unit beside them, or None if it is no number."""
+    """Split a cell into its number as text and its unit, or return None if it is no number.
+
+    `-1,5 kW` gives `("-1,5", "kW")`. Decimal and thousands marks stay as written, and the unit may be empty.
+    """
     if len(cell) > 60:
         return None
     if _SIMPLE.fullmatch(cell):
@@ -95,11 +106,11 @@ def _digits_and_unit(cell: str) -> tuple[str, str] | None:
 
 
 def _decimal_mark(table: Table, column: int, written: dict[int, str], options: ReadOptions) -> str:
-    """The column's decimal mark, taken from the first number that can be read in only one way.
+    """Infer a column's decimal mark, "." or ",", from the first number that can be read in only one way.
 
-    `written` has each row's digits. Rows that `where` left out count too. If no number settles it, the mark
-    is a point, but an ambiguous number such as `1,204` raises `BadInput` unless its mark is the file format's
-    usual one.
+    `written` maps row indexes to their numbers as text. Rows that the `where` filter left out count too. If
+    no number settles it, the mark is a point, but an ambiguous number such as `1,204` raises `BadInput`
+    unless its mark is the file format's usual one.
     """
     doubtful = None
     for row, digits in written.items():

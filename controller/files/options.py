@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The user's options for parsing a data file, such as the time zone or unit that it does not state."""
+
     zone: ZoneInfo | None = None
     """The zone of times that have no offset, unless the file names one."""
     column: str | None = None
@@ -27,11 +29,17 @@ class ReadOptions:
 
     @property
     def for_payload(self) -> bool:
-        """Whether an MQTT payload is being read. A unit that the payload states then overrides `unit`."""
+        """Whether these options are for an MQTT payload, and not a file or feed.
+
+        A unit that a payload states overrides the option `unit`.
+        """
         return not self.prefix
 
     def spell(self, name: str, *choices: str) -> str:
-        """Format an option for a message, as a flag, site key or JSON key, followed by any `choices`."""
+        """Return the option `name` as the user would write it, with any `choices`, for use in a message.
+
+        Depending on `prefix`, that is `--unit W or kW`, `solar.forecast_unit = "W" or "kW"`, or a JSON key.
+        """
         if self.prefix.startswith("--"):
             option, lead = self.prefix + name.replace("_", "-"), " "
             choices = tuple(c if c.replace("/", "").isidentifier() else repr(c) for c in choices)
@@ -42,6 +50,7 @@ class ReadOptions:
 
 
 def find_zone(name: str) -> ZoneInfo | None:
+    """Return the time zone with this IANA name, or None if there is none."""
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -18,10 +18,11 @@ _MOST_KWH = 10_000
 
 
 def stays_in(table: Table, options: ReadOptions) -> list[tuple[int, Stay]]:
-    """Return each row's index and stay, sorted by plug-in time. `Stay.type` is empty where the log has none.
+    """Parse a parking log's table into (row index, `Stay`) pairs, sorted by plug-in time.
 
-    A repeated row that names a truck or a charger counts once, with a warning. Other repeats are each moved a
-    millisecond later. Raises `BadInput` for a missing column, or an impossible time or energy.
+    `Stay.type` is empty where the log has none. A repeated row that names a truck or a charger counts once,
+    with a warning. Other repeats are each moved a millisecond later. Raises `BadInput` for a missing column,
+    or an impossible time or energy.
     """
     headings = [_column_name(heading) for heading in table.headings]
     columns = {name: headings.index(name) for name in (*_REQUIRED, *_OPTIONAL) if name in headings}
@@ -68,13 +69,16 @@ def stays_in(table: Table, options: ReadOptions) -> list[tuple[int, Stay]]:
 
 
 def _column_name(heading: str) -> str:
-    """Return the name that a heading stands for: "Plugged in" is `plugged_in`, "Energy (kWh)" is `kwh`."""
+    """Normalise a parking log's heading: "Plugged in" gives `plugged_in`, and "Energy (kWh)" gives `kwh`."""
     name = "_".join(re.findall(r"[^\W_]+", heading.lower()))
     return "kwh" if name == "energy_kwh" else name
 
 
 def _times(table: Table, column: int | None, options: ReadOptions) -> list[float | None]:
-    """Return each row's time in epoch seconds. None for an empty cell, and for all rows if no column."""
+    """Parse a column into each row's time in epoch seconds, or None for an empty cell.
+
+    All are None if `column` is None. Raises `BadInput` for an unreadable time.
+    """
     cells = [""] * len(table.lines) if column is None else table.columns[column]
     if column is None or not any(cells):
         return [None] * len(cells)

@@ -73,7 +73,7 @@ class _Problem(_Entry):
 
 
 def read_problem(path: Path) -> Problem:
-    """Read and validate a problem file. Raises `BadInput` with the place and cause of up to ten mistakes."""
+    """Read a planning problem from a JSON file. Raises `BadInput` that lists up to ten mistakes in it."""
     document = _parse(path)
     try:
         given = _Problem.model_validate(document)

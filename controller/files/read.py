@@ -44,6 +44,8 @@ _STANDBY_KW = 0.1
 
 
 class Parsed(NamedTuple):
+    """A price or power series that was read from a file, feed or payload, with the reader's warnings."""
+
     series: Series
     warnings: list[str]
     currency: str | None = None
@@ -51,19 +53,24 @@ class Parsed(NamedTuple):
 
 
 class SwapLog(NamedTuple):
+    """The swaps that were read from a log, in time order, with the reader's warnings."""
+
     swaps: list[Swap]
     warnings: list[str]
 
 
 class ParkingLog(NamedTuple):
+    """The stays of parked trucks that were read from a log, in time order, with the reader's warnings."""
+
     stays: list[Stay]
     warnings: list[str]
 
 
 def read_prices(source: Source, options: ReadOptions) -> Parsed:
-    """Read a price series, converted to prices per kWh.
+    """Read prices from a file, a download or an MQTT payload, as a series per kWh with any warnings.
 
-    The currency is not converted, and placeholder prices such as -999 are kept.
+    The currency is not converted, and placeholder prices such as -999 are kept. Raises `BadInput` for
+    unreadable or ambiguous data.
     """
     _refuse_added_columns(options)
     table, series, currency = _read_series(source, values.PRICE, options)
@@ -71,14 +78,17 @@ def read_prices(source: Source, options: ReadOptions) -> Parsed:
 
 
 def read_solar(source: Source, options: ReadOptions) -> Parsed:
-    """Read a series of solar power, converted to kW. Negative values become 0."""
+    """Read solar power or energy from a file, a download or an MQTT payload, as a series in kW.
+
+    Negative values become 0. Raises `BadInput` for unreadable or ambiguous data.
+    """
     return _read_power(source, values.POWER, options)
 
 
 def read_load(source: Source, options: ReadOptions) -> Parsed:
-    """Read a building's load, converted to kW. Negative values become 0.
+    """Read a building's power or energy use from a file, a download or an MQTT payload, as a series in kW.
 
-    Unlike solar, its column may be headed `load` or `consumption`.
+    Negative values become 0. Raises `BadInput` for unreadable or ambiguous data.
     """
     return _read_power(source, values.LOAD, options)
 
@@ -101,7 +111,10 @@ def _read_power(source: Source, quantity: values.Measure, options: ReadOptions) 
 
 
 def read_swaps(source: Source, options: ReadOptions) -> SwapLog:
-    """Read a log of battery swaps, sorted by time."""
+    """Read a log of battery swaps from CSV, JSON or xlsx, and return them in time order with any warnings.
+
+    Raises `BadInput` for unreadable or ambiguous data, and for options that apply only to prices and power.
+    """
     _refuse_added_columns(options)
     for name in ("unit", "stamps"):
         if getattr(options, name) is not None:
@@ -113,10 +126,10 @@ def read_swaps(source: Source, options: ReadOptions) -> SwapLog:
 
 
 def read_parking(source: Source, options: ReadOptions, complete: Callable[[Stay], Stay]) -> ParkingLog:
-    """Read a log of parked trucks, sorted by time.
+    """Read a log of trucks' stays at chargers, and return them in order of plug-in time with any warnings.
 
-    `complete` checks each stay against the site and returns it with its type filled in. A `ValueError` from
-    it becomes a `BadInput` that names the row.
+    The callback `complete` checks each stay against the site and returns it with its type filled in. A
+    `ValueError` from it becomes a `BadInput` that names the row.
     """
     _refuse_added_columns(options)
     for name in ("unit", "stamps", "column", "time_column"):
@@ -170,9 +183,10 @@ def _read_series(
 
 
 def _added(table: Table, numbers: dict[int, Floats], unit: dict[int, str]) -> Floats:
-    """Add the columns row by row, in the first one's unit. A row is NaN only if all its cells are empty.
+    """Sum several value columns row by row, and return the sums in the first column's unit.
 
-    Otherwise an empty cell counts as 0, with a warning. Raises `BadInput` for a mix of power and energy.
+    `numbers` and `unit` are keyed by column index. A row is NaN if all its cells are empty. Otherwise an
+    empty cell counts as 0, with a warning. Raises `BadInput` for a mix of power and energy.
     """
     if len({each in units.ENERGY_UNITS for each in unit.values()}) > 1:
         raise table.fault(f"{table.names(numbers)} cannot be added: some hold power and some energy")

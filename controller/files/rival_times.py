@@ -19,9 +19,10 @@ _WIDEST_OFFSET_S = 14 * HOUR
 
 
 def rival_times(table: Table, chosen: Written, moments: Floats, options: ReadOptions) -> list[int]:
-    """The indexes of other time columns that could be the swap time, and that disagree with `chosen`.
+    """Return the indexes of a swap log's other time columns that could be the swap time, but differ from it.
 
-    `moments` are the times that were read from `chosen`.
+    `chosen` is the column that was used, and `moments` its times in epoch seconds. The caller warns that the
+    choice may be wrong.
     """
     if not chosen.columns:
         return []
@@ -48,9 +49,10 @@ def rival_times(table: Table, chosen: Written, moments: Floats, options: ReadOpt
 
 
 def _agree(table: Table, column: int, moments: Floats, options: ReadOptions) -> bool:
-    """Whether the column's times equal `moments` to the minute. With no zone, any UTC offset is allowed.
+    """Whether the column's times are within a minute of `moments`, in epoch seconds, in every row.
 
-    Raises `BadInput` if the column cannot be read as times.
+    If the options give no time zone, they may also differ by a UTC offset. Raises `BadInput` if the column
+    cannot be read as times.
     """
     asked = replace(options, time_column=f"#{table.number(column)}", zone=options.zone or ZoneInfo("UTC"))
     quiet = replace(table, warnings=Warnings())

@@ -23,6 +23,8 @@ _CHOICES = {"date_order": ("dmy", "mdy"), "decimal": (".", ","), "stamps": ("sta
 
 
 class Download(NamedTuple):
+    """The body of a web response, to be parsed like a file."""
+
     name: str
     """The name by which warnings and errors refer to the download."""
     data: bytes
@@ -33,10 +35,11 @@ Source = Path | Download | bytes
 
 
 def open_table(source: Source, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """Read the source's table and apply `where`. Also returns the options with which to read that table.
+    """Parse a CSV, JSON or xlsx source into one table of text cells, filtered by the option `where`.
 
-    Options that a JSON document sets override those given, and `column` is cleared if it only named the sheet
-    or list. A payload must be JSON, and clears `prefix`.
+    Also returns the options to use from then on. In those, any that a JSON document sets override the given
+    ones, and `column` is cleared if it only named the sheet or list. A `bytes` source is an MQTT payload: it
+    must be JSON, and clears `prefix`. Raises `BadInput` if there is no clear table.
     """
     notices: list[str] = []
     if isinstance(source, bytes):
@@ -71,7 +74,10 @@ def _file_tables(data: bytes, name: str, notices: list[str]) -> list[Table]:
 
 
 def _with_own_options(table: Table, options: ReadOptions) -> ReadOptions:
-    """`options`, overridden by those that the JSON document sets, such as `"column"`."""
+    """Return `options`, overridden by any parsing options, such as `"column"`, in the table's JSON document.
+
+    Raises `BadInput` if one of those has an invalid value.
+    """
     keys = ("column", "time_column", *_CHOICES)
     own: dict[str, Any] = {key: table.stated[key] for key in keys if key in table.stated}
     if "=" in table.stated.get("where", ""):  # Any other "where" is a place.
@@ -115,5 +121,5 @@ def _is_no_summary(table: Table) -> bool:
 
 
 def _has_customary_column(table: Table) -> bool:
-    """Whether the table has a field that is known from a publisher's format, such as `pv_estimate`."""
+    """Whether any heading is a field name of a known data provider, such as Solcast's `pv_estimate`."""
     return any(map(units.convention, table.headings))

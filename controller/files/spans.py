@@ -27,11 +27,12 @@ def utc_text(moment: float) -> str:
 def to_series(
     table: Table, times: Times, columns: list[int], values: Floats, since_previous: bool, options: ReadOptions
 ) -> Series:
-    """Build a sorted series from each row's times and value, leaving out rows without a value.
+    """Build a `Series` from each table row's times and value, sorted and without rows that have no value.
 
-    `columns` are those that the values came from. With `since_previous`, each row's time is the end of its
-    period, which began at the previous row's time. A row of unknown length gets it from the spacing of the
-    rows. Overlaps and conflicting rows raise `BadInput`. Gaps and exact repeats add a warning to the table.
+    A row with no stated length gets it from the spacing of the rows. With `since_previous`, each row's time
+    is the end of its period, which began at the previous row's time. `columns` are the indexes of the columns
+    that the values came from. Overlaps and conflicting rows raise `BadInput`. Gaps and exact repeats add a
+    warning to the table.
     """
     by_end = bool(np.isnan(times.starts).all())
     stamps = np.where(np.isnan(times.starts), times.ends, times.starts)
@@ -66,10 +67,11 @@ def to_series(
 
 
 def _stated_lengths(table: Table, of_column: int, stamps: Floats, values: Floats) -> Floats:
-    """Each row's length in seconds, from a duration column such as `PT30M` that goes with `of_column`.
+    """Return each row's length in seconds from the table's duration column, or NaN where it states none.
 
-    The length is NaN where the table states none. A column in another form, such as `30 min`, is ignored with
-    a warning unless it matches the spacing of `stamps`, the times of the rows that have `values`.
+    `of_column` is the index of the value column that the durations must belong to. ISO durations such as
+    `PT30M` are trusted. Another form, such as `30 min`, is ignored with a warning unless it matches the
+    spacing of the rows' times, `stamps`, in the rows that have `values`.
     """
     columns = [
         column
@@ -99,7 +101,10 @@ def _stated_lengths(table: Table, of_column: int, stamps: Floats, values: Floats
 
 
 def _are_steps(lengths: Floats, stamps: Floats) -> bool:
-    """Whether `lengths` match the spacing of `stamps` for at least half of the rows, and none is 0."""
+    """Whether at least half of the rows have a stated length that equals the time to the next row.
+
+    `lengths` are in seconds, and `stamps` are the rows' times. Any length of 0 makes it false.
+    """
     stamps, rows = np.unique(stamps, return_index=True)
     fits = np.diff(stamps) == lengths[rows][:-1]
     return bool(2 * fits.sum() >= len(fits) and not (lengths == 0).any())
@@ -108,10 +113,10 @@ def _are_steps(lengths: Floats, stamps: Floats) -> bool:
 def _in_order(
     table: Table, stamps: Floats, lengths: Floats, values: Floats, columns: list[int], options: ReadOptions
 ) -> Rows:
-    """The row indexes sorted by time, with one row for each time. A row with a value beats an empty one.
+    """Return the row indexes sorted by their times, `stamps`, with one row for each time.
 
-    Raises `BadInput` if two rows for the same time disagree in value or length. Other repeats give a warning,
-    and rows without a time are left out. `columns` are the value columns, for the message.
+    Of repeated rows, one with a value is kept, with a warning. Raises `BadInput` if they disagree in value or
+    length. Rows without a time are left out. `columns` are the value columns, for the message.
     """
     stamps = np.round(stamps, 2)
     rows = np.lexsort((np.isnan(values), stamps))

@@ -40,7 +40,7 @@ _CLOCK_SPAN = re.compile(r"(\d{1,2}(?::\d\d)?) ?[-\u2013] ?(\d{1,2}(?::\d\d)?)")
 
 
 class TimeOfDay(NamedTuple):
-    """Seconds since midnight, with any UTC offset or zone abbreviation that was written after the time."""
+    """A parsed time of day: seconds since midnight, with any UTC offset or zone abbreviation after it."""
 
     seconds: float
     offset_s: int | None = None
@@ -49,7 +49,7 @@ class TimeOfDay(NamedTuple):
 
 
 def halves(cell: str) -> tuple[str, str]:
-    """Split a span such as `14:00 - 15:00` into start and end. Any other cell is a start with no end."""
+    """Split a time span such as `14:00 - 15:00` into (start, end) texts. Any other cell gives (cell, "")."""
     cell = " ".join(cell.split())
     if short := _CLOCK_SPAN.fullmatch(cell):
         return short[1], short[2]
@@ -58,7 +58,10 @@ def halves(cell: str) -> tuple[str, str]:
 
 
 def date_and_clock(cell: str) -> tuple[str, str] | None:
-    """Split a cell into its date and the text after that, or return None if it does not begin with a date."""
+    """Split a cell into (date text, time text), or return None if it does not begin with a date.
+
+    `2024-10-27 14:00` gives `("2024-10-27", "14:00")`. The time text is empty for a date alone.
+    """
     found = _DATE.fullmatch(cell) if len(cell) < 80 else None
     return (found[1], found[2] or "") if found else None
 
@@ -70,7 +73,10 @@ def without_midnight(cell: str) -> str:
 
 
 def kind_of(cell: str) -> str | None:
-    """Classify a cell as `moment` (date and time), `date`, `clock` (time of day) or None. Spans count too."""
+    """Return `moment` for a cell with a date and time, `date`, `clock` for a time of day, or else None.
+
+    A span such as `14:00 - 15:00` is classified by its start.
+    """
     if len(cell) > 160:
         return None
     first, second = halves(cell)
@@ -85,11 +91,10 @@ def kind_of(cell: str) -> str | None:
 
 
 def numeric_moment(cell: str) -> tuple[float, int | None] | None:
-    """Parse a time that is written as a number, or return None.
+    """Parse a time that is written as a number into (seconds since 1970, UTC offset), or return None.
 
-    The number may be epoch seconds or milliseconds, `YYYYMMDD` with an optional time, or a spreadsheet's day
-    count. Returns seconds since 1970 and the UTC offset: 0 for epoch times, and None for the other forms,
-    which are counted on the local clock.
+    Epoch seconds and milliseconds give the offset 0. `YYYYMMDD` with an optional time, and a spreadsheet's
+    day count, give the offset None, and their seconds are counted on the local clock.
     """
     if re.fullmatch(r"(?:19|20)\d{6}(?:\d{4}|\d{6})?", cell):
         try:
@@ -106,7 +111,10 @@ def numeric_moment(cell: str) -> tuple[float, int | None] | None:
 
 
 def undecided_parts(text: str) -> tuple[int, int] | None:
-    """The first two numbers of a date such as `01/02/2024`, whose order is open. None for other forms."""
+    """Return the first two numbers of a date such as `01/02/2024`, either of which may be the month.
+
+    Returns None for a date that begins with a four-digit year or names its month.
+    """
     found = re.fullmatch(r"(\d{1,2})\W+(\d{1,2})\W+\d+\.?", text)
     return (int(found[1]), int(found[2])) if found else None
 
@@ -136,7 +144,10 @@ def day_of(text: str, order: str) -> int:
 
 @lru_cache(maxsize=4096)
 def clock_of(text: str) -> TimeOfDay:
-    """Parse a time of day. Empty text means midnight. Raises ValueError with the cause."""
+    """Parse a time of day such as `14:30` or `2:30 PM CET` into seconds since midnight and any zone.
+
+    Empty text means midnight. Raises `ValueError` with the cause.
+    """
     if not text:
         return TimeOfDay(0)
     found = _CLOCK.fullmatch(text)

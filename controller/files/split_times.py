@@ -16,7 +16,11 @@ _TWELVE_HOUR_CLOCK = re.compile(r"(?:.* )?(?:0?[1-9]|1[0-2]):\d\d(?::\d\d)?")
 
 
 def with_times_repaired(table: Table) -> Table:
-    """The table with plain dates in its date columns, and with AM or PM joined to the time it belongs to."""
+    """Return a copy of the table with two common export faults in its time columns repaired.
+
+    A separate AM/PM column is merged into the times on its left. Dates that are written with 00:00 lose it,
+    if another column gives the time of day.
+    """
     for column in reversed(range(1, len(table.headings))):
         if _is_am_pm_column(table, column):
             table = _joined_to_the_left(table, column)
@@ -24,9 +28,10 @@ def with_times_repaired(table: Table) -> Table:
 
 
 def _plain_dates(table: Table, column: int) -> list[str] | None:
-    """The column's dates, if each is written with 00:00 and another column gives the time of day.
+    """Return a date column's cells without their meaningless 00:00, or None if the column needs no repair.
 
-    Databases and data frames export a date column that way.
+    It needs it if each date is written with 00:00 and another column gives the time of day. Databases and
+    data frames export a date column that way.
     """
     cells = table.columns[column]
     if not words.says(table.headings[column], _DATE_WORDS) or without_midnight(cells[0]) == cells[0]:
@@ -44,7 +49,7 @@ def _plain_dates(table: Table, column: int) -> list[str] | None:
 
 
 def _is_am_pm_column(table: Table, column: int) -> bool:
-    """Whether the column holds only AM and PM, and follows times on a twelve-hour clock."""
+    """Whether the column holds only AM and PM, and the column on its left holds twelve-hour clock times."""
     return (
         all(cell.lower() in ("am", "pm") for cell in table.columns[column])
         and not words.says(table.headings[column], "shift|crew|team")
@@ -53,7 +58,7 @@ def _is_am_pm_column(table: Table, column: int) -> bool:
 
 
 def _joined_to_the_left(table: Table, column: int) -> Table:
-    """The table without the column, whose cells are appended to those on their left."""
+    """Return a copy of the table with this column merged into the one on its left, as in `2:30 PM`."""
     columns = list(table.columns)
     columns[column - 1] = [" ".join(pair) for pair in zip(columns[column - 1], columns[column], strict=True)]
     kept = [c for c in range(len(columns)) if c != column]

@@ -14,7 +14,7 @@ from drivers.units import DAY, HOUR
 
 
 def with_midnight_last(walls: Floats) -> Floats:
-    """Return the times with each 00:00 that means 24:00 moved to the next day.
+    """Return the rows' local times, with a day added to each 00:00 that really means 24:00 of its date.
 
     Such a row follows one in the last hour of the same date, and the row after it, if any, is in a later day.
     `walls` are the rows' local times in seconds, in file order. They are returned unchanged unless they run
@@ -28,12 +28,12 @@ def with_midnight_last(walls: Floats) -> Floats:
 
 
 def are_ends(table: Table, written: Written, walls: Floats, offsets_s: Floats, options: ReadOptions) -> bool:
-    """Guess whether each row's single time is the end of its period, when no heading or option says so.
+    """Guess whether a series with one time per row labels each period by its end (true) or its start.
 
-    `walls` are the local times of the `written` cells, in seconds, and `offsets_s` their UTC offsets or NaN.
-    Times are ends, with a warning, if midnight is always written 24:00, and otherwise starts. Rows that begin
-    one step after midnight give a warning, or raise `BadInput` if a file's rows are under an hour apart and
-    also stop at midnight.
+    It is true, with a warning, only if midnight is always written 24:00. Rows that begin one step after
+    midnight are doubtful: they give a warning, or raise `BadInput` if a file's rows are under an hour apart
+    and also stop at midnight. `walls` are the local times of the `written` cells, in seconds, and `offsets_s`
+    their UTC offsets or NaN.
     """
     if words.says(written.heading, words.START):
         return False

@@ -39,10 +39,10 @@ _HEADINGS = {
 
 
 def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
-    """The table's swaps, sorted by time. A repeated row that names a truck or a battery counts once.
+    """Parse a swap log's table into `Swap` records, sorted by time.
 
-    Raises `BadInput` if a row has no battery type or no readable time. Doubts, such as unused columns, are
-    added to `table.warnings`.
+    A repeated row that names a truck or a battery counts once. Raises `BadInput` if a row has no battery type
+    or no readable time. Doubts, such as unused columns, are added to `table.warnings`.
     """
     time_columns = find_time_columns(table, options, is_series=False)
     type_column = asked_values(table, options)
@@ -99,7 +99,7 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
 
 
 def _warn_of_lost_times(table: Table, times: Written) -> None:
-    """Warn if every swap is at midnight, as when an export keeps only the dates."""
+    """Add a warning to the table if every swap is at midnight, as when an export keeps only the dates."""
     clocks = ((date_and_clock(cell) or ("", "unknown"))[1] for cell in times.cells)
     if len(times.cells) > 2 and all(re.match(r"$|0?0:00(?!:(?!00))|12:00(:00)? ?[Aa]", c) for c in clocks):
         table.warnings.add(
@@ -109,9 +109,11 @@ def _warn_of_lost_times(table: Table, times: Written) -> None:
 
 
 def _warn_of_backward_steps(table: Table, moments: Floats, labels: list[list[str | None]]) -> None:
-    """Warn if a log that runs forward steps back by 6 to 24 hours, which suggests misread times.
+    """Add a warning to the table if a mostly ascending swap log steps back by 6 to 24 hours.
 
-    A log that is grouped by one of the `labels` columns steps back at each new group, and gives no warning.
+    That suggests misread times, such as a missing PM. `moments` are the rows' epoch times. `labels` are the
+    columns of types, trucks and batteries: a log that is grouped by one of them steps back at each new group,
+    and gives no warning.
     """
     steps_s = np.diff(moments)
     backward = (steps_s < -_LATEST_ENTRY_S) & (steps_s > -DAY)
@@ -143,10 +145,11 @@ def _column(table: Table, name: str) -> int | None:
 
 
 def names_in(table: Table, column: int | None) -> list[str | None]:
-    """Each row's text in the column, in Unicode NFC and without an apostrophe that escapes a formula sign.
+    """Return the name or id in each row of a column, such as the trucks of a log, or None where it has none.
 
-    It is None for an empty cell, `-`, `n/a` or `null`, and for all rows if there is no column. Raises
-    `BadInput` for a spreadsheet error or a control character.
+    An empty cell, `-`, `n/a` and `null` give None, as do all rows if `column` is None. Names are normalised
+    to Unicode NFC, and lose an apostrophe that escapes a formula sign. Raises `BadInput` for a spreadsheet
+    error or a control character.
     """
     if column is None:
         return [None] * len(table.lines)
@@ -166,10 +169,10 @@ def names_in(table: Table, column: int | None) -> list[str | None]:
 
 
 def _states_of_charge(table: Table, column: int | None, options: ReadOptions) -> list[float | None]:
-    """Return each row's state of charge in percent, or None. A value outside 0 to 100% is refused.
+    """Return each row's state of charge in percent, or None for an empty cell or if `column` is None.
 
-    The column is read as fractions, with a warning, if it has a value between 0 and 1, none above 1, and no
-    percent sign in its cells.
+    Raises `BadInput` for a value outside 0 to 100%. The column is read as fractions and multiplied by 100,
+    with a warning, if it has a value between 0 and 1, none above 1, and no percent sign in its cells.
     """
     if column is None:
         return [None] * len(table.lines)

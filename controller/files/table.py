@@ -17,17 +17,20 @@ _NO_VALUE = frozenset(
 
 
 class Row(NamedTuple):
+    """One row of a CSV file or sheet: its line number in the file, and its cells as text."""
+
     line: int
     cells: Sequence[str]
 
 
 class Exact(str):
-    """The text of a cell that JSON or xlsx stores as a number, so its decimal mark is known to be a point."""
+    """A string that marks a cell which JSON or xlsx stored as a number, so its decimal mark is a point."""
 
     __slots__ = ()
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or holds a placeholder such as `-`, `n/a` or `null`."""
     return cell.lower() in _NO_VALUE
 
 
@@ -37,6 +40,7 @@ def quoted(text: str) -> str:
 
 
 def listed(texts: Iterable[str]) -> str:
+    """Quote up to 30 texts and join them with commas, for a message."""
     return _joined([quoted(text) for text in texts])
 
 
@@ -54,13 +58,17 @@ def check_extent(source: str, rows: int, cells: int) -> None:
 
 
 class Warnings:
-    """Keeps the first warning of each kind and counts the rest, so that a long file gives a short list."""
+    """Collects the warnings from parsing one file.
+
+    It keeps the first message of each kind and counts the rest, so that a long file gives a short list.
+    """
 
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
 
     def add(self, message: str, kind: str = "", count: int = 1) -> None:
+        """Record `count` occurrences of a warning. Without a `kind`, only identical messages are merged."""
         self._first.setdefault(kind or message, message)
         self._counts[kind or message] += count
 
@@ -73,6 +81,8 @@ class Warnings:
 
 @dataclass
 class Table:
+    """The data of a CSV file, sheet or JSON list as columns of text cells, with the warnings about it."""
+
     source: str
     headings: list[str]
     columns: list[Sequence[str]]
@@ -96,14 +106,19 @@ class Table:
     warnings: Warnings = field(default_factory=Warnings)
 
     def place(self, row: int) -> str:
+        """Return the file name and line number of the row with this index, for a message."""
         return f"{self.source}, {self.line_word} {self.lines[row]}"
 
     def fault(self, cause: str, row: int | None = None) -> BadInput:
-        """Build a `BadInput` that names the file, and the row if one is given."""
+        """Return, without raising it, a `BadInput` with the file's name, any `row`'s line, and `cause`."""
         return BadInput(f"{self.source if row is None else self.place(row)}: {cause}")
 
     def warn(self, kind: str, row: int, text: str, count: int = 1) -> None:
-        """Add a warning that starts at `row` and covers `count` rows. Those of one `kind` are merged."""
+        """Add `text` to the table's warnings, after the file name and the line of the row with index `row`.
+
+        `count` is the number of rows affected. Only the first warning of each `kind` is shown, with a count
+        of the others.
+        """
         self.warnings.add(f"{self.place(row)}: {text}", kind, count)
 
     def sample(self, column: int) -> list[str]:
@@ -113,11 +128,14 @@ class Table:
         return spread or [cell for cell in dict.fromkeys(cells) if not is_missing(cell)][:50]
 
     def number(self, column: int) -> int:
-        """The position in the file, from 1, of the column with this index."""
+        """Convert a column's index in this table to its position in the original file, counted from 1."""
         return self.numbers[column] if self.numbers else column + 1
 
     def names(self, columns: Iterable[int] | None = None) -> str:
-        """The quoted headings of the columns, or of all, for a message. Repeated headings are told apart."""
+        """Return the headings of these columns, or of all, quoted and joined with commas for a message.
+
+        A repeated heading gets its upper heading rows or its column number added.
+        """
         repeats = len(set(self.headings)) < len(self.headings)
         names = self.stacked if repeats and self.stacked else self.headings
         return _joined(
@@ -128,10 +146,10 @@ class Table:
         )
 
     def of_group(self, values: int, columns: list[int]) -> list[int]:
-        """Select from `columns` those that describe the value column with the index `values`.
+        """Return those of the `columns`, such as unit columns, that belong to the value column `values`.
 
-        With repeated headings such as `Usage,Unit,Usage,Unit`, the nth value column gets the nth of
-        `columns`. If their numbers differ, all apply.
+        All are column indexes. With repeated headings such as `Usage,Unit,Usage,Unit`, the nth value column
+        gets only the nth of `columns`. If there are not equally many of each, all of `columns` are returned.
         """
         twins = [column for column, heading in enumerate(self.headings) if heading == self.headings[values]]
         return [columns[twins.index(values)]] if len(twins) == len(columns) else columns

@@ -33,11 +33,15 @@ _NOT_TEXT = {
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
+    """Read a Unicode text file. Raises `BadInput` if it is unreadable, too large or not such text."""
     return decode(read_bytes(path, limit_bytes), str(path))
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    """Read a whole regular file. Raises `BadInput`, without reading, if it is too large or not regular."""
+    """Return a file's content. Raises `BadInput` if it is missing, unreadable or over `limit_bytes`.
+
+    A folder, pipe or device is refused without being opened.
+    """
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -61,16 +65,18 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def check_size(size_bytes: int, limit_bytes: int, source: str) -> None:
+    """Raise `BadInput`, naming `source`, if the size is over the limit."""
     if size_bytes > limit_bytes:
         raise BadInput(f"{source}: too large: {size_bytes:,} bytes, and the limit is {limit_bytes:,}")
 
 
 def decode(data: bytes, source: str, warn: Callable[[str], None] | None = None) -> str:
-    """Decode bytes to text, without byte-order marks and with `\n` for every kind of line end.
+    """Decode a file's bytes to text, detecting the encoding, without byte-order marks and with LF line ends.
 
-    A file does not say which legacy code page it uses, and a wrong guess changes names. So text that is not
-    Unicode is read as Windows-1252 only if it looks like Latin script and a `warn` callback is given.
-    Otherwise it raises `BadInput`, as binary data does.
+    ` for every kind of line end. A file does not say which legacy code page it uses, and a wrong guess
+    changes names. So text that is not Unicode is read as Windows-1252 only if it looks like Latin script and
+    a `warn` callback is given. Otherwise it raises `BadInput`, as binary data does. `source` is the file's
+    name, for messages.
     """
     for signature, kind in _NOT_TEXT.items():
         if data.startswith(signature):

@@ -18,7 +18,10 @@ from drivers.units import DAY
 
 
 class Written(NamedTuple):
-    """Each row's start, or each row's end, as unparsed text, with the heading to name in messages."""
+    """One column of times as unparsed text, with a cell for each row and the heading to name in messages.
+
+    It holds either the rows' starts or their ends. Separate date and time cells are already joined.
+    """
 
     heading: str
     cells: Sequence[str]
@@ -27,6 +30,8 @@ class Written(NamedTuple):
 
 
 class TimeColumns(NamedTuple):
+    """The unparsed text of a table's start and end times. Either may be missing, but not both."""
+
     start: Written | None
     end: Written | None
     used: set[int]
@@ -115,9 +120,10 @@ def find_time_columns(table: Table, options: ReadOptions, is_series: bool) -> Ti
 
 
 def _refuse_unreadable_clock(table: Table, columns: list[int]) -> None:
-    """Raise `BadInput` if one of `columns`, in which no time was recognised, is headed as the time of day.
+    """Raise `BadInput` if any of `columns` is headed "time" or the like, and its first cell is filled.
 
-    Only the first row is looked at. Such a cell is not guessed at, because `6.10` may be 6:10 or 6:06.
+    The caller passes the columns in which no time was recognised. Such a cell is not guessed at, because
+    `6.10` may be 6:10 or 6:06.
     """
     for column in columns:
         heading, cell = table.headings[column], table.columns[column][0]
@@ -126,12 +132,19 @@ def _refuse_unreadable_clock(table: Table, columns: list[int]) -> None:
 
 
 def _without(table: Table, kinds: dict[int, str], heading_words: str) -> dict[int, str]:
-    """`kinds` without the columns whose heading contains any of `heading_words`."""
+    """Return the map `kinds`, keyed by column index, without columns whose heading matches `heading_words`.
+
+    `heading_words` is a regular expression, which must match whole words anywhere in the heading.
+    """
     return {c: kind for c, kind in kinds.items() if not words.says(table.headings[c], heading_words)}
 
 
 def _has_swap_time(table: Table, kinds: dict[int, str]) -> bool:
-    """Whether the columns give a date and a time of day, apart from record keeping and later events."""
+    """Whether a swap log has columns that give both the date and the time of day of the swap itself.
+
+    `kinds` maps each time column to `moment`, `date` or `clock`. Columns about the record, such as `created`,
+    or about a later event, such as `finished`, do not count.
+    """
     own = _without(table, kinds, f"{words.RECORD_KEEPING}|{words.AFTER_A_SWAP}")
     left = {kind for c, kind in own.items() if not words.heads_ends(table.headings[c])}
     has_hours = any(words.is_just(heading, words.HOUR_WORDS) for heading in table.headings)
@@ -139,10 +152,11 @@ def _has_swap_time(table: Table, kinds: dict[int, str]) -> bool:
 
 
 def _with_companions(table: Table, kinds: dict[int, str], asked: int) -> dict[int, str]:
-    """The kinds of the column `asked` and of the columns that complete it.
+    """Narrow the time columns to the one that the user chose, `asked`, and those that complete it.
 
-    A date needs a time of day, a time of day needs a date, and a start may have an end. If `asked` holds
-    period numbers, only the date columns are returned. Raises `BadInput` if it holds neither those nor times.
+    `kinds` and the result map column indexes to `moment`, `date` or `clock`. A date needs a time of day, a
+    time of day needs a date, and a start may have an end. If `asked` holds period numbers, only the date
+    columns are returned. Raises `BadInput` if it holds neither those nor times.
     """
     heading = table.headings[asked]
     if asked not in kinds:
@@ -166,10 +180,11 @@ def _time_text(
     kinds: dict[int, str],
     other_dates: int | None,
 ) -> Written | None:
-    """Each row's time as text, from one column of moments or from a date and a time-of-day column.
+    """Return each row's time as text, from one date-and-time column or by joining a date and a time column.
 
-    `one` chooses the best column of a kind. `other_dates` is the date column to use if `kinds` has none.
-    Returns None if the columns give no time.
+    `kinds` maps the candidate columns to `moment`, `date` or `clock`, and the callback `one` chooses the best
+    of a kind. `other_dates` is the date column to use if `kinds` has none. Returns None if the columns give
+    no time. Raises `BadInput` if a cell that is to be joined is empty.
     """
     if (whole := one(kinds, "moment")) is not None:
         return Written(table.headings[whole], table.columns[whole], (whole,))
@@ -199,10 +214,10 @@ def _time_text(
 def _best_column(
     table: Table, options: ReadOptions, is_series: bool, kinds: dict[int, str], kind: str
 ) -> int | None:
-    """Choose among the time columns of one `kind`, such as UTC and local time. None if there is none.
+    """Return the index of the likeliest time column of one `kind`, or None if there is none of that kind.
 
-    `kinds` is as `column_kinds` gives it, and `is_series` is false for a swap log. Returns the column's
-    index. Raises `BadInput` if equally likely columns hold different times.
+    `kinds` maps column indexes to `moment`, `date` or `clock`. A start is preferred, and UTC to local time.
+    `is_series` is false for a swap log. Raises `BadInput` if equally likely columns hold different times.
     """
     columns = [column for column in kinds if kinds[column] == kind]
 
@@ -246,7 +261,10 @@ def _distance_from_swap(heading: str) -> int:
 
 
 def subject_of(heading: str) -> str:
-    """The event that a time heading names, without general words: `Created at (UTC)` gives `created`."""
+    """Return the event that a time column's heading names: `Created at (UTC)` gives `created`.
+
+    General words such as `time`, `date`, `swap` and `UTC` are dropped, so the result may be empty.
+    """
     general = (
         r"(?:date ?)?time(?:stamp)?|date|datum|(?:uhr)?zeit|epoch|unix|swap(?:ped)?|local|utc|gmt|ces?t|at"
     )

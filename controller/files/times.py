@@ -20,7 +20,10 @@ from drivers.units import DAY, HOUR
 
 
 class Times(NamedTuple):
-    """Each row's start and end, or NaN where the table gives none. A row with neither is to be left out."""
+    """Arrays of each table row's start and end in epoch seconds, with NaN where the table gives none.
+
+    A row with neither is to be left out.
+    """
 
     starts: Floats
     ends: Floats
@@ -35,7 +38,7 @@ class _WallTimes(NamedTuple):
 
 
 def is_pvgis(columns: TimeColumns) -> bool:
-    """Whether the times are in PVGIS's format, such as `20230101:1110`.
+    """Whether the times are in the format of the solar database PVGIS, such as `20230101:1110`.
 
     Those are in UTC, and label each hour with the minute at which its satellite image was taken.
     """
@@ -43,10 +46,11 @@ def is_pvgis(columns: TimeColumns) -> bool:
 
 
 def read_times(table: Table, columns: TimeColumns, options: ReadOptions, is_series: bool) -> Times:
-    """Parse each row's start and end into epoch seconds. With `is_series` false, only the starts count.
+    """Parse the text of a table's time columns into each row's start and end, in epoch seconds.
 
-    In a series whose rows have a single time, that is the start or the end, and the other is NaN. Raises
-    `BadInput` for an unreadable time, an unclear date order, or a local time with no zone.
+    `is_series` is true for prices and power. If their rows have a single time, that is the start or the end,
+    and the other is NaN. It is false for a log, of which only the starts count. Raises `BadInput` for an
+    unreadable time, an unclear date order, or a local time with no zone.
     """
     lead = columns.start or columns.end
     assert lead is not None
@@ -75,10 +79,10 @@ def read_times(table: Table, columns: TimeColumns, options: ReadOptions, is_seri
 
 
 def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
-    """The zone of times without an offset: from the heading, metadata, a column, a title or the options.
+    """Return the time zone for the table's times that have no UTC offset, or None if none is known.
 
-    The first of these that names a zone wins. Raises `BadInput` if the metadata or a column names an unknown
-    zone, or several.
+    The first of these that names a zone wins: the time column's `heading`, JSON metadata or a zone column, a
+    title, the options. Raises `BadInput` if the metadata or a column names an unknown zone, or several.
     """
     if named := zones.zone_named_in(heading):
         return named
@@ -113,7 +117,7 @@ def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
 
 
 class _TimeParser:
-    """Parses the time columns of one table, and resolves local times across clock changes."""
+    """Converts one table's time cells to epoch seconds, resolving day and month order, zones and DST."""
 
     def __init__(
         self, table: Table, options: ReadOptions, zone: tzinfo | None, columns: list[Written]
@@ -121,9 +125,10 @@ class _TimeParser:
         self.table, self.options, self.zone, self._columns = table, options, zone, columns
 
     def walls(self, written: Written, starts: _WallTimes | None = None) -> _WallTimes:
-        """Parse each cell into seconds on its own clock face, and the UTC offset if the cell has one.
+        """Parse time cells into local seconds since 1970, and each cell's UTC offset or NaN.
 
-        For a column of end times, pass the `starts`: an end may be empty, or take its date from its start.
+        No time zone is applied yet. For a column of end times, pass the parsed `starts`: an end may be empty,
+        or take its date from its start. Raises `BadInput` for an unreadable cell.
         """
         cells = written.cells
         dates, clocks, first_rows = [], [], dict[str, int]()
@@ -151,7 +156,11 @@ class _TimeParser:
         return walls
 
     def _at(self, day_s: float, clock_text: str) -> tuple[float, float | None]:
-        """The local time and any UTC offset, for a time of day on the date that begins at `day_s`."""
+        """Parse a time of day, and return (local seconds since 1970, UTC offset in seconds or None).
+
+        `day_s` is its date's midnight, in local seconds since 1970. Raises `ValueError` for an unreadable
+        time, or an abbreviation such as CST that the zone does not use then.
+        """
         clock = spelling.clock_of(clock_text)
         wall_s = day_s + clock.seconds
         if not clock.zone_name:
@@ -164,7 +173,12 @@ class _TimeParser:
         )
 
     def _without_date(self, cell: str, starts: _WallTimes | None, row: int) -> tuple[float, float | None]:
-        """Parse a cell that has no written date: a numeric time, or an end that takes its start's date."""
+        """Parse a cell with no written date into (local seconds since 1970, UTC offset in seconds or None).
+
+        The cell is a numeric time, such as epoch seconds, or the time of day of an end. An end takes its date
+        from its start, at index `row` of `starts`, and gives NaN if it is empty. Raises `ValueError`
+        otherwise.
+        """
         if moment := spelling.numeric_moment(cell):
             return moment
         if starts is None:
@@ -181,7 +195,11 @@ class _TimeParser:
         return wall_s + DAY * next_day, start_offset_s if offset_s is None else offset_s
 
     def _date_order(self, first_rows: dict[str, int]) -> str:
-        """Choose `dmy` or `mdy`, or raise `BadInput`. `first_rows` maps each date to its first row."""
+        """Return whether dates such as `01/02/2024` have the day first (`dmy`) or the month (`mdy`).
+
+        The option `date_order` decides, or else a number above 12, or else dots, which mean `dmy`. Raises
+        `BadInput` if it stays ambiguous. `first_rows` maps each date's text to its first row, for messages.
+        """
         undecided = {text: parts for text in first_rows if (parts := spelling.undecided_parts(text))}
         if not undecided:
             return "dmy"
@@ -210,10 +228,10 @@ class _TimeParser:
         )
 
     def _candidates(self, walls: _WallTimes, written: Written) -> tuple[Floats, Floats]:
-        """The two moments that each local time may mean, as `zones.readings` gives them.
+        """Convert local times to two arrays of epoch seconds: by the offset before and after a DST change.
 
-        Both are the same for a time with a UTC offset. Raises `BadInput` if a time has none and no zone is
-        known.
+        The two differ only for a repeated or skipped time with no written UTC offset. Raises `BadInput` if a
+        time has no offset and no zone is known. `written` has the same times as text, for that message.
         """
         before = walls.seconds - walls.offsets_s
         after = before.copy()
@@ -255,10 +273,11 @@ class _TimeParser:
         return moments
 
     def lone_ends(self, walls: _WallTimes, written: Written) -> Floats:
-        """Convert local times to seconds since the epoch, for rows that give only their end.
+        """Convert local times to epoch seconds, for a series whose rows give only the end of their period.
 
-        At a clock change, some exports write an end with the old offset and some with the new. The reading
-        with fewer impossible or repeated times is used.
+        At a clock change, some exports write an end with the old offset and some with the new. The
+        interpretation with fewer impossible or repeated times is used. `written` has the times as text, for
+        messages.
         """
         seconds = stamps.with_midnight_last(walls.seconds)
 
@@ -298,10 +317,12 @@ class _TimeParser:
         return np.where(ends > starts, ends, nan)
 
     def numbered(self, days: _WallTimes, written: Written, periods: Numbered) -> Times:
-        """The start and end of each row that has a date and a period number.
+        """Return each row's start and end in epoch seconds, from its date and its period number in that day.
 
-        Markets count the periods elapsed since midnight, so a day has 23, 24 or 25 hours of them. Some
-        sources number them by the clock instead, which shows only on the day of a clock change.
+        `days` are the parsed dates, and `written` their text. Markets count the periods elapsed since
+        midnight, so a day has 23, 24 or 25 hours of them. Some sources number them by the clock instead,
+        which shows only on the day of a clock change. Raises `BadInput` for a number that its day does not
+        have.
         """
         numbers, length_s = np.array(periods.numbers), periods.length_s
         midnights = self._candidates(days, written)[0]

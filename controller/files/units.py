@@ -39,7 +39,10 @@ _SOLAR = {"watt": "W", "watts": "W"} | {unit.lower(): unit for unit in POWER_UNI
 
 
 class Convention(NamedTuple):
-    """The documented meaning of a publisher's field whose unit is not stated in the data."""
+    """The unit and timing that a data provider documents for a field, such as kW for Solcast's `pv_estimate`.
+
+    It is used because the data itself does not state them.
+    """
 
     unit: str
     since_previous: bool = False
@@ -55,6 +58,7 @@ _CONVENTIONS = {
 
 
 def convention(heading: str) -> Convention | None:
+    """Return the documented unit of a known data provider's field with this heading, or None."""
     return next((known for name, known in _CONVENTIONS.items() if words.is_just(heading, name)), None)
 
 
@@ -67,7 +71,7 @@ def _spelt_out(text: str) -> str:
 
 
 def price_unit(text: str) -> str | None:
-    """The one of `PRICE_UNITS` that the text states, or None.
+    """Return the price unit that a heading or cell states: `per_kwh`, `cents_per_kwh`, `per_mwh` or None.
 
     An unknown word before `/kWh` gives None, because it may be a hundredth of a currency.
     """
@@ -85,10 +89,10 @@ def price_unit(text: str) -> str | None:
 
 
 def solar_unit(text: str, after_digits: bool = True) -> str | None:
-    """The one of `POWER_UNITS` (energy included) that the text states. None for no unit or several.
+    """Return the unit of power or energy that a heading or cell states, such as `kW` or `Wh`.
 
-    A plant's size, as in `60 kW`, never counts. With `after_digits`, a unit that follows a numbered name
-    counts too, as in `PV1 kW`.
+    Returns None for no unit or several. A plant's size, as in `60 kW`, never counts. With `after_digits`, a
+    unit that follows a numbered name counts too, as in `PV1 kW`.
     """
     # In "60 kW roof" the unit belongs to the size of the plant. But no plant is sized in kWh, and in
     # "PV1 kW" the digit is part of a name.
@@ -113,9 +117,11 @@ def currency_in(text: str) -> str | None:
 
 
 def is_only_a_unit(text: str) -> bool:
+    """Whether the text is nothing but a unit of price, power or energy, or a currency."""
     unit = rf"(?:in )?(?:(?:{_CENTS}) )?(?:(?:{_MONEY}|{_CENTS}) )?(?:(?:per|pro) )?[km]?wh?"
     return re.fullmatch(unit, _spelt_out(text)) is not None or is_only_money(text)
 
 
 def is_only_money(text: str) -> bool:
+    """Whether the text is nothing but a currency's code, sign or name."""
     return re.fullmatch(_MONEY, _spelt_out(text)) is not None

@@ -16,7 +16,7 @@ from controller.files.times import is_pvgis
 
 
 class Measure(NamedTuple):
-    """How to recognise the column and the unit of one quantity: price, solar power or load."""
+    """The heading words and units by which the column of one quantity is recognised: price, solar or load."""
 
     noun: str
     heading_words: str
@@ -50,7 +50,7 @@ LOAD = POWER._replace(
 
 
 def value_column(table: Table, times: TimeColumns, quantity: Measure, options: ReadOptions) -> int:
-    """The index of the column that holds the quantity: the one that is asked for, or the best by heading.
+    """Return the index of the column with the prices or power: the option `column`, or the best by heading.
 
     Raises `BadInput` if there is no clear choice.
     """
@@ -98,9 +98,10 @@ def value_column(table: Table, times: TimeColumns, quantity: Measure, options: R
 
 
 def _total_column(table: Table, ranks: dict[int, int], times: TimeColumns, quantity: Measure) -> int | None:
-    """The index of the best power column when numbered ones such as `PV1 kW` are treated as its parts.
+    """Return the index of the column with the total power, as against its numbered parts such as `PV1 kW`.
 
-    `ranks` has each column's score from `_rank`. Returns None if no single column with values is best.
+    `ranks` maps column indexes to their scores as a power column. The likely ones are scored again, ignoring
+    units that follow a numbered name. Returns None if no single column with values is then best.
     """
     unnumbered = quantity._replace(unit_in=partial(units.solar_unit, after_digits=False))
     ranks = {
@@ -114,7 +115,11 @@ def _total_column(table: Table, ranks: dict[int, int], times: TimeColumns, quant
 
 
 def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_numeric: bool) -> int:
-    """Score how likely the column is to hold the quantity, from 0 (not at all) to 4 (a publisher's field)."""
+    """Score how likely a column is to hold the prices or power that `quantity` describes, from 0 to 4.
+
+    4 is a known provider's field, 3 a heading that names the quantity or its unit, 2 the heading `value`, 1
+    any other column of numbers, and 0 something else.
+    """
     heading = table.headings[column]
     if words.says(heading, rf"{words.UNIT}|{words.CURRENCY}|area|zone") and not is_numeric:
         return 0
@@ -130,7 +135,10 @@ def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_n
 
 
 def _customary_unit(heading: str, times: TimeColumns, quantity: Measure) -> str | None:
-    """The unit that a known publisher uses for the field with this heading, if it suits the quantity."""
+    """Return the unit that a known data provider uses for this heading, such as `kW` for `pv_estimate`.
+
+    Returns None for an unknown heading, or if the unit is not one of `quantity`.
+    """
     known = units.convention(heading)
     unit = "W" if heading.upper() == "P" and is_pvgis(times) else known.unit if known else None
     return unit if (unit in units.PRICE_UNITS) == (quantity is PRICE) else None
@@ -139,10 +147,10 @@ def _customary_unit(heading: str, times: TimeColumns, quantity: Measure) -> str 
 def unit_of(
     table: Table, column: int, numbers: Numbers, times: TimeColumns, quantity: Measure, options: ReadOptions
 ) -> str:
-    """The column's unit, from its heading, its cells, the metadata, the options or a title.
+    """Return a value column's unit, such as `per_mwh` or `kW`, from its heading, cells, metadata or options.
 
-    A title is the last resort, and a payload's own unit overrides the option. Raises `BadInput` if the others
-    disagree, or if none gives a unit.
+    A title is the last resort, and an MQTT payload's own unit overrides the option. Raises `BadInput` if the
+    other sources disagree, or if none gives a unit.
     """
     heading = table.headings[column]
     declared = _declared(table, column, "unit", words.UNIT)
@@ -175,9 +183,10 @@ def unit_of(
 
 
 def _implied_unit(table: Table, quantity: Measure, options: ReadOptions) -> str | None:
-    """Guess the unit from a title or from the layout that `preview` prints, with a warning, or give None.
+    """Guess the unit of a table that states none, and add a warning to the table. None if there is no clue.
 
-    It is None too if the titles name several units.
+    The clue is a title above the headings, or the CSV layout that `chargeroom preview` prints. Titles that
+    name several units give None.
     """
     # A unit with a number beside it, as in "60 kW roof", describes the plant and not the column.
     titles = [
@@ -198,7 +207,11 @@ def _implied_unit(table: Table, quantity: Measure, options: ReadOptions) -> str 
 
 
 def currency_of(table: Table, column: int, numbers: Numbers) -> str | None:
-    """The prices' currency as `currency_in` gives it, if stated. Raises `BadInput` for several."""
+    """Return the ISO code of a price column's currency, `$` for an unspecified dollar, or None if not stated.
+
+    It is looked for in the heading, the cells, JSON metadata, and currency and unit columns. Raises
+    `BadInput` for several currencies.
+    """
     declared = _declared(table, column, "currency", words.CURRENCY)
     if strays := [text for text in declared if looks_numeric(text)]:
         raise table.fault(
@@ -215,9 +228,10 @@ def currency_of(table: Table, column: int, numbers: Numbers) -> str | None:
 
 
 def _declared(table: Table, column: int, topic: str, heading_words: str) -> list[str]:
-    """The texts that declare the `topic`, unit or currency, of a value column.
+    """Return the texts in which a table states a value column's unit or currency, outside that column.
 
-    They come from the JSON metadata, and from the cells of a column whose heading matches `heading_words`.
+    `topic` is "unit" or "currency". The texts are the JSON metadata under that key, and the distinct cells of
+    any column whose heading matches the regular expression `heading_words`.
     """
     texts = [table.stated[topic]] if topic in table.stated else []
     heading_words = rf"(?:(?:price|power|value) )?(?:{heading_words})"

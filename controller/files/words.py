@@ -50,7 +50,10 @@ def _plain(text: str) -> str:
 
 
 def says(text: str, words: str) -> bool:
-    """Whether the regular expression `words` matches whole words anywhere in `plain(text)`."""
+    """Whether the regular expression `words` matches whole words anywhere in the text.
+
+    The text is first reduced to lower-case words without accents or punctuation.
+    """
     return re.search(rf"\b(?:{words})\b", plain(text)) is not None
 
 
@@ -69,5 +72,8 @@ def heads_ends(heading: str) -> bool:
 
 
 def is_just(text: str, words: str) -> bool:
-    """Whether the regular expression `words` matches the whole of `plain(text)`."""
+    """Whether the regular expression `words` matches the whole text.
+
+    The text is first reduced to lower-case words without accents or punctuation.
+    """
     return re.fullmatch(words, plain(text)) is not None

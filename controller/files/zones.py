@@ -40,15 +40,18 @@ def zone_named_in(text: str) -> tzinfo | None:
 
 
 def on_clock(wall_s: float, zone: tzinfo, fold: int = 0) -> datetime:
-    """The wall time as a datetime in the zone. `fold=1` selects the second pass of a repeated hour."""
+    """Convert local seconds since 1970 to a datetime in the zone that shows that same clock time.
+
+    `fold=1` selects the second occurrence of a time in the hour that DST repeats.
+    """
     return (_EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=zone, fold=fold)
 
 
 def readings(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """Convert each wall time to seconds since the epoch twice: by the offset before and after a clock change.
+    """Convert local times, in seconds since 1970, to two arrays of epoch seconds.
 
-    The first result is the earlier for a repeated time, and the later for a skipped one. For all other times
-    the two are equal.
+    The first uses the UTC offset before a clock change, and the second the offset after it. So the first is
+    the earlier for a repeated time, and the later for a skipped one. For all other times the two are equal.
     """
     days, day_of_row = np.unique(walls // DAY * DAY, return_inverse=True)
     at_dawn = np.array([day - on_clock(day, zone).timestamp() for day in days.tolist()])
@@ -71,10 +74,12 @@ def direction(walls: Floats) -> int:
 
 
 def second_pass(walls: Floats, repeated: NDArray[np.bool_], order: int, one_row_each: bool) -> list[int]:
-    """The indexes of the rows that belong to the second pass of the hour that DST repeats, by row order.
+    """Return the indexes of the rows that lie in the second occurrence of the hour that DST repeats.
 
-    `repeated` marks the rows in such an hour, and `order` is the result of `direction`. With `one_row_each`,
-    as in a series, a time that occurs again is the second pass. In a log it may be two simultaneous events.
+    The row order decides. `walls` are the rows' local times, and `repeated` marks those in such an hour.
+    `order` is 1 if the file runs forward in time, -1 if backward, and 0 if neither. With `one_row_each`, as
+    in a series, a time that occurs again is the second occurrence. In a log it may be two simultaneous
+    events.
     """
     nights: defaultdict[float, list[int]] = defaultdict(list)
     for row in np.flatnonzero(repeated).tolist()[:: order or 1]:

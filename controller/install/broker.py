@@ -23,18 +23,19 @@ _HASH_ROUNDS, _SALT_BYTES = 101, 12
 
 
 def new_password() -> bytes:
+    """Return the content of a new password file: 48 random hexadecimal digits and a line end."""
     return f"{secrets.token_hex(24)}\n".encode()
 
 
 def broker_files(
     site: Site, password: str, asked: Collection[str], layout: Layout, *, tls: bool
 ) -> list[File]:
-    """Return the broker's files, and a password file for each new login. Nothing is written.
+    """Return Mosquitto's configuration, access list and password hashes, and its clients' password files.
 
-    `password` is the daemon's, and replaces any other that the broker has for it. `asked` names those of
-    `OPTIONAL_LOGINS` to add, and the logins that the broker has already are kept. Raises `CannotDo` if the
-    broker has listeners or access rules of its own. Raises `BadInput` for `tls` without a certificate, or for
-    a daemon's user name that is taken or invalid.
+    Nothing is written. `password` is the daemon's, and replaces any other that the broker has for it. `asked`
+    names those of `OPTIONAL_LOGINS` to add, and the logins that the broker has already are kept. `tls` adds a
+    TLS listener. Raises `CannotDo` if the broker has listeners or access rules of its own. Raises `BadInput`
+    for `tls` without a certificate, or for a daemon's user name that is taken or invalid.
     """
     _check_unused(layout)
     daemon, hashes_path = site.mqtt.username or "", layout.mosquitto / "passwords"
@@ -65,7 +66,10 @@ def broker_files(
 
 
 def _check_unused(layout: Layout) -> None:
-    """Refuse to configure a broker with listeners or logins of its own, whose clients would be shut out."""
+    """Raise `CannotDo` if Mosquitto already has listeners or access settings that chargeroom did not write.
+
+    Configuring a broker that is in use would shut out its existing clients.
+    """
     others = (path for path in layout.mosquitto.glob("conf.d/*.conf") if path.name not in _OWN_CONFIGS)
     for path in (layout.mosquitto / "mosquitto.conf", *sorted(others)):
         if found := _ACCESS_SETTING.search(read_if_present(path) or b""):
@@ -82,7 +86,11 @@ def _tls_listener(layout: Layout) -> File:
 
 
 def _access_rules(site: Site, optional: Collection[str]) -> dict[str, list[str]]:
-    """Return the access list's lines for each login: the daemon, the optional ones, and each publisher."""
+    """Return Mosquitto's ACL lines, such as `topic read grid/w`, keyed by login name.
+
+    The logins are the daemon's, those named in `optional`, and one for each kind of device that publishes to
+    the daemon: inverter, meter and inhibit. Raises `BadInput` if the daemon's user name is taken or invalid.
+    """
     blocks = re.findall(r"^user (\w+)\n((?:topic .*\n)+)", template("chargeroom.acl"), re.MULTILINE)
     templates = {
         name: [
@@ -106,9 +114,10 @@ def _access_rules(site: Site, optional: Collection[str]) -> dict[str, list[str]]
 
 
 def _input_topics(site: Site) -> Iterator[tuple[str, str, bool]]:
-    """Yield (device's login, topic, whether the daemon reads it) for inverter, meter and inhibit topics.
+    """Yield (device's login name, MQTT topic, whether the daemon reads it) for the access list.
 
-    The daemon writes only the keep-alive topics.
+    These are the topics of the inverters, the meter and the inhibit input. The flag is false only for
+    keep-alive topics, which the daemon writes and the device reads.
     """
     inverters = site.solar.inverters if site.solar else ()
     for login, source in [*(("inverter", each) for each in inverters), ("meter", site.meter)]:

@@ -17,7 +17,7 @@ SECRET_MODE = 0o600
 
 @dataclass(frozen=True)
 class File:
-    """A file that the installation needs."""
+    """A file to be installed: its target path, content, mode and owner. Creating one writes nothing."""
 
     path: Path
     content: bytes
@@ -33,10 +33,12 @@ class File:
 
 
 def template(name: str) -> str:
+    """Return the text of a file in the package's `templates/` folder."""
     return files("controller.install").joinpath("templates", name).read_text(encoding="utf-8")
 
 
 def read_if_present(path: Path) -> bytes | None:
+    """Return a file's content, or None if it does not exist. Raises `CannotDo` if it cannot be read."""
     try:
         return path.read_bytes()
     except FileNotFoundError:
@@ -53,9 +55,10 @@ def status_of(file: File) -> Status:
 
 
 def make_folder(path: Path, mode: int = 0o755) -> None:
-    """Create a folder and its parents whatever the umask, since the service's user must reach them.
+    """Create a folder and its missing parents, or raise `CannotDo`. A folder that exists is left as it is.
 
-    Only the folder itself gets `mode`, and new parents get 0o755. A folder that exists keeps its mode.
+    The folder gets `mode` and new parents get 0o755, whatever the umask, since the service's user must reach
+    them.
     """
     try:
         if not path.is_dir():

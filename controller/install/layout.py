@@ -14,7 +14,10 @@ _HIDDEN_FROM_THE_SERVICE = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 
 @dataclass(frozen=True)
 class Layout:
-    """The installation's paths under `root`. Any root but `/` makes it a trial installation in a folder."""
+    """Gives the paths of an installation's files under `root`, such as the site file and the systemd unit.
+
+    Any root but `/` makes it a trial installation in a folder, for which no system command is run.
+    """
 
     root: Path
 
@@ -59,12 +62,18 @@ class Layout:
         return re.sub(r"/(?=etc/|var/lib/)", lambda _: f"{self.root}/".replace("//", "/"), template)
 
     def check_visible(self, path: Path, remedy: str) -> None:
-        """Refuse a path that the service's sandbox would hide. A trial may use any."""
+        """Raise `BadInput` if systemd's sandbox would hide `path` from the service, as in /home or /tmp.
+
+        The message ends with `remedy`. A trial installation, whose root is not `/`, is not checked.
+        """
         if not self.is_trial and any(map(path.resolve().is_relative_to, _HIDDEN_FROM_THE_SERVICE)):
             raise BadInput(f"the service would not see {path}, which is in a private folder; {remedy}")
 
 
 def check_plain(path: Path) -> None:
-    """Refuse a path that would need quoting in a unit or in Mosquitto's configuration."""
+    """Raise `BadInput` if the path has spaces or special characters.
+
+    Such a path would need quoting in a systemd unit or in Mosquitto's configuration.
+    """
     if not re.fullmatch(r"[\w/.+-]+", str(path)):
         raise BadInput(f"{path}: use a path without spaces or special characters")

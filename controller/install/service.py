@@ -17,8 +17,9 @@ Command = tuple[str, ...]
 
 
 def service_files(layout: Layout, *, observe: bool) -> Iterator[File]:
-    """Yield the unit, which starts the program that is running now, and with `observe` its options file.
+    """Yield the systemd unit file to install, which starts the same executable that is running now.
 
+    With `observe`, also yield an options file that makes the service switch no charger. Nothing is written.
     Raises `BadInput` if the program's path needs quoting, or lies in a folder that the service cannot see.
     """
     script = Path(sys.argv[0]).resolve()
@@ -34,9 +35,10 @@ def service_files(layout: Layout, *, observe: bool) -> Iterator[File]:
 
 
 def commands_for(*, restart_broker: bool, start: bool) -> Iterator[Command]:
-    """Yield the commands to run once the files are written. `start` also enables the service at boot.
+    """Yield the system commands that finish an installation, as argument tuples. None is run here.
 
-    They create the service's user if this machine lacks it.
+    They create the service's user if this machine lacks it, reload systemd, and with `restart_broker` restart
+    Mosquitto. With `start`, they also enable the service at boot and restart it.
     """
     try:
         pwd.getpwnam(USER)
@@ -51,6 +53,7 @@ def commands_for(*, restart_broker: bool, start: bool) -> Iterator[Command]:
 
 
 def run(command: Command) -> None:
+    """Run a system command, and raise `CannotDo` if it fails."""
     try:
         subprocess.run(command, check=True)
     except (OSError, subprocess.CalledProcessError) as error:

@@ -20,6 +20,8 @@ _CERTIFICATE_KEYS = ("ca_file", "cert_file")
 
 
 class InstalledSite(NamedTuple):
+    """A validated site, with the files to install for it and the daemon's broker password."""
+
     site: Site
     files: list[File]
     broker_password: str | None
@@ -27,11 +29,11 @@ class InstalledSite(NamedTuple):
 
 
 def site_files(site_file: Path, layout: Layout, *, with_broker: bool) -> InstalledSite:
-    """Check a site file, and return the files to install for it. Nothing is written.
+    """Validate a site file, and return the site with the files to install: itself and those that it names.
 
-    If `with_broker` is true and the site uses this machine's broker without TLS, the installed site file gets
-    any login keys that it lacks, and the daemon a password file. Otherwise `broker_password` is None. An
-    existing password, beside the site file or already installed, is reused.
+    Nothing is written. If `with_broker` is true and the site uses this machine's broker without TLS, the
+    installed site file gets any login keys that it lacks, and the daemon a password file. Otherwise
+    `broker_password` is None. An existing password, beside the site file or already installed, is reused.
     """
     text, tables = read_site_file(site_file)
     mqtt = tables.get("mqtt", {})
@@ -62,9 +64,10 @@ def site_files(site_file: Path, layout: Layout, *, with_broker: bool) -> Install
 
 
 def _with_login(text: str, tables: dict[str, Any], site_file: Path) -> str:
-    """Return the site file's text, with the keys of `_LOGIN` that its `[mqtt]` table lacks.
+    """Return the site file's text, with a default `username` and `password_file` added to `[mqtt]`.
 
-    Raises `BadInput` if keys are lacking and `mqtt` is not written under a heading of its own.
+    Keys that it already has are kept. `tables` is the parsed text. Raises `BadInput` if keys are lacking and
+    `mqtt` is not written under a heading of its own.
     """
     mqtt = tables.get("mqtt", {})
     lines = "".join(f'{key} = "{value}"\n' for key, value in _LOGIN.items() if key not in mqtt)
@@ -83,9 +86,10 @@ def _with_login(text: str, tables: dict[str, Any], site_file: Path) -> str:
 
 
 def _copies(tables: dict[str, Any], site_file: Path, layout: Layout) -> list[File]:
-    """Return a copy of each existing file that the site file names by a relative path.
+    """Return a `File` to install for each existing file that the site file names by a relative path.
 
-    Raises `BadInput` for a path that the service could not see, or for a secret outside `SECRETS`.
+    Nothing is written. `tables` is the parsed site file. Raises `BadInput` for a path that the service could
+    not see, or for a secret outside the `secrets/` folder.
     """
     copies = {}
     for key, path in _named_files(tables):

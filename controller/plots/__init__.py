@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 
 
 def check_plot_path(path: Path) -> None:
-    """Raise `BadInput` for a wrong suffix or a missing folder, and `CannotDo` if matplotlib is missing.
+    """Check that a chart can be saved at `path`, before a long computation whose result would be lost.
 
-    Call it before a long computation, so that its result is not lost. Write permission is not checked.
+    Raises `BadInput` if the name does not end in .png or .svg or the folder is missing, and `CannotDo` if
+    matplotlib is not installed. Write permission is not checked.
     """
     if path.suffix.lower() not in (".png", ".svg"):
         raise BadInput(f"{path}: a plot's name must end in .png or .svg")
@@ -31,10 +32,11 @@ def check_plot_path(path: Path) -> None:
 
 @contextmanager
 def figure_at(path: Path, width_inches: float, height_inches: float) -> Iterator["Figure"]:
-    """Yield a figure that is saved to `path` when the block ends. Dollar signs are not read as maths.
+    """Yield a new matplotlib figure to draw on, and save it to `path` when the `with` block ends.
 
-    Nothing is saved if the block raises. Raises as `check_plot_path` does, and `CannotDo` if the file cannot
-    be written.
+    Nothing is saved if the block raises. Dollar signs in labels are not read as maths. Raises `BadInput`
+    unless `path` is a .png or .svg in an existing folder, and `CannotDo` if matplotlib is missing or the file
+    cannot be written.
     """
     check_plot_path(path)
     from matplotlib import rc_context

@@ -17,6 +17,7 @@ _SUN, _GRID = "#e6a100", "#4a6fa5"
 
 
 def draw_plan(problem: Problem, plan: Plan, path: Path) -> None:
+    """Save a Gantt chart of the plan's charges to `path`, above charts of solar use, grid use and price."""
     gantt_inches = min(max(1.5, 0.2 * len(problem.chargers)), 7)
     with figure_at(path, 11, gantt_inches + 4.5) as figure:
         gantt, solar, grid, price = figure.subplots(

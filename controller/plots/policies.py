@@ -24,6 +24,7 @@ _COLOURS = {
 
 
 def plot_policies(scenario: Scenario, outcomes: Mapping[str, Outcome], path: Path) -> None:
+    """Save a chart of each policy's totals and mean daily load to `path`. `outcomes` is keyed by policy."""
     site, money = scenario.site, scenario.site.site.currency
     panels = [
         (f"Total cost, {money}", "total_cost", "{:.0f}"),

@@ -67,7 +67,7 @@ class Entry(View):
 
 
 class HistoryPage(View):
-    """The history of one period as the board shows it, newest first."""
+    """The payload for the board's history page: one period's truck waits and entries, newest first."""
 
     waits: list[Entry]
     entries: list[Entry]

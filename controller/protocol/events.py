@@ -51,6 +51,8 @@ Count = Annotated[int, Field(ge=0, le=MAX_SPARES), BeforeValidator(_not_a_flag)]
 
 
 class Message(BaseModel):
+    """The base of all incoming events."""
+
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, str_strip_whitespace=True, use_attribute_docstrings=True
     )
@@ -60,7 +62,7 @@ class Message(BaseModel):
 
 
 class Arrival(Message):
-    """A truck left an empty battery and wants a charged one."""
+    """The event that reports a swap: a truck left an empty battery and wants a charged one."""
 
     type: Id | None = None
     """The battery type. It may be left out for a known battery."""
@@ -83,7 +85,7 @@ class Arrival(Message):
 
 
 class Connect(Message):
-    """A battery was put on a charger."""
+    """The event that reports that a battery was put on a charger."""
 
     battery: Id
     charger: Id
@@ -92,7 +94,7 @@ class Connect(Message):
 
 
 class Pick(Message):
-    """A battery was taken for a truck."""
+    """The event that reports which battery was taken for a truck."""
 
     battery: Id
     truck: Id | None = None
@@ -101,7 +103,10 @@ class Pick(Message):
 
 
 class Parked(Message):
-    """A truck was plugged in at a charger. This is optional, since a charger's own signals are enough."""
+    """The event that reports that a truck was plugged in at a charger, with its battery in it.
+
+    Sending it is optional, since a charger's own signals are enough.
+    """
 
     charger: Id
     truck: Id | None = None
@@ -150,7 +155,10 @@ _BATTERY_OR_CHARGER: tuple[set[str], set[str], set[str]] = ({"battery", "charger
 
 
 class Command(Message):
-    """An operator's override or correction."""
+    """The event that carries an operator's override or correction, such as `hold`, `set_state` or `undo`.
+
+    Which other keys are required or allowed depends on `command`.
+    """
 
     command: CommandName
     battery: Id | None = None
@@ -227,7 +235,10 @@ def _deeper_than(value: Any, levels: int) -> bool:
 
 
 def echo_id(fields: dict[str, Any]) -> str | int | None:
-    """Return the event's `id` unchanged for use in the reply, or None if it is missing or unsafe."""
+    """Return the `id` of a decoded event exactly as it was sent, to repeat in the reply.
+
+    Returns None if it is missing, is not text or an integer, is too long, or holds control characters.
+    """
     sent = fields.get("id")
     if type(sent) is int or (isinstance(sent, str) and sent.strip().isprintable()):
         return sent if len(str(sent)) <= MAX_ID_LENGTH else None
@@ -235,10 +246,10 @@ def echo_id(fields: dict[str, Any]) -> str | int | None:
 
 
 def parse(kind: str, fields: dict[str, Any]) -> tuple[Message, str | None]:
-    """Validate an event of this kind. Return it, with a warning that names up to three unknown keys.
+    """Validate an event's decoded JSON, and return the event with a warning or None.
 
-    Unknown keys are only a warning, so that a truck still gets its battery. Other faults raise `BadInput`.
-    `kind` must be a key of `KINDS`.
+    `kind` is a key of `KINDS`, such as `arrival`. The warning names up to three unknown keys, which are
+    ignored so that a truck still gets its battery. Any other mistake raises `BadInput`.
     """
     model = KINDS[kind]
     unknown_keys = [

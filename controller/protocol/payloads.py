@@ -6,16 +6,23 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, SerializerFunctionWra
 
 
 class View(BaseModel):
+    """The base of all outgoing payloads and their parts, which are immutable."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
 class Topic(View):
+    """The base of the payloads that are published as retained MQTT topics."""
+
     updated: AwareDatetime
     """When the content last changed."""
 
 
 class Reply(View):
-    """The answer to one event. Keys that have no value are left out, except `id`."""
+    """The daemon's answer to one event: whether it was accepted and, for a swap, the advice to the driver.
+
+    Keys that have no value are left out, except `id`.
+    """
 
     id: str | int | None = None
     ok: bool
@@ -35,6 +42,7 @@ class Reply(View):
     """For an event entered on the board: the event and its `kind`, which MQTT clients have not seen."""
 
     def payload(self) -> dict[str, object]:
+        """Return the reply as a JSON-ready dictionary, without the keys that are None, except `id`."""
         return {"id": self.id, **self.model_dump(mode="json", exclude_none=True)}
 
 
@@ -42,10 +50,15 @@ Role = Literal["driver", "supervisor"]
 
 
 class NeedsSupervisor(Reply):
-    """The refusal of a supervisor's event sent with a driver's token. It is not stored or published."""
+    """The board's reply that refuses an event which needs the supervisor's token, but had a driver's.
+
+    Unlike other replies, it is neither stored nor published on MQTT.
+    """
 
 
 class QueuedTruck(View):
+    """A truck that is waiting for a charged battery, and its place in the queue."""
+
     place: int
     truck: str | None
     since: AwareDatetime
@@ -54,6 +67,8 @@ class QueuedTruck(View):
 
 
 class UndoableSwap(View):
+    """A recent swap that the `undo` command can still reverse."""
+
     event: str
     """The `id` of the arrival event that reported the swap."""
     time: AwareDatetime
@@ -61,7 +76,7 @@ class UndoableSwap(View):
 
 
 class StockView(Topic):
-    """The stock of one battery type, and the advice for its next swap."""
+    """The payload with one battery type's counts by state, its waiting trucks, and the next swap's advice."""
 
     ready: int
     resting: int
@@ -116,6 +131,8 @@ Off for lack of power: running charges fill the `demand_target` or the `grid_lim
 
 
 class ChargerView(Topic):
+    """The payload with one charger's state, battery and power, and why it is switched on or off."""
+
     state: Literal["offline", "fault", "out_of_service", "empty", "connected", "charging", "complete"]
     battery: str | None
     power_kw: float | None
@@ -134,7 +151,7 @@ Reason = Literal["cheaper", "solar", "grid_limit", "no_charger", "held", "inhibi
 
 
 class ChargeView(View):
-    """One running or planned charge."""
+    """One running or planned charge in the `schedule` payload: its battery, charger, times and reason."""
 
     battery: str | None
     type: str
@@ -150,7 +167,7 @@ class ChargeView(View):
 
 
 class BandView(View):
-    """The expected price, power and stock in one band of the plan."""
+    """One time band of the `schedule` payload: its expected price, power in kW, and ready batteries."""
 
     start: AwareDatetime
     end: AwareDatetime
@@ -163,7 +180,7 @@ class BandView(View):
 
 
 class ScheduleView(Topic):
-    """The current charging plan."""
+    """The payload with the current charging plan: its charges in clock times, its cost, and each band."""
 
     method: Literal["optimal", "greedy", "arrival"]
     status: Literal["optimal", "feasible"]
@@ -206,6 +223,8 @@ class Task(View):
 
 
 class TasksView(Topic):
+    """The payload that lists the open jobs for people."""
+
     tasks: list[Task]
     """The open tasks, most urgent first."""
 
@@ -252,6 +271,8 @@ AlarmCode = Literal[
 
 
 class Alarm(View):
+    """One active alarm in the `alarms` payload."""
+
     code: AlarmCode
     subject: str | None = None
     """The charger, battery, type or topic that it is about."""
@@ -261,12 +282,14 @@ class Alarm(View):
 
 
 class AlarmsView(Topic):
+    """The payload that lists the active alarms."""
+
     alarms: list[Alarm]
     """The active alarms, critical ones first."""
 
 
 class EnergyView(Topic):
-    """The current power and price, and today's totals."""
+    """The payload with the present power in kW and price, and today's charging energy, cost and saving."""
 
     power_kw: float
     """The total power that the chargers draw."""
@@ -284,7 +307,7 @@ class EnergyView(Topic):
 
 
 class BatteryView(View):
-    """One battery in the inventory."""
+    """One battery in the `batteries` payload: its id, type, state and place."""
 
     id: str
     type: str
@@ -310,11 +333,13 @@ class BatteryView(View):
 
 
 class BatteriesView(Topic):
+    """The payload that lists the batteries of the inventory."""
+
     batteries: list[BatteryView]
 
 
 class TruckView(View):
-    """One parked truck."""
+    """One parked truck in the `trucks` payload: its charger, the state of its charge, and its deadline."""
 
     charger: str
     truck: str | None
@@ -332,17 +357,24 @@ class TruckView(View):
 
 
 class TrucksView(Topic):
+    """The payload that lists the parked trucks."""
+
     trucks: list[TruckView]
     """The parked trucks, in the order of their chargers."""
 
 
 class ParkingPlace(View):
+    """A charger, and the truck that the site file says parks there."""
+
     charger: str
     truck: str
 
 
 class SiteView(Topic):
-    """The site's names and settings for displays, and the grid limit in force, which a command can change."""
+    """The payload that describes the site to displays: its name, time zone, battery types and chargers.
+
+    It also has the grid limit in force, which a command can change.
+    """
 
     name: str
     timezone: str
@@ -365,7 +397,10 @@ class SiteView(Topic):
 
 
 class Views(View):
-    """The payloads of all retained topics at one moment. An unchanged payload stays the same object."""
+    """The payloads of all retained MQTT topics at one moment.
+
+    A payload that has not changed since the previous snapshot is the same object, so `is` detects changes.
+    """
 
     site: SiteView
     stock: dict[str, StockView]

@@ -11,21 +11,24 @@ from controller.timeline.history import ChargeRun
 
 @dataclass(frozen=True, slots=True)
 class ParkedRun(ChargeRun):
-    """The charge of a parked truck, which was plugged in at `emptied` and had that charger to itself."""
+    """A parked truck's charge in the form of a `ChargeRun`, so that the report prices it like a spare's.
+
+    `emptied` is when the truck was plugged in. The truck had its charger to itself, so it never queues.
+    """
 
     flowing_s: float = 0.0
     """For how long current flowed, without any pause."""
 
 
 class LikeChargers(NamedTuple):
-    """A pool of interchangeable chargers: those with the same battery types and solar wiring."""
+    """The key of a pool of interchangeable chargers: the battery types that fit, and the use of solar."""
 
     types: frozenset[str]
     solar: bool
 
 
 class Placing(NamedTuple):
-    """A charge's start in epoch seconds, and whether its charger can use solar energy."""
+    """When a charge starts, in epoch seconds, and whether its charger can use solar energy."""
 
     start: float
     solar: bool
@@ -34,12 +37,12 @@ class Placing(NamedTuple):
 def place_at_once(
     runs: Sequence[ChargeRun], pools: Sequence[LikeChargers], chargers: Iterable[LikeChargers]
 ) -> list[Placing]:
-    """Return a start and a solar flag for each run, had each started as soon as a charger was free.
+    """Return when each recorded charge would have started with charging on arrival, and whether on solar.
 
-    Batteries are served in the order in which they came in empty, with no grid limit. `pools` holds the pool
-    that each run really used, and `chargers` has one entry for each charger. A charge stays in its real pool
-    unless another is free sooner, so that the choice of a solar charger is not counted as a saving. A parked
-    truck starts when it is plugged in.
+    The result is in the order of `runs`. Batteries get a free charger in the order in which they came in
+    empty, with no grid limit, and a parked truck starts when it is plugged in. `pools` holds the pool that
+    each run really used, and `chargers` the pool of each charger. A charge stays in its real pool unless
+    another is free sooner, so that the choice of a solar charger is not counted as a saving.
     """
     free_at: dict[LikeChargers, list[float]] = defaultdict(list)
     for pool in chargers:

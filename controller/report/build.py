@@ -23,7 +23,11 @@ NEIGHBOURS_S = 72 * HOUR
 
 
 def build_report(connection: sqlite3.Connection, site: Site, first: dt.date, last: dt.date) -> Report:
-    """Build the report for the days from `first` to `last` inclusive, in the site's time zone."""
+    """Read the stored history, and return the report of energy, cost, saving and truck waiting.
+
+    It covers the days from `first` to `last` inclusive, in the site's time zone. Raises `BadInput` for an
+    invalid period.
+    """
     check_period(first, last)
     totals = Totals(site)
     day, end = first, midnight(site.zone, last + ONE_DAY)
@@ -44,9 +48,10 @@ def _first_record(connection: sqlite3.Connection, start: float, end: float) -> f
 
 
 def _usage_of(connection: sqlite3.Connection, site: Site, day: dt.date) -> Iterator[Usage]:
-    """Return one day's usage, summed by charger and type.
+    """Read one local day's energy and cost from the store, as `Usage` records dated at its midnight.
 
-    SQLite does the sums, which is quicker and releases the GIL for the daemon.
+    There is one for each charger and battery type, with metered and estimated energy apart. SQLite does the
+    sums, which is quicker and releases the GIL for the daemon.
     """
     rows = connection.execute(
         "SELECT ?1, charger, type, sum(grid_kwh), sum(solar_kwh), sum(grid_cost), sum(solar_cost), metered "

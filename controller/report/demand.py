@@ -11,9 +11,10 @@ from controller.views.report import DemandRow
 
 
 def billed_load(connection: sqlite3.Connection, site: Site, start: float, end: float) -> Series:
-    """Read the period's grid load in kW, and the earlier months' if a ratchet or yearly peak needs them.
+    """Read from the store the quarter-hour grid load in kW that the period's demand charges depend on.
 
-    The series is empty if the tariff has no demand charge.
+    The series begins before `start` if a ratchet or a yearly peak needs earlier months. It is empty if the
+    tariff has no demand charge.
     """
     if not (charges := demand_charges(site)):
         return Series.empty()
@@ -22,6 +23,7 @@ def billed_load(connection: sqlite3.Connection, site: Site, start: float, end: f
 
 
 def demand_rows(site: Site, grid_kw: Series, start: float, end: float) -> Iterator[DemandRow]:
+    """Yield the report's row for each demand charge and month of the period, given the grid load."""
     for line in demand_lines(site, grid_kw, start, end):
         yield DemandRow(
             month=line.month,

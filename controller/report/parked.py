@@ -13,7 +13,11 @@ from drivers.units import HOUR
 
 
 def run_of(site: Site, charge: TruckCharge) -> ParkedRun | None:
-    """Return the charge as one unbroken run from its start, or None if it drew nothing."""
+    """Convert a parked truck's recorded charge to a run with hourly kWh, to be priced like a spare's.
+
+    The energy is spread over one unbroken period from the charge's start, so pauses are ignored. Returns None
+    if the charge never started or drew nothing.
+    """
     if charge.started is None or charge.energy_kwh <= 0:
         return None
     kind = site.type_named.get(charge.type)
@@ -44,10 +48,11 @@ def run_of(site: Site, charge: TruckCharge) -> ParkedRun | None:
 
 
 def _arrival(site: Site, charge: TruckCharge) -> float:
-    """Return when the truck was plugged in, or the end of work if it was only assumed shortly before that.
+    """Return the epoch time at which a parked truck would have started with charging on arrival.
 
-    At a charger that cannot detect a battery, a truck is assumed shortly before work ends. Pricing it from
-    then would claim a saving for minutes in which it was still at work.
+    That is when it was plugged in. But at a charger that cannot detect a battery, a truck is assumed shortly
+    before work ends, and the end of work is returned. Pricing it from earlier would claim a saving for
+    minutes in which it was still at work.
     """
     charger, standstill = site.charger_named.get(charge.charger), site.standstills.upcoming(charge.plugged_at)
     is_assumed = charger is not None and not charger.capabilities.detects_battery

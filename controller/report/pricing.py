@@ -17,9 +17,10 @@ _SHORTEST_S = 1.0
 
 @dataclass(frozen=True)
 class Conditions:
-    """The recorded prices and powers for each quarter hour from the epoch time `origin`.
+    """The recorded prices, solar power and building load that charges are priced against.
 
-    `known` is 1 where there is a record, and 0 where the daemon was down.
+    Each array has one value for each quarter hour from the epoch time `origin`. `known` is 1 where there is a
+    record, and 0 where the daemon was down.
     """
 
     origin: float
@@ -33,6 +34,7 @@ class Conditions:
 
     @classmethod
     def of(cls, slots: Sequence[Slot], start: float, end: float) -> Self:
+        """Build the arrays from the slots between `start` and `end`, averaging slots with the same time."""
         origin = start // SLOT_S * SLOT_S
         count = int((end - origin) // SLOT_S) + 1
         rows = [
@@ -50,14 +52,15 @@ class Conditions:
 
     @property
     def edges(self) -> Floats:
-        """The boundaries of the quarter hours, in seconds from `origin`."""
+        """The n + 1 boundaries of the n quarter hours, in seconds from `origin`: 0, 900, 1800 and so on."""
         return np.arange(len(self.known) + 1, dtype=np.float64) * SLOT_S
 
 
 class Draws:
-    """A list of charges split into periods of constant power, one for each hour of each charge.
+    """The power curves of several charges as flat arrays, with one element for each hour of each charge.
 
-    `hourly_kwh` holds each charge's energy by hour, and `seconds` each charge's whole length.
+    An element has its `charge` index, its `offset_s` from that charge's start, its length in `seconds` and
+    its constant `kw`. The constructor takes each charge's kWh by hour, and its whole length in seconds.
     """
 
     def __init__(self, hourly_kwh: Sequence[Sequence[float]], seconds: Sequence[float]) -> None:
@@ -69,6 +72,8 @@ class Draws:
 
 
 class PricedCharges(NamedTuple):
+    """The result of pricing a set of charges: their energy costs, and the grid load that they cause."""
+
     costs: Floats
     """The cost of each charge, or NaN if a price that it needs is unknown."""
     grid_kw: Floats
@@ -76,10 +81,11 @@ class PricedCharges(NamedTuple):
 
 
 def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> PricedCharges:
-    """Price the charges at the given starts, and return their costs and the grid load.
+    """Return each charge's energy cost, and the site's grid load in kW in each quarter hour.
 
-    Charges on solar chargers share the solar power in proportion to their load. The costs are for energy
-    alone, without demand charges.
+    `draws` has the charges' power curves, `placings` their starts, and `conditions` the recorded prices and
+    sun. Charges on solar chargers share the solar power in proportion to their load. A cost is NaN if a price
+    is unknown, and includes no demand charge.
     """
     starts = (
         np.array([placing.start - conditions.origin for placing in placings])[draws.charge] + draws.offset_s

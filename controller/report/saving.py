@@ -25,7 +25,10 @@ LONGEST_EMPTY_S = 31 * 24 * HOUR
 
 
 class Compared(NamedTuple):
-    """The comparison for one part of the period. `total` adds the demand charges, which need whole months."""
+    """The costs and grid loads of the charges as they ran and with charging on arrival, for part of a report.
+
+    The costs are for energy alone. The function `total` adds demand charges, which need whole months.
+    """
 
     figures: Comparison
     as_run_kw: Series
@@ -40,11 +43,12 @@ def compare(
     start: float,
     end: float,
 ) -> Compared:
-    """Compare the energy cost and peak of the runs that ended in the period with charging on arrival.
+    """Price the charges that ended from `start` to `end` twice: as they ran, and with charging on arrival.
 
-    The other runs are not counted, but still compete for chargers and solar power. A run that lacks a price
-    or an energy counts as `left_out`. `slots` gives the recorded prices and sun. `used_solar` names the
-    chargers that drew solar energy, which matters for those that the site file no longer has.
+    Returns both energy costs, peaks and grid loads. Runs that ended outside the period are not counted, but
+    still compete for chargers and solar power. A run that lacks a price or an energy counts as `left_out`.
+    `slots` gives the recorded prices and sun. `used_solar` names the chargers that drew solar energy, which
+    matters for those that the site file no longer has.
     """
     asked = sum(start <= run.time < end for run in runs)
     runs = [run for run in (_with_gaps_filled(site, run) for run in runs) if run.hourly_kwh]
@@ -72,11 +76,12 @@ def compare(
 
 
 def total(site: Site, parts: Sequence[Compared], recorded_kw: Series, start: float, end: float) -> Comparison:
-    """Add up the parts of a comparison, and add the demand charges as run and as on arrival.
+    """Combine consecutive `parts` into one comparison of the real charging with charging on arrival.
 
-    Both inherit the ratchet and the yearly peak that were recorded before the period. Neither is back-charged
-    for earlier months, or each week's report would claim the same year's saving again.
-    `recorded_kw` is the recorded grid load, of which only the part before `start` is used.
+    Costs and counts are summed, peaks take the maximum, and each side gets the demand charges for its own
+    load. Both sides inherit the ratchet and the yearly peak from `recorded_kw`, the recorded grid load, of
+    which only the part before `start` is used. Neither is back-charged for earlier months, or each week's
+    report would claim the same year's saving again.
     """
     figures: dict[str, float] = dict.fromkeys(Comparison.model_fields, 0)
     before_kw = recorded_kw.between(-math.inf, start)
@@ -117,9 +122,10 @@ def _priced_twice(
 
 
 def _with_gaps_filled(site: Site, run: ChargeRun) -> ChargeRun:
-    """Return the run with missing energy taken from the profile, and an implausible arrival from its start.
+    """Return a recorded charge with its missing or implausible fields repaired for pricing.
 
-    A run of implausible length gets no energy, which excludes it from the comparison.
+    Missing `hourly_kwh` is estimated from the type's profile, and an implausible `emptied` is set to
+    `started`. A run of implausible length gets no energy, which excludes it from the comparison.
     """
     seconds = run.time - run.started
     if not 0 < seconds <= LONGEST_EMPTY_S:
@@ -138,11 +144,11 @@ def _with_gaps_filled(site: Site, run: ChargeRun) -> ChargeRun:
 
 
 def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]) -> dict[str, LikeChargers]:
-    """Return the pool of each charger that the room had during these runs.
+    """Return the pool (battery types and solar wiring) of each charger that existed during the runs, by name.
 
-    If a run's charger is not in the site file, only the chargers in the runs are used, because the current
-    ones may be the same chargers under new names.
-    A charger that is not in the site file counts as solar if it is in `used_solar`.
+    These are the site file's chargers. But if a run's charger is not in the site file, only the chargers in
+    the runs are used, because the current ones may be the same chargers under new names. A charger that is
+    not in the site file counts as solar if it is in `used_solar`.
     """
     types_on: dict[str, set[str]] = {}
     for run in runs:

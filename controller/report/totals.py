@@ -28,7 +28,7 @@ def _sums() -> Sums:
 
 
 class Totals:
-    """Accumulates a period's records by day, type, charger, battery and parked truck."""
+    """Sums up history records by day, type, charger, battery and parked truck, and builds the `Report`."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -90,9 +90,10 @@ class Totals:
             sums["charges"] += charge.completed
 
     def add_slots(self, slots: Iterable[Slot]) -> None:
-        """Add the slots to the hours that the daemon ran, and update the peak. They must be in time order.
+        """Add quarter-hour records to the daemon's running hours, and update the highest grid load so far.
 
-        Slots with the same time are summed, because an offline charger's energy is recorded later.
+        The slots must be in time order. Those with the same time are summed, because an offline charger's
+        energy is recorded later.
         """
         for _, parts in groupby(slots, key=lambda slot: slot.time):
             first, *later = parts
@@ -102,7 +103,10 @@ class Totals:
                 self._peak = replace(first, grid_kw=grid_kw)
 
     def report(self, first: dt.date, last: dt.date, grid_kw: Series) -> Report:
-        """Build the report from the totals. `grid_kw` is the recorded load for the demand charges."""
+        """Return the `Report` for the days `first` to `last`, from the records that were added.
+
+        Demand charges are computed here from `grid_kw`, the recorded grid load.
+        """
         site, energy, service = self._site, [*Energy.model_fields], [*Service.model_fields]
         parking = [*Parking.model_fields]
         span = midnight(site.zone, first), midnight(site.zone, last + dt.timedelta(1))

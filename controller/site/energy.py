@@ -25,7 +25,7 @@ _ALL_YEAR = tuple(range(1, 13))
 
 
 class Window(Settings):
-    """A recurring time window, in the site's local time."""
+    """A recurring time window of the tariff, in local time: hours of the day, weekdays and months."""
 
     from_minute: MinuteOfDay = Field(default="00:00", alias="from", validate_default=True)
     """The time of day at which the window starts."""
@@ -38,7 +38,10 @@ class Window(Settings):
 
 
 class Period(Window):
-    """A grid price for a recurring window of local time. A later period overrides an earlier one."""
+    """A time-of-use grid price per kWh, which applies in a recurring window of local time.
+
+    Where periods overlap, the one listed later applies.
+    """
 
     from_minute: MinuteOfDay = Field(alias="from")
     """The time of day at which the period starts."""
@@ -94,7 +97,7 @@ class DemandRate(Window):
 
 
 class Tariff(Settings):
-    """What energy costs."""
+    """The `[tariff]` table: grid and solar prices, the spot price source, fees, demand charges and tax."""
 
     price_per_kwh: Price
     """The grid price at times that no period or price series covers."""
@@ -152,7 +155,10 @@ class Tariff(Settings):
 
 
 class Solar(Settings):
-    """The site's solar plant. The keys of a single inverter may stand directly in this table."""
+    """The `[solar]` table: the plant's size, its inverters' power readings, and the source of its forecast.
+
+    The keys of a single inverter may stand directly in this table.
+    """
 
     inverters: tuple[Source, ...] = ()
     """The power readings of the inverters, which are added up."""

@@ -16,7 +16,10 @@ _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 
 
 def did_you_mean(word: str, known: Any) -> str:
-    """Return `; did you mean "x"?` for the closest known word, or an empty string if none is close."""
+    """Return a hint to append to an error message, `; did you mean "x"?`, for the closest word in `known`.
+
+    The hint is an empty string if no word is close.
+    """
     spellings = {str(name).casefold(): name for name in known}
     close = get_close_matches(word.casefold(), spellings, n=1)
     return f'; did you mean "{spellings[close[0]]}"?' if close else ""

@@ -45,7 +45,10 @@ Spares = Annotated[
 
 
 class Care(Settings):
-    """The maintenance rules for one battery type. Each rule is off unless it is set."""
+    """The maintenance settings of one battery type: equalising, watering, even use and warnings.
+
+    Each rule is off unless it is set.
+    """
 
     equalise_every_cycles: int | None = Field(default=None, ge=1)
     """Make every n-th charge an equalising charge."""
@@ -72,7 +75,10 @@ class Care(Settings):
 
 
 class BatteryType(Settings):
-    """A type of battery. Batteries of one type are interchangeable."""
+    """A `[[battery_types]]` table: the settings of one set of interchangeable batteries.
+
+    It gives their charge profile or nameplate, rest time, spares, trucks and way of charging.
+    """
 
     name: Name
     """What arrivals and chargers call this type."""
@@ -166,20 +172,25 @@ class BatteryType(Settings):
 
     @property
     def is_swapped(self) -> bool:
+        """Whether this type's batteries are swapped: `charging` is `swapped` or `both`."""
         return self.charging != "in_truck"
 
     @property
     def is_parked(self) -> bool:
-        """Whether its batteries are charged in parked trucks."""
+        """Whether this type is charged in parked trucks: `charging` is `in_truck` or `both`."""
         return self.charging != "swapped"
 
     @property
     def has_top_ups(self) -> bool:
+        """Whether a truck of this type charges at once when it is plugged in during a shift."""
         return self.is_parked and (self.chemistry == "lithium" if self.top_ups is None else self.top_ups)
 
     @property
     def required_rest_hours(self) -> float:
-        """The hours of rest that a waiting truck must allow a battery: 0 unless `rest_required`."""
+        """The hours that a full battery must rest even if a truck is waiting for it.
+
+        That is `rest_hours` if `rest_required` is set, and otherwise 0.
+        """
         return self.rest_hours if self.rest_required else 0.0
 
     @property
@@ -188,7 +199,10 @@ class BatteryType(Settings):
 
 
 class Charger(Wiring):
-    """One charger, or several identical ones if `count` is set."""
+    """A `[[chargers]]` table: a charger's name, the battery types that fit, and its Modbus address.
+
+    With `count`, the table stands for several identical chargers.
+    """
 
     name: Name
     """What people and topics call this charger."""

@@ -32,12 +32,16 @@ _NO_CHARGERS = (
 
 
 def load_site(path: Path, purpose: Purpose = "run") -> Site:
+    """Read and validate a site file, or raise `BadInput` with all its mistakes."""
     _, tables = read_site_file(path)
     return parse_site(tables, path, purpose)
 
 
 def read_site_file(path: Path) -> tuple[str, dict[str, Any]]:
-    """Return a site file's text and its parsed TOML, which is not yet validated."""
+    """Return a site file's text and its parsed TOML, which is not yet validated.
+
+    Raises `BadInput` if the file cannot be read or is not valid TOML.
+    """
     text = read_text(path, MAX_SITE_BYTES)
     try:
         return text, tomllib.loads(text)
@@ -57,7 +61,7 @@ def _syntax_hint(error: str) -> str:
 
 
 def parse_site(tables: dict[str, Any], path: Path = Path("site.toml"), purpose: Purpose = "run") -> Site:
-    """Validate the parsed TOML of a site file, or raise `BadInput` with all its mistakes.
+    """Validate the parsed TOML of a site file and return the `Site`, or raise `BadInput` with all mistakes.
 
     `path` names the file in messages, and relative paths are resolved from its folder. Each `[[chargers]]`
     table with a `count` becomes that many chargers. Unless `purpose` is `run`, missing device addresses and
@@ -81,9 +85,9 @@ def parse_site(tables: dict[str, Any], path: Path = Path("site.toml"), purpose: 
 
 
 def stand_in_host(number: int) -> str:
-    """Return a unique placeholder host name for a charger that has no address.
+    """Return a placeholder host name, such as `c3.invalid`, for a charger that has no address.
 
-    Chargers are told apart by address, so each needs one. Names under `.invalid` never resolve.
+    Chargers are told apart by address, so each needs its own `number`. Names under `.invalid` never resolve.
     """
     return f"c{number}.invalid"
 

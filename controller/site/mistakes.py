@@ -35,6 +35,7 @@ class Mistake(NamedTuple):
 
 
 def from_pydantic(error: ValidationError, tables: dict[str, Any]) -> Iterator[Mistake]:
+    """Yield a `Mistake` in plain words for each validation error. `tables` is the parsed site file."""
     details = error.errors()
     for detail in details:
         place = detail["loc"]
@@ -50,6 +51,7 @@ def from_pydantic(error: ValidationError, tables: dict[str, Any]) -> Iterator[Mi
 
 
 def describe(path: Path, tables: dict[str, Any], mistakes: list[Mistake]) -> str:
+    """Return the error message for a site file's mistakes, with one `file: key: remedy` line for each."""
     lines = dict.fromkeys(f"{path}: {_key_path(place, tables)}: {remedy}" for place, remedy in mistakes)
     return "\n".join("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
 
@@ -77,7 +79,7 @@ def _remedy(detail: ErrorDetails) -> str:
 
 
 def _headings_with(key: str) -> Iterator[str]:
-    """Yield the heading of each top-level table that has this key."""
+    """Yield the heading, such as `[tariff]`, of each top-level site file table that accepts this key."""
     for name, field in Site.model_fields.items():
         if key in _keys_of((name,)):
             yield f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]"
@@ -100,7 +102,10 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _key_path(place: Place, tables: Any) -> str:
-    """Format a key path as `chargers["C03"].port`. A table without a name gets its position, from 1."""
+    """Format the location of a key in the site file for a message, such as `chargers["C03"].port`.
+
+    `tables` is the parsed TOML, which gives the names. A table without a name gets its position, from 1.
+    """
     text = ""
     for key in place:
         try:

@@ -22,7 +22,7 @@ from drivers.settings import Settings
 
 
 class General(Settings):
-    """The `[site]` table: the site's location, and general planning settings."""
+    """The `[site]` table: name, time zone, currency, grid limit, band length and other general settings."""
 
     name: Label = "Battery room"
     """The site's name, as shown on the board."""
@@ -51,7 +51,7 @@ class General(Settings):
 
 
 class BoardSettings(Settings):
-    """The wall board and the monitoring routes."""
+    """The `[board]` table: the web server's address, language and tokens, for the board and monitoring."""
 
     enabled: bool = True
     """Whether to serve the board and the monitoring routes."""
@@ -70,7 +70,7 @@ class BoardSettings(Settings):
 
 
 class Planner(Settings):
-    """How plans are made."""
+    """The `[planner]` table: the solving method, and its time limit for each plan."""
 
     method: Literal["optimal", "greedy"] = "optimal"
     """`greedy` is the heuristic alone; `optimal` improves on it."""
@@ -79,7 +79,7 @@ class Planner(Settings):
 
 
 class Inhibit(Settings):
-    """An input, such as ventilation or a fire panel, that stops all charging."""
+    """The `[inhibit]` table: the MQTT topic of an input, such as a fire panel, that stops all charging."""
 
     topic: Topic
     """The input's full MQTT topic. A retained message counts."""
@@ -87,12 +87,13 @@ class Inhibit(Settings):
     """The payloads, in any letter case, that allow charging. Every other one stops it."""
 
     def is_active(self, payload: bytes) -> bool:
+        """Whether this payload of the input stops charging. Any payload that is not in `clear` does."""
         said = payload[:256].decode(errors="replace").strip().casefold()
         return said not in {word.casefold() for word in self.clear}
 
 
 class Notify(Settings):
-    """Messages about critical alarms, and a weekly summary."""
+    """The `[notify]` table: where to send messages about critical alarms, and a weekly summary."""
 
     urls_file: SecretFile
     """A file of Apprise URLs, one to a line."""
@@ -107,7 +108,10 @@ class Notify(Settings):
 
 
 class CalendarEntry(Settings):
-    """Dates that are worked or billed differently from their weekday. A later entry overrides an earlier."""
+    """A `[[calendar]]` table: dates that are closed, or are worked or billed differently from usual.
+
+    Where entries overlap, the one listed later applies.
+    """
 
     date: dt.date
     """The day, or the first of several."""
@@ -141,7 +145,7 @@ class CalendarEntry(Settings):
 
 
 class Site(Settings):
-    """A chargeroom site file."""
+    """The validated settings of a whole site file: tariff, shifts, battery types, chargers and the rest."""
 
     site: General
     mqtt: Broker = Broker()
@@ -173,7 +177,7 @@ class Site(Settings):
 
     @property
     def power_sources(self) -> list[tuple[Role, Source]]:
-        """The inverters, and then the grid meter."""
+        """The settings of each power reading, with its role: `solar` for each inverter, then any `meter`."""
         sources: list[tuple[Role, Source]] = [
             ("solar", each) for each in (self.solar.inverters if self.solar else ())
         ]
@@ -197,7 +201,10 @@ class Site(Settings):
 
     @cached_property
     def swap_room(self) -> "Site":
-        """The site without the types that are never swapped. Chargers for trucks alone fit no type."""
+        """The site as the rules for swapped batteries see it: without the types that are never swapped.
+
+        All chargers are kept, but those types are removed from their `types`, which may leave that empty.
+        """
         swapped = {kind.name: kind for kind in self.battery_types if kind.is_swapped}
         if len(swapped) == len(self.battery_types):
             return self
@@ -218,18 +225,22 @@ class Site(Settings):
 
     @property
     def charges_unaided(self) -> bool:
-        """Whether chargers may start by themselves when the daemon is gone."""
+        """Whether chargers may start charges by themselves while the daemon is down.
+
+        That is so with `fallback = "charge"`, and by default at a site with no grid limit.
+        """
         return self.site.fallback == "charge" if self.site.fallback else self.site.grid_limit_kw is None
 
     def with_tables(self, **tables: object) -> "Site":
-        """Return a copy of the site with these tables replaced, without validating them.
+        """Return a copy of the site with top-level fields, such as `chargers`, replaced and not validated.
 
-        `model_copy` would keep the cached lookups of the old tables.
+        Use this instead of `model_copy`, which would keep the cached lookups of the old fields.
         """
         kept = {name: getattr(self, name) for name in Site.model_fields}
         return Site.model_construct(None, **{**kept, **tables})
 
     def local(self, moment: float) -> dt.datetime:
+        """Convert epoch seconds to a datetime in the site's time zone."""
         return dt.datetime.fromtimestamp(moment, self.zone)
 
     def band_start(self, moment: float) -> float:

@@ -10,6 +10,8 @@ _STEPS_PER_HOUR = 60
 
 
 class Chemistry(NamedTuple):
+    """The typical efficiencies and charging curve of one battery chemistry."""
+
     battery_efficiency: float
     charger_efficiency: float
     taper: tuple[tuple[float, float], ...]
@@ -27,6 +29,7 @@ CHEMISTRIES: dict[ChemistryName, Chemistry] = {
 
 
 def hourly_kwh(chemistry: ChemistryName, mains_kwh: float, charge_hours: float) -> tuple[float, ...]:
+    """Return the kWh in each hour of a charge, by spreading `mains_kwh` along the chemistry's power curve."""
     steps = np.arange(math.ceil(charge_hours * _STEPS_PER_HOUR))
     times, shares = zip(*CHEMISTRIES[chemistry].taper, strict=True)
     hours = np.bincount(steps // _STEPS_PER_HOUR, np.interp((steps + 0.5) / len(steps), times, shares))

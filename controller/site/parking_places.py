@@ -6,7 +6,11 @@ from controller.site.fleet import BatteryType, Charger
 
 
 class ParkingPlaces:
-    """Works out from the site file which chargers can take parked trucks, and where trucks are expected."""
+    """Lookup tables, built from the site file, of where parked trucks charge.
+
+    They give the parked types that fit each charger, the chargers that no spare fits, the chargers at which a
+    truck is expected after work, and the number of trucks of each type.
+    """
 
     def __init__(self, kinds: Sequence[BatteryType], chargers: Sequence[Charger]) -> None:
         self.types = [kind for kind in kinds if kind.is_parked]
@@ -35,4 +39,5 @@ class ParkingPlaces:
                 self.places.setdefault(charger.name, self.fitting[charger.name][0])
 
     def likely_type(self, charger: str) -> BatteryType:
+        """Return the battery type to assume for an unidentified truck at this charger."""
         return self.places.get(charger) or self.fitting[charger][0]

@@ -24,11 +24,11 @@ _EMPTY_IN_CSV = re.compile(rb'(?i)(?<=[,;\t]) ?("?)(?:%b|)\1(?=[,;\t\r\n]|\Z)' %
 
 
 def checked_prices(parsed: Parsed, name: str, currency: str | None, since: float) -> Parsed:
-    """Return the prices without placeholders, adding a warning for those that are removed.
+    """Return the parsed prices without placeholders for unpublished prices, with a warning for those.
 
     Placeholders are codes such as -999, and long runs of one zero or negative price. A run that began at or
     before `since`, in epoch seconds, is kept as real prices. The result may be empty. Raises `BadInput` if
-    the prices state a currency other than `currency`, unless that is None.
+    the prices state a currency other than `currency`, unless that is None. Messages call the source `name`.
     """
     if currency and parsed.currency and not may_be_the_same(parsed.currency, currency):
         raise BadInput(
@@ -56,10 +56,10 @@ def checked_prices(parsed: Parsed, name: str, currency: str | None, since: float
 def has_only_empty_rows(
     source: bytes | Download, reader: Callable[[Source, ReadOptions], Parsed | SwapLog], options: ReadOptions
 ) -> bool:
-    """Return whether a document is well formed, but has no values in its rows.
+    """Return whether a price or solar document is well formed, but all its values are empty or null.
 
-    The test is to put 0 in each empty cell, and see whether the document then reads as all zeros. So a series
-    that really is all zeros passes too, and a swap log never does.
+    The test is to put 0 in each empty cell, and see whether `reader` then reads all zeros. So a series that
+    really is all zeros gives true too, and a swap log never does.
     """
     data = source.data if isinstance(source, Download) else source
     filled = (_EMPTY_IN_JSON if data.lstrip().startswith((b"{", b"[")) else _EMPTY_IN_CSV).sub(b"0", data)
@@ -71,10 +71,11 @@ def has_only_empty_rows(
 
 
 def _placeholder_runs(series: Series, since: float) -> Iterator[slice]:
-    """Yield the runs of rows at one zero or negative price that begin after `since` and are placeholders.
+    """Yield index slices of the price series where one zero or negative price stands for "not published".
 
-    In a market's series that is any run of 20 hours or more. A final run needs only 12 hours if it is of
-    zeros, and counts in a tariff's series too, unless the tariff has had such a run before.
+    Only runs that begin after the epoch time `since` count. In market prices, which have over six different
+    values, that is any run of 20 hours or more. The run that ends the series needs only 12 hours if it is of
+    zeros. It also counts in a tariff with fewer prices, unless that has had such a run before.
     """
     is_first = np.diff(series.values, prepend=np.nan) != 0
     is_first[1:] |= series.starts[1:] - series.ends[:-1] > HOUR  # A clock change may leave out an hour.

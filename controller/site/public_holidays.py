@@ -12,6 +12,7 @@ SPANISH_TARIFF_HOLIDAYS = ("01-01", "01-06", "05-01", "08-15", "10-12", "11-01",
 
 
 def is_holiday(holidays: str | tuple[str, ...], date: dt.date) -> bool:
+    """Whether the date is a holiday. `holidays` is a country or region code, or a tuple of `MM-DD` dates."""
     if isinstance(holidays, str):
         return date in _public_holidays(holidays, date.year)
     return f"{date:%m-%d}" in holidays

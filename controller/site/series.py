@@ -21,7 +21,7 @@ from drivers.web.address import WebAddress
 
 
 class Feed(NamedTuple):
-    """A web address to fetch a series from, with its credentials and request limits."""
+    """The settings for fetching prices or a solar forecast: web address, credentials and request limits."""
 
     address: WebAddress
     zone: tzinfo
@@ -45,7 +45,10 @@ class Feed(NamedTuple):
 
 
 class SeriesSource(NamedTuple):
-    """Where a price or solar series comes from (a file, a web feed or neither), and how to parse it."""
+    """The settings for one price or solar forecast series: its file or web feed, and how to parse it.
+
+    It has neither a file nor a feed if the site file names none. The series can then come only by MQTT.
+    """
 
     path: Path | None
     options: ReadOptions
@@ -59,9 +62,10 @@ class SeriesSource(NamedTuple):
         return self.reader is read_prices
 
     def read_file(self, path: Path) -> Parsed:
-        """Read a whole file regardless of today's date, leaving out placeholder prices.
+        """Read the whole price or solar series in `path`, past times included, with this source's options.
 
-        The currency is not checked. Raises `BadInput` if the file cannot be read, or has only placeholders.
+        Placeholder prices such as -999 are left out, and the currency is not checked. Raises `BadInput` if
+        the file cannot be read, or has only placeholders.
         """
         parsed = self.reader(path, self.options)
         if self.is_prices:
@@ -72,9 +76,10 @@ class SeriesSource(NamedTuple):
 
 
 def series_sources(site: Site) -> dict[str, SeriesSource]:
-    """Return the site's price and solar forecast sources, keyed by the matching `in/` topic's name.
+    """Return where the site gets its prices and solar forecast, under `prices` and `solar_forecast`.
 
-    The keys `prices` and `solar_forecast` are always there, since some options also apply to MQTT payloads.
+    The keys are the names of the matching `in/` topics. Both are there even without a file or feed, since
+    some parsing options also apply to MQTT payloads.
     """
     return {
         "prices": _source(site, site.tariff, "tariff", "prices", read_prices),
@@ -119,6 +124,7 @@ def _stated_currency(site: Site) -> str | None:
 
 
 def warnings_of(site: Site, source: SeriesSource, parsed: Parsed) -> list[str]:
+    """Return a parsed series' warnings, plus one if its currency or its price unit looks wrong."""
     warnings, currency = list(parsed.warnings), site.site.currency
     median = float(np.median(parsed.series.values)) if len(parsed.series) else 0.0
     highest = highest_likely_price(currency)

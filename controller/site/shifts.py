@@ -17,7 +17,10 @@ _DAYS_CACHED = 32
 
 
 class Break(Settings):
-    """A time within a shift at which the trucks stand still. Those with `top_ups` are plugged in."""
+    """The settings of a break within a shift, in which the trucks stand still.
+
+    Trucks of a type with `top_ups` are plugged in during it.
+    """
 
     from_minute: MinuteOfDay = Field(alias="from")
     """The time of day at which the break starts."""
@@ -30,7 +33,10 @@ class Break(Settings):
 
 
 class Shift(Settings):
-    """Working hours, in local time. With no shifts, trucks and staff are assumed to work at all hours."""
+    """A `[[shifts]]` table: weekly working hours in local time, the share of trucks at work, and breaks.
+
+    With no shifts, trucks and staff are assumed to work at all hours.
+    """
 
     from_minute: MinuteOfDay = Field(alias="from")
     """The time of day at which the shift starts."""
@@ -53,6 +59,7 @@ class Shift(Settings):
         return self
 
     def minutes_until(self, pause: Break) -> int:
+        """Return the minutes from the start of the shift to the start of the break."""
         return (pause.from_minute - self.from_minute) % MINUTES_PER_DAY
 
     @property
@@ -70,7 +77,10 @@ class ShiftOccurrence(NamedTuple):
 
 
 class Rota:
-    """The weekly shifts and the calendar, resolved to actual times in epoch seconds."""
+    """Computes when shifts and breaks take place, and when someone is there to move batteries.
+
+    It applies the calendar's exceptions to the weekly shifts. All times are in epoch seconds.
+    """
 
     def __init__(
         self, shifts: Sequence[Shift], zone: ZoneInfo, worked_like: Callable[[dt.date], Weekday | None]
@@ -79,7 +89,7 @@ class Rota:
         self._gaps_on: dict[int, list[tuple[float, float]]] = {}
 
     def turns(self, start: float, end: float) -> Iterator[ShiftOccurrence]:
-        """Yield the whole shift occurrences that overlap the period, in order of start."""
+        """Yield each dated shift that overlaps the period from `start` to `end`, unclipped and in order."""
         first, last = (dt.datetime.fromtimestamp(at, self._zone).date() for at in (start, end))
         for number in range(-1, (last - first).days + 1):
             date = first + dt.timedelta(number)
@@ -91,7 +101,7 @@ class Rota:
                     yield ShiftOccurrence(begins.timestamp(), ends.timestamp(), date, shift)
 
     def breaks_of(self, turn: ShiftOccurrence) -> list[tuple[float, float]]:
-        """Return the (start, end) of each break of a shift occurrence, in order."""
+        """Return the (start, end) in epoch seconds of each break in one dated shift, in order."""
         begins = dt.datetime.fromtimestamp(turn.start, self._zone)
         return sorted(
             (start.timestamp(), (start + dt.timedelta(minutes=pause.minutes)).timestamp())
@@ -121,6 +131,7 @@ class Rota:
         return back if back < moment + LONGEST_GAP_S else None
 
     def is_attended(self, moment: float) -> bool:
+        """Whether someone is there to move batteries at this time. Always true without shifts."""
         if not self._shifts:
             return True
         day = int(moment // DAY)

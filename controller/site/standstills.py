@@ -16,7 +16,7 @@ _DAYS_CACHED = 32
 
 
 class Standstill(NamedTuple):
-    """A period in which most trucks do not work. Times are in epoch seconds."""
+    """A break or a gap between shifts, in which most trucks do not work. Times are in epoch seconds."""
 
     start: float
     end: float
@@ -26,7 +26,7 @@ class Standstill(NamedTuple):
 
 
 class _Weeks(NamedTuple):
-    """The shifts' timetable for three weeks on each side of one day."""
+    """A cache entry with the sorted starts of work and standstills, for three weeks on each side of a day."""
 
     work_starts: list[float]
     standstills: list[Standstill]
@@ -34,10 +34,11 @@ class _Weeks(NamedTuple):
 
 
 class Standstills:
-    """Works out from the rota when trucks stand still, and when work starts.
+    """Computes from the shifts when trucks stand still and can be charged, and when work starts again.
 
-    A standstill is a shift's break, or lasts from a fall of the working share to under half its highest until
-    its next rise. One of two hours or less counts as a break. A site without shifts has none.
+    A standstill is a shift's break, or a gap between shifts. A gap begins when the share of trucks at work
+    falls to under half its highest, and ends when it next rises. A gap of two hours or less counts as a
+    break. A site without shifts has no standstills.
     """
 
     def __init__(self, rota: Rota) -> None:
@@ -45,17 +46,18 @@ class Standstills:
         self._around: dict[int, _Weeks] = {}
 
     def next_work(self, moment: float) -> float | None:
-        """Return the next start of a shift after `moment`, or None if there is none within three weeks.
+        """Return the epoch time at which work next starts after `moment`: the deadline of parked trucks.
 
-        A shift that follows a busier one is passed over, since a truck that parks then is not part of it. So
-        is a shift in which no trucks work.
+        It is the start of a shift, or None if there is none within three weeks. A shift that directly follows
+        a busier one is passed over, since a truck that parks then is not part of it. So is a shift in which
+        no trucks work.
         """
         starts = self._weeks(moment).work_starts
         index = bisect_right(starts, moment)
         return starts[index] if index < len(starts) else None
 
     def upcoming(self, moment: float) -> Standstill | None:
-        """Return the standstill that `moment` lies in, or else the next one, which may be a break.
+        """Return the break or gap between shifts that `moment` lies in, or else the next one.
 
         Returns None if there is none within three weeks.
         """
@@ -64,15 +66,16 @@ class Standstills:
         return weeks.standstills[index] if index < len(weeks.ends) else None
 
     def parking_time(self, now: float) -> Standstill | None:
-        """Return the standstill between shifts that trucks are parked for, or None during work and breaks.
+        """Return the gap between shifts that trucks are parked for at `now`, or None during work and breaks.
 
-        It is returned from `PARKING_S` before it begins, since trucks park shortly before work ends.
+        A gap is returned from 45 minutes (`PARKING_S`) before it begins, since trucks park shortly before
+        work ends.
         """
         found = self.upcoming(now)
         return found if found and not found.is_break and now >= found.start - PARKING_S else None
 
     def between(self, start: float, end: float) -> Iterator[Standstill]:
-        """Yield the whole standstills that overlap the period, in order."""
+        """Yield the breaks and gaps between shifts that overlap the period, unclipped and in order."""
         while (found := self.upcoming(start)) and found.start < end:
             yield found
             start = found.end

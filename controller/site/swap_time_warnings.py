@@ -17,6 +17,7 @@ _WITHIN_AN_HOUR = np.arange(-61, 61)
 
 
 def swap_time_warnings(site: Site) -> Iterator[str]:
+    """Yield a warning for each way in which a type's `swap_at` times do not fit the shifts or `run_hours`."""
     at_work = _share_at_work(site.shifts)
     for kind in site.battery_types:
         if kind.swap_at:
@@ -40,13 +41,20 @@ def _misfits(kind: BatteryType, at_work: Floats) -> Iterator[str]:
 
 
 def _ends_of_work(at_work: Floats) -> list[int]:
-    """Return the minutes of the week at which most trucks stop working, and so park."""
+    """Return the minutes of the week at which the share of trucks at work falls to under half its highest.
+
+    Trucks park then. `at_work` has that share for each minute of the week, from Monday 00:00.
+    """
     is_quiet = at_work < at_work.max() / 2
     return np.flatnonzero(is_quiet & ~np.roll(is_quiet, 1)).tolist()
 
 
 def _longest_run_hours(times: Sequence[int], at_work: Floats) -> float:
-    """Return a truck's most hours of work between two of these sorted minutes of the week."""
+    """Return the most hours that a truck works between two consecutive `times`, wrapping round the week.
+
+    `times` are the sorted minutes of the week at which it gets a full battery. `at_work` has the share of the
+    trucks at work in each minute of the week, which weights that minute.
+    """
     worked = np.append(0, np.tile(at_work, 2).cumsum())
     return round(float(np.diff(worked[[*times, times[0] + _WEEK_MINUTES]]).max()) / 60, 1)
 

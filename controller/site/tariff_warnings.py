@@ -17,10 +17,12 @@ _WIDEST_LIKELY_RATIO = 25
 
 
 def highest_likely_price(currency: str) -> float | None:
+    """Return the highest plausible price per kWh in this currency, or None if that is not known."""
     return _HIGHEST_LIKELY.get(currency.upper())
 
 
 def tariff_warnings(site: Site) -> Iterator[str]:
+    """Yield warnings about prices that seem to be in cents, and holidays that Spain's tariffs do not have."""
     yield from _prices_in_cents(site)
     place = site.site.holidays
     if isinstance(place, str) and place.partition("-")[0] == "ES":

@@ -10,7 +10,11 @@ _LOWEST_LIKELY_TAX_PERCENT = 0.3
 
 
 def site_warnings(site: Site) -> Iterator[str]:
-    """Yield the warnings that `check`, `simulate` and `estimate` share."""
+    """Yield a warning for each setting of the tariff or the trucks that is valid but probably mistaken.
+
+    Examples are a price in cents, a percentage written as a fraction, and more parked trucks than chargers.
+    `check`, `simulate` and `estimate` print them.
+    """
     yield from tariff_warnings(site)
     yield from _parking_warnings(site)
     for key, percent, lowest_likely in _percentages(site):
@@ -35,7 +39,10 @@ def _parking_warnings(site: Site) -> Iterator[str]:
 
 
 def _percentages(site: Site) -> Iterator[tuple[str, float | None, float]]:
-    """Yield (key, value, lowest likely value) for each percentage that could be written as a fraction."""
+    """Yield (key path, value or None, lowest plausible value) for the site file's percentage settings.
+
+    The caller warns of a lower value, which was probably written as a fraction, such as 0.3 for 30%.
+    """
     yield "site.rush_percent", site.site.rush_percent, 1
     yield "tariff.tax_percent", site.tariff.tax_percent, _LOWEST_LIKELY_TAX_PERCENT
     for number, charge in enumerate(site.tariff.demand, 1):

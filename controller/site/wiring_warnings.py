@@ -8,10 +8,11 @@ from controller.site.model import Site
 
 
 def wiring_warnings(site: Site) -> Iterator[str]:
-    """Yield a warning for each group of chargers that are probably the outputs of one relay board.
+    """Yield a warning for each group of chargers that are set up as separate devices, but look like one.
 
     Such chargers share an endpoint and a multi-channel model, all use the same channel, and do not set
-    `counting`. `count` raises the Modbus unit by default, where a single board needs the channel raised.
+    `counting`. The site file's `count` raises the Modbus unit by default, whereas the outputs of a single
+    relay board need the channel raised.
     """
     rows: defaultdict[object, list[Charger]] = defaultdict(list)
     for charger in site.chargers:

@@ -19,7 +19,7 @@ _ERRORS_OF_WRITING = (
 
 
 def back_up(state_dir: Path, target: Path) -> None:
-    """Copy the store to `target`, or raise `CannotDo`.
+    """Copy the SQLite store to the file `target`, even while the daemon is running, or raise `CannotDo`.
 
     The copy gets its final name only when it is complete and checked. An existing file is not replaced.
     """

@@ -15,11 +15,11 @@ _COMPANIONS = ("", "-wal", "-shm")
 
 
 class Damaged(Exception):
-    """The file is corrupt, or is not a chargeroom store."""
+    """The error for a store file that is corrupt, or is not a chargeroom store."""
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether an error means a bad file, rather than a full or failing disk."""
+    """Whether an error from the store means that its file is corrupt, rather than a full or failing disk."""
     if isinstance(error, sqlite3.OperationalError) and not hasattr(error, "sqlite_errorcode"):
         return True  # Python's own complaint, about text that is not UTF-8.
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
@@ -64,7 +64,7 @@ def connect(state_dir: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.
 
 @contextmanager
 def reading_without_writes(state_dir: Path) -> Iterator[sqlite3.Connection]:
-    """Open the store for reading without writing to the disk, so that this works when the disk is full.
+    """Yield a read-only connection to the store that creates no files, and so works when the disk is full.
 
     It takes no lock, so only the daemon, which is the only writer, may use it. An older format is migrated in
     a copy in memory.
@@ -110,9 +110,10 @@ def set_aside(state_dir: Path) -> Path:
 
 @contextmanager
 def _up_to_date(connection: sqlite3.Connection, path: Path, scratch: str) -> Iterator[sqlite3.Connection]:
-    """Yield the connection, or a migrated copy if the store has an older format.
+    """Yield `connection` if the store has the current format, or else a connection to a migrated copy.
 
-    `scratch` is the copy's SQLite name: `:memory:`, or an empty string for a temporary file.
+    The store itself is not changed. `scratch` is the copy's SQLite name: `:memory:`, or an empty string for a
+    temporary file. `path` is for error messages.
     """
     if _version_of(connection, path, MIGRATIONS) == len(MIGRATIONS):
         yield connection

@@ -41,9 +41,10 @@ _COLUMNS = {kind: [field.name for field in fields(kind)] for kind in TABLES}
 
 
 def write(connection: sqlite3.Connection, records: Iterable[Record]) -> list[Row]:
-    """Insert new records, apply withdrawals and price corrections, and return the rows inserted.
+    """Write history records to their tables, and return the (table, rowid) of each inserted row.
 
-    A parked truck's charge replaces any earlier record of the same stay. The caller commits.
+    A withdrawal deletes its swap or wait instead, and a price correction updates its slot. A parked truck's
+    charge replaces any earlier record of the same stay. The caller commits.
     """
     rows = []
     for record in records:
@@ -63,6 +64,7 @@ def write(connection: sqlite3.Connection, records: Iterable[Record]) -> list[Row
 
 
 def delete(connection: sqlite3.Connection, rows: Iterable[Row]) -> None:
+    """Delete history rows, each given as (table, rowid). The caller commits."""
     for table, number in rows:
         connection.execute(f"DELETE FROM {table} WHERE rowid = ?", (number,))
 
@@ -79,7 +81,10 @@ def _insert(connection: sqlite3.Connection, record: Record) -> Row:
 
 
 def _delete_first_part(connection: sqlite3.Connection, charge: TruckCharge) -> None:
-    """Delete any earlier record of the same stay. A charge that goes on after a pause is recorded whole."""
+    """Delete any stored truck charge with the same charger and plug-in time as `charge`.
+
+    A charge that goes on after a pause is recorded again as a whole, and would otherwise count twice.
+    """
     connection.execute(
         # The bound on `time` lets SQLite use the index.
         "DELETE FROM truck_charges WHERE time >= ? AND charger = ? AND plugged_at = ?",
@@ -95,7 +100,7 @@ def _delete_one(connection: sqlite3.Connection, table: str, **values: object) ->
 
 
 def read(connection: sqlite3.Connection, kind: type[R], start: float, end: float) -> Iterator[R]:
-    """The records with `start <= time < end`, oldest first."""
+    """Yield the stored history records of the class `kind` with `start <= time < end`, oldest first."""
     decoders: dict[int, Any] = {
         index: bool if field.type is bool else lambda text: tuple(json.loads(text))
         for index, field in enumerate(fields(kind))

@@ -53,11 +53,12 @@ def rows_between(
     only_waits: bool = False,
     newest: int | None = None,
 ) -> Iterator[dict[str, Any]]:
-    """Yield the history entries from `start` to `end` that match `names`, ignoring letter case.
+    """Yield the stored swaps, charges, waits and other events from `start` to `end`, as dictionaries.
 
-    The dates in `names` are ignored. A wait is dated by its start, and one that began up to 31 days before
-    the period and ended in or after it is included. The order is oldest first. With `newest`, only that many
-    of the latest are yielded, newest first.
+    They are filtered by the battery, truck and charger in `names`, ignoring letter case, but not by its
+    dates. `only_waits` leaves out all but truck waits. A wait is dated by its start, and one that began up to
+    31 days before the period and ended in or after it is included. The order is oldest first. With `newest`,
+    only that many of the latest are yielded, newest first.
     """
     named = {key: name for key in ("battery", "truck", "charger") if (name := getattr(names, key))}
     matches = " AND ".join([*(f"{key} = :{key} COLLATE NOCASE" for key in named), "1"])
@@ -74,9 +75,9 @@ def rows_between(
 
 
 def trucks_since(connection: sqlite3.Connection, start: float, most: int, *, parked: bool) -> list[str]:
-    """Return up to `most` trucks that were named in swaps since `start`, the most frequent first.
+    """Return the names of up to `most` trucks in the stored swaps since `start`, the most frequent first.
 
-    With `parked`, return those that were charged in the truck instead.
+    With `parked`, the stored charges of parked trucks are searched instead of the swaps.
     """
     query = (
         f"SELECT truck FROM {'truck_charges' if parked else 'swaps'} WHERE time >= ? AND truck IS NOT NULL "

@@ -7,9 +7,10 @@ from controller.timeline.history import Repriced
 
 
 def reprice(connection: sqlite3.Connection, record: Repriced) -> None:
-    """Update one slot's grid price and usage costs to the corrected price.
+    """Rewrite one stored quarter hour's grid price, and its chargers' grid costs, at a corrected price.
 
-    Rows whose price is not `booked_price` come from an earlier tariff, and are left unchanged.
+    Only rows that were recorded at `record.booked_price` change. Others come from an earlier tariff. The
+    caller commits.
     """
     connection.execute(
         "UPDATE usage SET grid_cost = grid_kwh * :grid_price "

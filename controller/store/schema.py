@@ -5,7 +5,10 @@ APPLICATION_ID = 0x4348524D
 
 
 def _battery_in_format_4(old: str) -> str:
-    """The SQL expression that converts the battery whose JSON is `old`. It is part of a migration."""
+    """Return an SQL expression that converts a battery's JSON from store format 3 to format 4.
+
+    `old` is the SQL expression for the old JSON. The result is part of a migration.
+    """
 
     def field(name: str) -> str:
         return f"json_extract({old}, '$.{name}')"

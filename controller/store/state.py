@@ -24,7 +24,10 @@ _TRUCK = TypeAdapter(ParkedTruck)
 
 @dataclass(frozen=True)
 class Saved:
-    """The state that the store keeps across restarts, apart from the energy ledger."""
+    """The live state that is kept across restarts: the room, the schedule, and price and solar series.
+
+    The energy ledger is saved separately.
+    """
 
     room: Room = field(default_factory=Room)
     schedule: Schedule = field(default_factory=Schedule)
@@ -33,7 +36,10 @@ class Saved:
 
 
 def load(connection: sqlite3.Connection) -> tuple[Saved, Ledger, float | None]:
-    """Load the saved state, the energy ledger and the time of the last write. May raise `Damaged`."""
+    """Return the stored state, the energy ledger, and the epoch time of the last write or None.
+
+    A new store gives an empty state. Raises `Damaged` if the stored JSON is invalid or inconsistent.
+    """
     parts: dict[str, dict[str, str]] = {}
     try:
         for part, key, text in connection.execute("SELECT part, key, json FROM state ORDER BY rowid"):
@@ -60,7 +66,7 @@ def load(connection: sqlite3.Connection) -> tuple[Saved, Ledger, float | None]:
 
 
 def last_written(connection: sqlite3.Connection) -> float | None:
-    """Return when the daemon last saved its state, without loading that state."""
+    """Return the epoch time at which the daemon last saved its state, or None if it never has."""
     query = "SELECT CAST(json AS REAL) FROM state WHERE part = 'single' AND key = 'written'"
     return next((float(moment) for (moment,) in connection.execute(query)), None)
 
@@ -68,6 +74,10 @@ def last_written(connection: sqlite3.Connection) -> float | None:
 def save(
     connection: sqlite3.Connection, before: Saved, after: Saved, ledger: Ledger | None, now: float
 ) -> None:
+    """Write the rows of `after` that differ from `before`, and `now` as the time of the last write.
+
+    `before` must be the state that is stored. A `ledger` of None keeps the stored one. The caller commits.
+    """
     old, new = before.room, after.room
     _sync(connection, "battery", old.batteries, new.batteries, _BATTERY.dump_json)
     _sync(connection, "charger", old.chargers, new.chargers, _CHARGER.dump_json)

@@ -21,11 +21,15 @@ _FAILURES = (sqlite3.Error, database.Damaged, OSError, UnicodeDecodeError)
 
 
 class Unreadable(Exception):
-    """The store cannot be read at present, so it is unknown whether an event was already answered."""
+    """Raised when the store cannot be read to find out whether an event was already answered."""
 
 
 class Store:
-    """The daemon's connection to the store, which buffers replies and history until `commit`."""
+    """The daemon's access to the SQLite store: it loads and saves the state, event replies and history.
+
+    Replies and history records are buffered in memory until a `commit` succeeds. A failed write is noted in
+    `failure` instead of being raised, and a damaged file is moved aside and replaced.
+    """
 
     def __init__(self, state_dir: Path) -> None:
         """Open the store and load its state. Raises `CannotDo` if a newer version wrote it.
@@ -51,6 +55,7 @@ class Store:
         self.load()
 
     def load(self) -> None:
+        """Read the stored state into `saved`, `ledger` and `written_at`, or note the error in `failure`."""
         try:
             self.failure = None
             with self._reader() as connection:
@@ -62,10 +67,10 @@ class Store:
             self.is_loaded = not self._has_content()
 
     def recall(self, start: float, end: float) -> list[Record]:
-        """Return the period's slots, swaps and charges for the forecasts, or nothing if reading fails.
+        """Read the slots, swaps and charges from `start` to `end`, which the forecasts learn from.
 
         The charges include those of parked trucks. The records come by kind, each kind oldest first, and only
-        committed ones are read. A store that proves damaged is set aside.
+        committed ones are read. If reading fails the list is empty, and a damaged store is set aside.
         """
         try:
             kinds: tuple[type[Record], ...] = (Slot, Swap, ChargeRun, TruckCharge)
@@ -76,6 +81,7 @@ class Store:
             return []
 
     def recall_grid_load(self, start: float, end: float) -> Series:
+        """Read the period's grid load in kW by quarter hour. The series is empty if reading fails."""
         try:
             with self._reader() as connection:
                 return read_grid_load(connection, start, end)
@@ -84,9 +90,10 @@ class Store:
             return Series.empty()
 
     def reply_to(self, kind: str, event_id: str) -> dict[str, Any] | None:
-        """Return the reply already given to this event, or None if it is new. May raise `Unreadable`.
+        """Look up the reply already given to the event with this kind and id. None if the event is new.
 
-        If the store proves damaged, it is set aside and the event counts as new.
+        Raises `Unreadable` if the store cannot be read. If it proves damaged, it is set aside and the event
+        counts as new.
         """
         if unwritten := self._replies.get((kind, event_id)):
             return unwritten[1]
@@ -102,9 +109,11 @@ class Store:
             return None
 
     def add_reply(self, kind: str, event_id: str, now: float, reply: dict[str, Any]) -> None:
+        """Buffer an event's reply for the next `commit`. `reply_to` finds it at once."""
         self._replies[kind, event_id] = now, reply
 
     def add_records(self, records: Iterable[Record]) -> None:
+        """Buffer history records for the next `commit`. If the buffer is full, the oldest are dropped."""
         records = list(records)
         self._records += records
         del self._records[:-MAX_UNWRITTEN_RECORDS]
@@ -112,16 +121,18 @@ class Store:
             self._provisional += records
 
     def set_provisional(self, is_provisional: bool) -> None:
-        """Start or stop marking new records as provisional, so that `retract` can take them back.
+        """Start or stop tracking new history records, so that `retract` can delete them again.
 
-        Provisional records are written like any others.
+        Such provisional records are written like any others. Either call makes those tracked so far
+        permanent.
         """
         self._provisional, self._provisional_rows = [] if is_provisional else None, []
 
     def retract(self) -> list[Record]:
-        """Withdraw and return the provisional records. The next commit deletes their rows.
+        """Take back the history records added since `set_provisional(True)`, and return them.
 
-        All other records that are not yet written are dropped too. New records are still provisional.
+        The next commit deletes those that were already written. All other records that are not yet written
+        are dropped too. Records added afterwards are provisional again.
         """
         records, self._provisional, self._records = self._provisional or [], [], []
         self._retracted_rows += self._provisional_rows
@@ -133,7 +144,7 @@ class Store:
         return bool(self._records or self._replies or self.failure)
 
     def commit(self, saved: Saved, ledger: Ledger | None, now: float) -> bool:
-        """Write the state and the pending replies and records in one transaction. False if that fails.
+        """Write the state and the buffered replies and records in one transaction. Return whether it worked.
 
         If `ledger` is None, the stored ledger stays. After a failure, the replies and records remain pending,
         and a damaged store is set aside. Nothing is written until `is_loaded`.
@@ -160,6 +171,7 @@ class Store:
         return True
 
     def tidy(self, site: Site) -> None:
+        """Prune and aggregate one batch of old rows. An error is noted in `failure`, and not raised."""
         try:
             with self._open() as connection:
                 upkeep.tidy(connection, site)
@@ -167,7 +179,7 @@ class Store:
             self._fail(error)
 
     def rename_types(self, site: Site) -> None:
-        """Rename battery types in the history, following each type's `was` key.
+        """Update the stored history from each battery type's former name, its `was` key, to its new name.
 
         Call this before the room is saved with the new names, because it acts only while the old are stored.
         """

@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 5000
 
 
 def tidy(connection: sqlite3.Connection, site: Site) -> None:
-    """Do one small step of pruning and aggregation, so that the daemon never stalls.
+    """Prune and aggregate one small batch of the store's old rows. A small batch never stalls the daemon.
 
     This drops the oldest replies, sums one old day of usage into daily rows, and deletes a batch of history
     older than `keep_days`. One call per hour removes rows faster than any room adds them.

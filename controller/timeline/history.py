@@ -13,7 +13,7 @@ SLOT_HOURS = SLOT_S / HOUR
 
 @dataclass(frozen=True, slots=True)
 class Swap:
-    """A truck left an empty battery."""
+    """The history record of a battery swap: at the epoch time `time`, a truck left an empty battery."""
 
     time: float
     type: str
@@ -27,7 +27,7 @@ class Swap:
 
 @dataclass(frozen=True, slots=True)
 class SwapWithdrawn:
-    """An instruction to delete a `Swap` from the history.
+    """An instruction to the store to delete the `Swap` record that has the same field values.
 
     Either the swap was undone, or it had been inferred and was then reported or found not to be a swap.
     """
@@ -41,7 +41,7 @@ class SwapWithdrawn:
 
 @dataclass(frozen=True, slots=True)
 class Wait:
-    """A truck waited from `since` until `time`."""
+    """The history record of a truck's wait for a charged battery, from `since` to `time` in epoch seconds."""
 
     time: float
     since: float
@@ -51,7 +51,7 @@ class Wait:
 
 @dataclass(frozen=True, slots=True)
 class WaitWithdrawn:
-    """An instruction to delete a `Wait` from the history, because the swap that began it was undone."""
+    """An instruction to the store to delete a `Wait` record, because the swap that began it was undone."""
 
     time: float
     """When the wait ended, which may be the time of the undo."""
@@ -62,7 +62,7 @@ class WaitWithdrawn:
 
 @dataclass(frozen=True, slots=True)
 class WrongPick:
-    """Another battery than the advised one was taken."""
+    """The history record of a driver taking another battery than the advised one."""
 
     time: float
     type: str
@@ -74,7 +74,10 @@ class WrongPick:
 
 @dataclass(frozen=True, slots=True)
 class ChargeRun:
-    """A charge ran from `started` until `time`, when it was complete or was interrupted."""
+    """The history record of one charge of a swapped battery, which was completed or interrupted.
+
+    It ran from `started` to `time`, and the battery had come in empty at `emptied`, all in epoch seconds.
+    """
 
     time: float
     started: float
@@ -91,7 +94,11 @@ class ChargeRun:
 
 @dataclass(frozen=True, slots=True)
 class TruckCharge:
-    """A parked truck's charge ended at `time`, or the truck left before it began."""
+    """The history record of one parked truck's charge: its times, its energy, and whether it was completed.
+
+    `time` is when the charge ended, in epoch seconds. If the truck left before its charge began, `time` is
+    when it left and `started` is None.
+    """
 
     time: float
     plugged_at: float
@@ -112,7 +119,10 @@ class TruckCharge:
 
 @dataclass(frozen=True, slots=True)
 class Stay:
-    """A row of a parking log: a truck stood at a charger, and lacked `kwh` from the mains when it came."""
+    """One row of a parking log, which a simulation replays: a truck's stay at a charger.
+
+    Times are in epoch seconds. `kwh` is the energy from the mains that the truck needed when it came.
+    """
 
     plugged_in: float
     unplugged: float
@@ -126,9 +136,10 @@ class Stay:
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """The energy that one charger drew in the quarter hour that starts at `time`, and its cost.
+    """The history record of one charger's grid and solar kWh, and their costs, in one quarter hour.
 
-    Several records may add up to one slot. Old records are merged by day, and `time` is then local midnight.
+    `time` is the quarter hour's start. Several records may add up to one quarter hour. Old records are merged
+    by day, and `time` is then local midnight.
     """
 
     time: float
@@ -143,7 +154,7 @@ class Usage:
 
 @dataclass(frozen=True, slots=True)
 class Slot:
-    """The site's prices and mean powers in the quarter hour that starts at `time`.
+    """The history record of the site's prices and mean powers in kW, in the quarter hour from `time`.
 
     A slot in which the daemon was down has no record, and one in which it restarted has several.
     """
@@ -163,7 +174,10 @@ class Slot:
 
 @dataclass(frozen=True, slots=True)
 class Repriced:
-    """A price correction: the slot at `time` was recorded at a provisional price, and now gets a new one."""
+    """An instruction to the store to correct the grid price and energy costs of one recorded quarter hour.
+
+    The slot that starts at `time` was recorded at the provisional `booked_price`, and now gets `grid_price`.
+    """
 
     time: float
     booked_price: float

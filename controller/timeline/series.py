@@ -12,10 +12,10 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One value for each time span. Spans are in epoch seconds, sorted and disjoint, and may have gaps.
+    """An immutable piecewise constant time series, such as prices or power: one value for each time span.
 
-    A series is read-only. The constructor raises `ValueError` for spans that are empty, unsorted or
-    overlapping, and for numbers that are not finite.
+    Spans are in epoch seconds, sorted and disjoint, and may have gaps. The constructor raises `ValueError`
+    for spans that are empty, unsorted or overlapping, and for numbers that are not finite.
     """
 
     starts: Floats
@@ -43,6 +43,7 @@ class Series:
         return cls(*table[np.argsort(table[:, 0])].T)
 
     def rows(self) -> list[tuple[float, float, float]]:
+        """Return `(start, end, value)` for each span, in order."""
         return list(zip(self.starts.tolist(), self.ends.tolist(), self.values.tolist(), strict=True))
 
     @property
@@ -74,10 +75,11 @@ class Series:
     def mean_over(
         self, edges: Floats | Sequence[float], fill: float | Floats | Sequence[float] = np.nan
     ) -> Floats:
-        """The time-weighted mean between each two consecutive edges, which must rise.
+        """Return the series' time-weighted mean in each interval between consecutive `edges`.
 
-        Uncovered time counts as `fill`: a number, or one for each pair of edges. Where that is NaN the result
-        is the mean of the covered part, and NaN if nothing is covered.
+        `edges` are rising epoch seconds, so n edges give n - 1 means. Time that the series does not cover
+        counts as `fill`: a number, or one for each interval. Where that is NaN the result is the mean of the
+        covered part, and NaN if nothing is covered.
         """
         bounds = np.asarray(edges, dtype=np.float64)
         count = len(bounds) - 1
@@ -97,7 +99,7 @@ class Series:
         return np.where(covered > 0, means, fills)
 
     def overlaid(self, newer: "Series") -> "Series":
-        """Merge two series. Where both have a value, `newer` wins."""
+        """Return a new series that has `newer`'s values wherever it has any, and this one's elsewhere."""
         cuts = np.unique(np.concatenate([self.starts, self.ends, newer.starts, newer.ends]))
         starts, ends = cuts[:-1], cuts[1:]
         older_shows = np.isnan(newer._at(starts)) & ~np.isnan(self._at(starts))

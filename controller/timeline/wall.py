@@ -20,6 +20,7 @@ _BLOCK_S = 64 * DAY
 
 
 def wall_time(zone: ZoneInfo, moments: Floats) -> Floats:
+    """Convert epoch seconds to local time, counted in seconds since 1970 on the zone's clock."""
     blocks = range(int(moments.min() // _BLOCK_S), int(moments.max() // _BLOCK_S) + 1)
     since, offsets = np.array([change for block in blocks for change in _offsets(zone, block)]).T
     wall: Floats = moments + offsets[np.searchsorted(since, moments, "right") - 1]
@@ -27,11 +28,12 @@ def wall_time(zone: ZoneInfo, moments: Floats) -> Floats:
 
 
 def weekday(days: Floats) -> Floats:
-    """Return the weekday, with Monday as 0, of days counted from 1 January 1970."""
+    """Return the weekday of each day number, from 0 for Monday to 6. Day 0 is 1 January 1970."""
     return (days + EPOCH.weekday()) % 7
 
 
 def midnight(zone: dt.tzinfo, day: dt.date) -> float:
+    """Return the start of a local day, in epoch seconds."""
     return dt.datetime.combine(day, dt.time(), zone).timestamp()
 
 
@@ -54,7 +56,10 @@ def months(zone: ZoneInfo, start: float, end: float) -> Iterator[tuple[float, fl
 
 @lru_cache(maxsize=64)
 def _offsets(zone: ZoneInfo, block: int) -> list[tuple[int, float]]:
-    """Return (epoch second, UTC offset) for the start of a 64-day block and for each change within it."""
+    """Return (epoch second, UTC offset in seconds) at the start of a 64-day block and at each DST change.
+
+    `block` is the block's number, counted from the epoch.
+    """
 
     def offset(moment: int) -> float:
         return (dt.datetime.fromtimestamp(moment, zone).utcoffset() or dt.timedelta()).total_seconds()
