@@ -57,13 +57,13 @@ def command(
         )
     for span in spans:
         print(span)
-    for gap in (
+    for warning in (
         *site_warnings(site),
         *swap_time_warnings(site),
         *wiring_warnings(site),
-        *_left_from_an_estimate(site),
+        *_missing_key_warnings(site),
     ):
-        print(f"warning: {gap}", file=sys.stderr)
+        print(f"warning: {warning}", file=sys.stderr)
     if receivers:
         services = ", ".join(f"{service} (line {each.line})" for each, service in receivers.items())
         print(f"Notifications go to {services}.{'' if send_test else ' --probe --send-test tries them.'}")
@@ -91,7 +91,7 @@ def _parking_lines(site: Site) -> Iterator[str]:
         yield f"By the shifts, trucks park on {parks} and are needed on {needed}."
 
 
-def _left_from_an_estimate(site: Site) -> Iterator[str]:
+def _missing_key_warnings(site: Site) -> Iterator[str]:
     """Yield warnings for a site file that was written for `estimate`, and lacks keys that the daemon needs.
 
     These are a swapped type's `spares`, a solar reading or forecast, and `solar = true` on a charger.

@@ -134,7 +134,7 @@ def progress_bar(what: str) -> Iterator[OnProgress]:
         yield on_progress
 
 
-def say_ended(label: str, outcome: Outcome, currency: str) -> None:
+def print_outcome(label: str, outcome: Outcome, currency: str) -> None:
     """Print a finished simulation's cost and truck waiting as one line on standard error."""
     waited = f"trucks waited {outcome.truck_wait_hours:,.1f} h"
     if outcome.parked_needed_kwh:

@@ -80,7 +80,7 @@ def command(
         check_plot_path(plot)
     money = scenario.site.site.currency
     with replay.progress_bar("simulating") as on_progress:
-        compared = compare(scenario, policies, on_progress, partial(replay.say_ended, currency=money))
+        compared = compare(scenario, policies, on_progress, partial(replay.print_outcome, currency=money))
     if as_json:
         print(json.dumps(_document(scenario, compared), indent=2))
     else:

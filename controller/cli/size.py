@@ -77,7 +77,7 @@ def command(
         ):
             ended[number] = trial = Trial(rooms[number].site, outcome, stays)
             label = f"{trial.chargers} chargers" + f", {trial.spares} spares" * has_swaps
-            replay.say_ended(label, outcome, site.site.currency)
+            replay.print_outcome(label, outcome, site.site.currency)
     trials = [ended[number] for number in range(len(rooms))]
     best = smallest(trials, target)
     if as_json:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.files import units, words
 from controller.files.numbers import looks_numeric
-from controller.files.spelling import clock_of, date_and_clock, halves, numeric_moment, without_midnight
+from controller.files.spelling import clock_of, date_and_clock, numeric_moment, split_span, without_midnight
 from controller.files.table import MAX_COLUMNS, Row, check_extent
 from drivers.units import DAY, MINUTE
 
@@ -21,7 +21,7 @@ class _Periods(NamedTuple):
     unit: str
 
 
-def a_row_for_each_period(rows: Sequence[Row], head_rows: int, source: str) -> Sequence[Row]:
+def unpivot_days(rows: Sequence[Row], head_rows: int, source: str) -> Sequence[Row]:
     """Unpivot a table with a row for each day and a column for each time of day, into a row for each period.
 
     The row of time headings is looked for in the first `head_rows` rows. Without one, the rows are returned
@@ -45,7 +45,7 @@ def _periods(headings: Sequence[str]) -> _Periods | None:
         if len(run) not in (24, 48, 96, 144, 288):
             continue
         try:
-            seconds = [clock_of(halves(match[1])[0]).seconds % DAY for _, match in run]
+            seconds = [clock_of(split_span(match[1])[0]).seconds % DAY for _, match in run]
         except ValueError:
             continue
         if any(seconds == [(n + late) * DAY // len(run) % DAY for n in range(len(run))] for late in (0, 1)):
@@ -96,4 +96,4 @@ def _is_daily_figure(heading: str) -> bool:
     the value of each period.
     """
     is_measure = words.says(heading, f"{words.TOTAL}|{words.PRICE}|{words.POWER}|{words.DEMAND}|values?")
-    return is_measure or bool(units.solar_unit(heading) or units.price_unit(heading))
+    return is_measure or bool(units.power_unit(heading) or units.price_unit(heading))

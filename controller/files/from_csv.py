@@ -26,12 +26,12 @@ def csv_table(text: str, source: str) -> Table:
     rows = list(_rows(text, separator, source))
     table = find_table(rows, source, "line")
     if table is None:
-        raise no_times(rows, source, "line")
+        raise no_times_error(rows, source, "line")
     table.usual_decimal = "." if separator == "," else None
     return table
 
 
-def no_times(rows: list[Row], source: str, line_word: str) -> BadInput:
+def no_times_error(rows: list[Row], source: str, line_word: str) -> BadInput:
     """Return, without raising it, the `BadInput` for a file in which no table with times was found.
 
     The message names the file `source` and the likely cause, and calls a row `line_word`: "line" or "row".

@@ -9,8 +9,8 @@ from typing import Any
 from controller.errors import BadInput
 from controller.files import words
 from controller.files.grid import is_numeric_time
-from controller.files.spelling import kind_of
-from controller.files.table import MAX_COLUMNS, Exact, Table, check_extent, quoted
+from controller.files.spelling import time_kind
+from controller.files.table import MAX_COLUMNS, NumberText, Table, check_extent, quoted
 
 MAX_DEPTH = 12
 MAX_TABLES = 1_000
@@ -68,8 +68,8 @@ def json_tables(text: str, source: str) -> list[Table]:
 def _parse(text: str, source: str) -> Any:
     """Parse JSON text. Several documents in a row (JSON Lines) are returned as a list.
 
-    Numbers are not converted, but kept as strings of the class `Exact`. Raises `BadInput` for invalid JSON,
-    and for a key that an object repeats with a different value.
+    Numbers are not converted, but kept as strings of the class `NumberText`. Raises `BadInput` for invalid
+    JSON, and for a key that an object repeats with a different value.
     """
 
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def _parse(text: str, source: str) -> Any:
         return found
 
     decoder = json.JSONDecoder(
-        parse_float=Exact, parse_int=Exact, parse_constant=Exact, object_pairs_hook=once_each
+        parse_float=NumberText, parse_int=NumberText, parse_constant=NumberText, object_pairs_hook=once_each
     )
     documents, position, something = [], 0, re.compile(r"\S")
     try:
@@ -215,7 +215,7 @@ def _metadata(node: dict[str, Any]) -> Record:
     texts = [
         (key, value)
         for key, value in islice(node.items(), 100)
-        if (type(value) is str or (key.endswith("column") and type(value) is Exact))
+        if (type(value) is str or (key.endswith("column") and type(value) is NumberText))
         and value
         and len(key) < 12
     ]
@@ -223,7 +223,7 @@ def _metadata(node: dict[str, Any]) -> Record:
         topic: value
         for key, value in texts
         for topic, said in _METADATA_KEYS.items()
-        if words.is_just(key, said)
+        if words.matches_whole(key, said)
     }
 
 
@@ -243,12 +243,12 @@ def _is_column(value: Any) -> bool:
 
 
 def _is_time(cell: str, key: str) -> bool:
-    return kind_of(cell) in ("moment", "date") or is_numeric_time(cell, key)
+    return time_kind(cell) in ("moment", "date") or is_numeric_time(cell, key)
 
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return value if isinstance(value, Exact) else value.strip()
+        return value if isinstance(value, NumberText) else value.strip()
     if isinstance(value, dict | list):
         return "[...]"
     return "" if value is None else json.dumps(value)
@@ -263,10 +263,10 @@ def _joined(tables: list[Table]) -> list[Table]:
     alike: dict[object, list[Table]] = {}
     for table in tables:
         alike.setdefault((frozenset(table.headings), frozenset(table.stated.items())), []).append(table)
-    return [table for group in alike.values() for table in _end_to_end(group)]
+    return [table for group in alike.values() for table in _concatenated(group)]
 
 
-def _end_to_end(tables: list[Table]) -> list[Table]:
+def _concatenated(tables: list[Table]) -> list[Table]:
     """Append the rows of tables with the same headings to the first, and return a list of that one table.
 
     The first table is changed in place. If any time would occur twice, all tables are returned unchanged.

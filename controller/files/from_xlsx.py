@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 
 from controller.errors import BadInput
-from controller.files.from_csv import no_times
+from controller.files.from_csv import no_times_error
 from controller.files.grid import find_table
-from controller.files.table import Exact, Row, Table, check_extent, quoted
+from controller.files.table import NumberText, Row, Table, check_extent, quoted
 from controller.files.text import check_size
 
 MAX_UNPACKED_BYTES = 150_000_000
@@ -24,7 +24,7 @@ def xlsx_tables(data: bytes, source: str) -> list[Table]:
             table.name = name
             tables.append(table)
     if not tables:
-        raise no_times(max(sheets.values(), key=len, default=[]), source, "row")
+        raise no_times_error(max(sheets.values(), key=len, default=[]), source, "row")
     return tables
 
 
@@ -84,5 +84,5 @@ def _text(value: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0"))
+        return NumberText(repr(value).removesuffix(".0"))
     return str(value).strip()

@@ -1,7 +1,7 @@
 """Find the data table among the rows of a CSV file or a sheet, skipping titles, totals and notes.
 
 A row's shape is a string with one letter for the kind of each cell (see `shapes`). `usual` is the most common
-shape of the rows with a time, and `anchor` is the index of the time column that all data rows fill.
+shape of the rows with a time, and `time_index` is the time column that all data rows fill.
 """
 
 import re
@@ -11,9 +11,9 @@ from itertools import zip_longest
 
 from controller.errors import BadInput
 from controller.files import words
-from controller.files.across import a_row_for_each_period
+from controller.files.across import unpivot_days
 from controller.files.numbers import looks_numeric
-from controller.files.spelling import kind_of, numeric_moment
+from controller.files.spelling import numeric_moment, time_kind
 from controller.files.table import MAX_COLUMNS, Row, Table, Warnings, listed, quoted
 from controller.files.units import is_only_a_unit
 
@@ -35,7 +35,7 @@ def shapes(rows: Sequence[Row]) -> list[str]:
         for index, cell in enumerate(row.cells[:MAX_COLUMNS]):
             if not cell:
                 shape += " "
-            elif kind_of(cell) or is_numeric_time(cell, headings.get(index, "")):
+            elif time_kind(cell) or is_numeric_time(cell, headings.get(index, "")):
                 shape += "T"
             elif looks_numeric(cell):
                 shape += "N"
@@ -67,18 +67,18 @@ def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None
     times. Raises `BadInput` for a malformed row. Messages name the file as `source`, and call a row
     `line_word`: "line" or "row".
     """
-    rows = a_row_for_each_period(rows, HEAD_ROWS, source)
+    rows = unpivot_days(rows, HEAD_ROWS, source)
     row_shapes = shapes(rows)
     timed = [shape for shape in row_shapes if "T" in shape]
     if not timed or day_across(rows):
         return None
     counts = Counter(timed)
     usual = max(reversed(timed), key=counts.__getitem__)
-    anchor = _time_column(rows, row_shapes, usual)
-    first = _first_data_row(rows, row_shapes, usual, anchor)
-    headings, titles = _headings(rows[:first], usual, anchor)
+    time_index = _time_column(rows, row_shapes, usual)
+    first = _first_data_row(rows, row_shapes, usual, time_index)
+    headings, titles = _headings(rows[:first], usual, time_index)
     table = Table(source, [], [], [], line_word, titles=titles)
-    body = _body(rows[first:], rows[:first], anchor, f"{source}, {line_word}", table.warnings)
+    body = _body(rows[first:], rows[:first], time_index, f"{source}, {line_word}", table.warnings)
     table.lines = [row.line for row in body]
     if max(len(row.cells) for row in body) > MAX_COLUMNS:
         raise table.fault(f"too large: the limit is {MAX_COLUMNS} columns")
@@ -94,13 +94,13 @@ def day_across(rows: Sequence[Row]) -> Row | None:
     """
     wide = []
     for row, shape in zip(rows, shapes(rows), strict=False):
-        if "N" in shape and "T" in shape and kind_of(row.cells[shape.index("T")]) == "moment":
+        if "N" in shape and "T" in shape and time_kind(row.cells[shape.index("T")]) == "moment":
             return None
-        if shape.count("W") > 23 and any(words.is_just(cell, words.HOUR_WORDS) for cell in row.cells):
+        if shape.count("W") > 23 and any(words.matches_whole(cell, words.HOUR_WORDS) for cell in row.cells):
             return None
         if run := re.search("N{23,}", shape):
             lead = [cell for cell in row.cells[: run.start() + 2] if _has_time(cell)]
-            is_daily = all(kind_of(cell) == "date" or re.fullmatch(r"\d{8}", cell) for cell in lead)
+            is_daily = all(time_kind(cell) == "date" or re.fullmatch(r"\d{8}", cell) for cell in lead)
             if not is_daily or ("T" in shape and not lead):
                 return None
             wide.append((row, shape, lead))
@@ -163,42 +163,47 @@ def _refuse_stray_cells(table: Table, body: Sequence[Row], headings: Sequence[st
             )
 
 
-def _first_data_row(rows: Sequence[Row], row_shapes: list[str], usual: str, anchor: int) -> int:
+def _first_data_row(rows: Sequence[Row], row_shapes: list[str], usual: str, time_index: int) -> int:
     """Return the index of the first data row, below any titles and headings.
 
     `row_shapes` has a string for each row that classifies its cells, `usual` is the data rows' most common
-    one, and `anchor` is the index of the time column. Rows with a missing value or a bad time count as data,
-    so that they are reported and not skipped.
+    one, and `time_index` is the index of the time column. Rows with a missing value or a bad time count as
+    data, so that they are reported and not skipped.
     """
     first = next(
         index
         for index, shape in enumerate(row_shapes)
-        if shape == usual or (shape[anchor : anchor + 1] == "T" and "N" in shape and shape.lstrip()[0] != "W")
+        if shape == usual
+        or (shape[time_index : time_index + 1] == "T" and "N" in shape and shape.lstrip()[0] != "W")
     )
     while first:
-        shape, cell = row_shapes[first - 1], _cell(rows[first - 1], anchor)
-        is_title = len(shape.strip()) == 1 and shape[anchor : anchor + 1] != "T"
+        shape, cell = row_shapes[first - 1], _cell(rows[first - 1], time_index)
+        is_title = len(shape.strip()) == 1 and shape[time_index : time_index + 1] != "T"
         has_the_numbers = "N" in usual and shape[usual.index("N") :].startswith("N")
-        if is_title or not (cell[:1].isdigit() or shape[anchor : anchor + 1] == "T" or has_the_numbers):
+        if is_title or not (
+            cell[:1].isdigit() or shape[time_index : time_index + 1] == "T" or has_the_numbers
+        ):
             break
         first -= 1
     if first > 1 and set(row_shapes[first - 2]) == {"W"} and len(row_shapes[first - 2]) >= len(usual):
         upper, lower = rows[first - 2], rows[first - 1]
-        is_heading = words.heads_times(_cell(lower, anchor)) or _is_units_row(list(lower.cells), anchor)
-        if words.heads_times(_cell(upper, anchor)) and _cell(lower, anchor) and not is_heading:
+        is_heading = words.heads_times(_cell(lower, time_index)) or _is_units_row(
+            list(lower.cells), time_index
+        )
+        if words.heads_times(_cell(upper, time_index)) and _cell(lower, time_index) and not is_heading:
             first -= 1
     return first
 
 
-def _headings(above: Sequence[Row], usual: str, anchor: int) -> tuple[list[str], list[str]]:
+def _headings(above: Sequence[Row], usual: str, time_index: int) -> tuple[list[str], list[str]]:
     """Return (column headings, title lines) from the rows above a table's data.
 
     A row of units is joined to the headings. `usual` has a letter for the kind of each cell in a typical data
-    row, and `anchor` is the index of the time column.
+    row, and `time_index` is the index of the time column.
     """
     rows = [list(row.cells[:MAX_COLUMNS]) for row in above]
     units: list[str] = []
-    if len(rows) > 1 and _is_units_row(rows[-1], anchor) and sum(map(bool, rows[-2])) > 1:
+    if len(rows) > 1 and _is_units_row(rows[-1], time_index) and sum(map(bool, rows[-2])) > 1:
         units = rows.pop()
     names = (
         rows.pop() if rows and (sum(map(bool, rows[-1])) > 1 or _heads_lone_column(rows[-1], usual)) else []
@@ -208,7 +213,7 @@ def _headings(above: Sequence[Row], usual: str, anchor: int) -> tuple[list[str],
     while (
         headings
         and not headings[-1]
-        and not (len(headings) == anchor + 1 and rows and any(rows[-1][anchor:]))
+        and not (len(headings) == time_index + 1 and rows and any(rows[-1][time_index:]))
     ):
         headings.pop()
     return headings, [" ".join(filter(None, row)) for row in rows]
@@ -223,61 +228,61 @@ def _heads_lone_column(cells: list[str], usual: str) -> bool:
     return len(usual.strip()) == 1 or (not cells[0] and usual[0] == "T")
 
 
-def _is_units_row(cells: list[str], anchor: int) -> bool:
-    at_time = cells[anchor] if anchor < len(cells) else ""
+def _is_units_row(cells: list[str], time_index: int) -> bool:
+    at_time = cells[time_index] if time_index < len(cells) else ""
     if (
         words.says(at_time, words.TIME)
         and not re.match(r"[\[(]", at_time)
-        and not words.is_just(at_time, "utc")
+        and not words.matches_whole(at_time, "utc")
     ):
         return False
     return any(map(is_only_a_unit, cells)) or all(re.fullmatch(r"[\[(].*[\])]|-|", cell) for cell in cells)
 
 
 def _body(
-    rows: Sequence[Row], above: Sequence[Row], anchor: int, place: str, warnings: Warnings
+    rows: Sequence[Row], above: Sequence[Row], time_index: int, place: str, warnings: Warnings
 ) -> list[Row]:
     """Return the data rows among `rows`, without repeated headings, totals, comments and footers.
 
     Any other row without a time raises `BadInput` if data follows it. At the end of the file it is left out,
-    with an entry in `warnings` if it looks like data. `above` is the title and heading rows, `anchor` the
+    with an entry in `warnings` if it looks like data. `above` is the title and heading rows, `time_index` the
     index of the time column, and `place` the start of each message.
     """
     repeated = {tuple(row.cells) for row in above}
     body: list[Row] = []
     strays: list[Row] = []
     for row in rows:
-        cell = _cell(row, anchor)
+        cell = _cell(row, time_index)
         if (
-            cell[:1].isdigit() and len(row.cells) > 1 and row.cells[anchor - 1 if anchor else 1]
+            cell[:1].isdigit() and len(row.cells) > 1 and row.cells[time_index - 1 if time_index else 1]
         ) or _has_time(cell):
-            if heads := next((each for each in strays if _heads_a_table(each, anchor)), None):
+            if heads := next((each for each in strays if _heads_a_table(each, time_index)), None):
                 raise BadInput(
                     f"{place} {heads.line}: a second table begins, headed {listed(heads.cells)}. "
                     "Keep only the table that is meant."
                 )
             if strays:
                 raise BadInput(
-                    f"{place} {strays[0].line}: {quoted(_cell(strays[0], anchor))} is not a date and time, "
-                    f"in the row {listed(strays[0].cells)}"
+                    f"{place} {strays[0].line}: {quoted(_cell(strays[0], time_index))} "
+                    f"is not a date and time, in the row {listed(strays[0].cells)}"
                 )
             body.append(row)
         elif not (tuple(row.cells) in repeated or _is_remark(row)):
             strays.append(row)
     for row in strays:
-        if sum(map(bool, row.cells)) > 1 or _cell(row, anchor)[:1].isdigit():
+        if sum(map(bool, row.cells)) > 1 or _cell(row, time_index)[:1].isdigit():
             warnings.add(f"{place} {row.line}: left out, as it has no time: {listed(row.cells)}", "footer")
     return body
 
 
-def _heads_a_table(row: Row, anchor: int) -> bool:
-    """Whether the row looks like another table's headings: all words, with a time word in column `anchor`."""
+def _heads_a_table(row: Row, time_index: int) -> bool:
+    """Whether the row looks like another table's headings: all words, with a time word at `time_index`."""
     letters = shapes([row])[0].replace(" ", "")
-    return len(letters) > 1 and set(letters) == {"W"} and words.says(_cell(row, anchor), words.TIME)
+    return len(letters) > 1 and set(letters) == {"W"} and words.says(_cell(row, time_index), words.TIME)
 
 
 def _has_time(cell: str) -> bool:
-    return bool(kind_of(cell) or numeric_moment(cell))
+    return bool(time_kind(cell) or numeric_moment(cell))
 
 
 def _is_remark(row: Row) -> bool:
@@ -285,7 +290,7 @@ def _is_remark(row: Row) -> bool:
     label = next(filter(None, row.cells))
     is_comment = label.startswith(("# ", "##", "```")) or label == "#"
     return is_comment or any(
-        words.is_just(cell, rf"(?:grand )?(?:{words.TOTAL})(?: .*)?") for cell in row.cells[:9]
+        words.matches_whole(cell, rf"(?:grand )?(?:{words.TOTAL})(?: .*)?") for cell in row.cells[:9]
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from controller.files import words
 from controller.files.numbers import looks_numeric
 from controller.files.options import ReadOptions
-from controller.files.spelling import kind_of
+from controller.files.spelling import time_kind
 from controller.files.table import Table, listed, quoted
 from controller.timeline.series import Floats
 
@@ -13,7 +13,7 @@ _MOST_CHOICES = 6
 _EXPORT = r"export\w*|injecti\w+|feed ?in|einspeisung|teruglevering"
 
 
-def how_to_separate(
+def separation_advice(
     table: Table, stamps: Floats, clash: tuple[int, int], values: Sequence[int], options: ReadOptions
 ) -> str:
     """Return the advice that ends the error message about two rows with the same time and different values.
@@ -26,7 +26,7 @@ def how_to_separate(
 
     def is_label(cells: Sequence[str]) -> bool:
         first, second = (cells[row] for row in clash)
-        if first == second or not first or kind_of(first):
+        if first == second or not first or time_kind(first):
             return False
         return not looks_numeric(first) or (first.isdecimal() and 2 * len(set(cells)) <= len(cells))
 
@@ -44,7 +44,7 @@ def how_to_separate(
     wanted = [cell for cell in held if not words.says(cell, _EXPORT)] or held
     name = heading if "=" not in heading and table.headings.count(heading) == 1 else table.number(column)
     choices = dict.fromkeys(
-        f"{name}={_whole_series(cell, held, cells, times)}" for cell in wanted[:_MOST_CHOICES]
+        f"{name}={_filter_value(cell, held, cells, times)}" for cell in wanted[:_MOST_CHOICES]
     )
     shown = [choice for choice in choices if choice.isprintable() and len(choice) < 200]
     return (
@@ -53,7 +53,7 @@ def how_to_separate(
     )
 
 
-def _whole_series(cell: str, held: list[str], cells: Sequence[str], times: list[float]) -> str:
+def _filter_value(cell: str, held: list[str], cells: Sequence[str], times: list[float]) -> str:
     """Return the value to suggest in a `where` row filter for the label `cell`: itself, or one of its words.
 
     A word is chosen if the labels that share it never have the same time, since together they make one

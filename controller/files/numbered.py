@@ -9,7 +9,7 @@ import numpy as np
 from controller.files import words
 from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
-from controller.files.spelling import halves
+from controller.files.spelling import split_span
 from controller.files.table import Table, quoted
 from drivers.units import HOUR
 
@@ -17,7 +17,7 @@ _PERIOD = r"period[eo]?|interval|quarter|viertelstunde"
 _PER_HOUR = (1, 2, 4, 12)
 
 
-class Numbered(NamedTuple):
+class PeriodNumbers(NamedTuple):
     """The parsed period numbers of a table whose rows have a date and a number, such as hour 1 to 24.
 
     It holds each row's number, the indexes of the columns that give it, and a period's length in seconds.
@@ -37,7 +37,7 @@ class Numbered(NamedTuple):
 
 def numbered_periods(
     table: Table, dates: int, free: Sequence[int], asked: int | None, options: ReadOptions
-) -> Numbered:
+) -> PeriodNumbers:
     """Read each row's hour or period number, in a table whose rows have a date but no time of day.
 
     Returns the numbers with the inferred length of a period. `dates` is the index of the date column, `free`
@@ -64,7 +64,7 @@ def numbered_periods(
             if not hours:
                 length = f"goes up to {max(numbers)}, so each lasts {60 // per_hour} minutes"
                 table.warnings.add(f"{table.source}: {table.names([period])} {length}")
-            return Numbered(used, numbers, HOUR / per_hour)
+            return PeriodNumbers(used, numbers, HOUR / per_hour)
         if not hours:
             raise table.fault(
                 f"{table.names([period])} does not number whole days from 1, to show how long a period is"
@@ -76,29 +76,29 @@ def numbered_periods(
             0,
         )
     if min(hours) == 0 or options.stamps == "start":
-        return Numbered(used, hours, HOUR, by_clock=True)
+        return PeriodNumbers(used, hours, HOUR, by_clock=True)
     if max(hours) < 24 and not options.stamps and not words.heads_ends(table.headings[hour]):
         raise table.fault(
             f"column {quoted(table.headings[hour])} has neither hour 0 nor hour 24, so hour 1 may start or "
             f"end at 01:00. Say which with {options.spell('stamps', 'start', 'end')}."
         )
-    return Numbered(used, hours, HOUR)
+    return PeriodNumbers(used, hours, HOUR)
 
 
-def hour_spans(table: Table, column: int) -> Numbered | None:
+def hour_spans(table: Table, column: int) -> PeriodNumbers | None:
     """Read a column of hour spans, `00-01` up to `24-25`, as period numbers from 1 to 25.
 
     Returns None if any cell is something else.
     """
     ends = {}
     for cell in set(table.columns[column]):
-        first, last = halves(cell)
+        first, last = split_span(cell)
         if not (
             first.isdecimal() and last.isdecimal() and (int(last) - int(first)) % 24 == 1 and int(first) < 25
         ):
             return None
         ends[cell] = int(first) + 1
-    return Numbered({column}, [ends[cell] for cell in table.columns[column]], HOUR, from_spans=True)
+    return PeriodNumbers({column}, [ends[cell] for cell in table.columns[column]], HOUR, from_spans=True)
 
 
 def _numbers(table: Table, column: int, options: ReadOptions) -> list[int]:

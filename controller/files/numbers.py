@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.files.options import ReadOptions
-from controller.files.table import Exact, Table, is_missing, quoted
+from controller.files.table import NumberText, Table, is_missing, quoted
 from controller.files.units import is_only_a_unit
 from controller.timeline.series import Floats
 
@@ -58,7 +58,7 @@ def read_numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
         parts = _digits_and_unit(cell)
         if parts is None:
             raise table.fault(f"{quoted(cell)} in column {heading} is not a number", row)
-        if isinstance(cell, Exact):
+        if isinstance(cell, NumberText):
             values[row] = float(cell)
         else:
             written[row] = parts[0]
@@ -122,7 +122,7 @@ def _decimal_mark(table: Table, column: int, written: dict[int, str], options: R
                 doubtful = row
     if table.whole:  # The rows that were not asked for are written the same way.
         for parts in map(
-            _digits_and_unit, (c for c in table.whole.columns[column] if not isinstance(c, Exact))
+            _digits_and_unit, (c for c in table.whole.columns[column] if not isinstance(c, NumberText))
         ):
             if parts and len(marks := _possible_marks(parts[0])) == 1:
                 return marks[0]

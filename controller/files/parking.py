@@ -8,7 +8,7 @@ from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
 from controller.files.swaps import names_in
 from controller.files.table import Table, quoted
-from controller.files.time_columns import TimeColumns, Written
+from controller.files.time_columns import TimeCells, TimeColumns
 from controller.files.times import read_times
 from controller.timeline.history import Stay
 
@@ -86,6 +86,6 @@ def _times(table: Table, column: int | None, options: ReadOptions) -> list[float
     last, filled = next(filter(None, cells)), []
     for cell in cells:
         filled.append(last := cell or last)
-    written = TimeColumns(Written(table.headings[column], filled, (column,)), None, {column})
+    written = TimeColumns(TimeCells(table.headings[column], filled, (column,)), None, {column})
     moments = read_times(table, written, options, is_series=False).starts.tolist()
     return [moment if cell else None for moment, cell in zip(moments, cells, strict=True)]

@@ -112,7 +112,7 @@ def _choose(tables: list[Table], source: str, options: ReadOptions) -> Table:
 def _has_times_of_day(table: Table) -> bool:
     kinds = set(column_kinds(table).values())
     return bool(kinds - {"date"}) or any(
-        words.is_just(heading, words.HOUR_WORDS) for heading in table.headings
+        words.matches_whole(heading, words.HOUR_WORDS) for heading in table.headings
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.files import words
-from controller.files.mixed import how_to_separate
+from controller.files.mixed import separation_advice
 from controller.files.options import ReadOptions
 from controller.files.table import Table, is_missing, quoted
 from controller.files.times import Times
@@ -79,7 +79,7 @@ def _stated_lengths(table: Table, of_column: int, stamps: Floats, values: Floats
         if words.says(heading, f"{_LENGTH_WORDS}|interval")
         and any(map(_DURATION.fullmatch, table.sample(column)[:1]))
     ]
-    for column in table.of_group(of_column, columns)[:1]:
+    for column in table.belonging_to(of_column, columns)[:1]:
         cells = table.columns[column]
         seconds = dict.fromkeys(cells, np.nan)
         for cell in seconds:
@@ -129,7 +129,7 @@ def _in_order(
             raise table.fault(
                 f"{utc_text(stamps[row])} has {values[row]:g} here, but {values[earlier]:g} at "
                 f"{table.line_word} {table.lines[earlier]}. "
-                + how_to_separate(table, stamps, (earlier, row), columns, options),
+                + separation_advice(table, stamps, (earlier, row), columns, options),
                 row,
             )
     if len(again):

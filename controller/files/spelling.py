@@ -48,7 +48,7 @@ class TimeOfDay(NamedTuple):
     """An abbreviation such as CST, whose offset depends on the country."""
 
 
-def halves(cell: str) -> tuple[str, str]:
+def split_span(cell: str) -> tuple[str, str]:
     """Split a time span such as `14:00 - 15:00` into (start, end) texts. Any other cell gives (cell, "")."""
     cell = " ".join(cell.split())
     if short := _CLOCK_SPAN.fullmatch(cell):
@@ -72,15 +72,15 @@ def without_midnight(cell: str) -> str:
     return day if re.fullmatch(r"0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?[Aa][Mm]", clock) else cell
 
 
-def kind_of(cell: str) -> str | None:
+def time_kind(cell: str) -> str | None:
     """Return `moment` for a cell with a date and time, `date`, `clock` for a time of day, or else None.
 
     A span such as `14:00 - 15:00` is classified by its start.
     """
     if len(cell) > 160:
         return None
-    first, second = halves(cell)
-    if second and not (date_and_clock(second) and kind_of(second)) and not _CLOCK.fullmatch(second):
+    first, second = split_span(cell)
+    if second and not (date_and_clock(second) and time_kind(second)) and not _CLOCK.fullmatch(second):
         return None
     if parts := date_and_clock(first):
         return "date" if not parts[1] else "moment" if _CLOCK.fullmatch(parts[1]) else None
@@ -110,7 +110,7 @@ def numeric_moment(cell: str) -> tuple[float, int | None] | None:
     return next(((number / scale, 0) for scale in (1, 1000) if 9e8 < number / scale < 4.1e9), None)
 
 
-def undecided_parts(text: str) -> tuple[int, int] | None:
+def ambiguous_day_month(text: str) -> tuple[int, int] | None:
     """Return the first two numbers of a date such as `01/02/2024`, either of which may be the month.
 
     Returns None for a date that begins with a four-digit year or names its month.

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from controller.files import words
-from controller.files.spelling import kind_of, without_midnight
+from controller.files.spelling import time_kind, without_midnight
 from controller.files.table import Table
 
 _DATE_WORDS = "date|datum|day|tag|fecha|data|dato"
@@ -37,13 +37,13 @@ def _plain_dates(table: Table, column: int) -> list[str] | None:
     if not words.says(table.headings[column], _DATE_WORDS) or without_midnight(cells[0]) == cells[0]:
         return None
     dates = {cell: without_midnight(cell) for cell in set(cells)}
-    if any(kind_of(date) != "date" for date in dates.values()):
+    if any(time_kind(date) != "date" for date in dates.values()):
         return None
     for other, heading in enumerate(table.headings):
         first = table.columns[other][0]
         # With one row for each date, a number of hours is a duration.
         is_numbered = first.isdecimal() and len(dates) < len(cells)
-        if words.is_just(heading, _TIME_OF_DAY) and (kind_of(first) == "clock" or is_numbered):
+        if words.matches_whole(heading, _TIME_OF_DAY) and (time_kind(first) == "clock" or is_numbered):
             return [dates[cell] for cell in cells]
     return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from controller.files import words, zones
 from controller.files.options import ReadOptions
 from controller.files.table import Table, quoted
-from controller.files.time_columns import Written
+from controller.files.time_columns import TimeCells
 from controller.timeline.series import Floats
 from drivers.units import DAY, HOUR
 
@@ -27,7 +27,9 @@ def with_midnight_last(walls: Floats) -> Floats:
     return np.where((walls % DAY == 0) & closes_day, walls + DAY, walls)
 
 
-def are_ends(table: Table, written: Written, walls: Floats, offsets_s: Floats, options: ReadOptions) -> bool:
+def are_ends(
+    table: Table, written: TimeCells, walls: Floats, offsets_s: Floats, options: ReadOptions
+) -> bool:
     """Guess whether a series with one time per row labels each period by its end (true) or its start.
 
     It is true, with a warning, only if midnight is always written 24:00. Rows that begin one step after

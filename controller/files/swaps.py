@@ -10,12 +10,12 @@ import numpy as np
 from controller.errors import BadInput
 from controller.files import words
 from controller.files.asked import asked_values
+from controller.files.conflicting_times import conflicting_time_columns
 from controller.files.numbers import read_numbers
 from controller.files.options import ReadOptions
-from controller.files.rival_times import rival_times
 from controller.files.spelling import date_and_clock
 from controller.files.table import Table, quoted
-from controller.files.time_columns import Written, find_time_columns
+from controller.files.time_columns import TimeCells, find_time_columns
 from controller.files.times import read_times
 from controller.timeline.history import Swap
 from controller.timeline.series import Floats
@@ -69,10 +69,14 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
             f"If trucks came earlier, name that column with {options.spell('time_column')}."
         )
     times, chosen = read_times(table, time_columns, options, is_series=False), time_columns.start
-    if chosen and not options.time_column and (rivals := rival_times(table, chosen, times.starts, options)):
+    if (
+        chosen
+        and not options.time_column
+        and (others := conflicting_time_columns(table, chosen, times.starts, options))
+    ):
         table.warnings.add(
             f"{table.source}: swaps are timed by {quoted(chosen.heading)}, and not by "
-            f"{table.names(rivals)}. If that is wrong, name the column with {options.spell('time_column')}."
+            f"{table.names(others)}. If that is wrong, name the column with {options.spell('time_column')}."
         )
     moments = times.starts.tolist()
     types, trucks, batteries = (
@@ -98,7 +102,7 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
     return sorted(swaps, key=lambda swap: swap.time)
 
 
-def _warn_of_lost_times(table: Table, times: Written) -> None:
+def _warn_of_lost_times(table: Table, times: TimeCells) -> None:
     """Add a warning to the table if every swap is at midnight, as when an export keeps only the dates."""
     clocks = ((date_and_clock(cell) or ("", "unknown"))[1] for cell in times.cells)
     if len(times.cells) > 2 and all(re.match(r"$|0?0:00(?!:(?!00))|12:00(:00)? ?[Aa]", c) for c in clocks):
@@ -137,7 +141,9 @@ def _column(table: Table, name: str) -> int | None:
     `name` is a key of `_HEADINGS`. Raises `BadInput` if several columns match.
     """
     found = [
-        column for column, heading in enumerate(table.headings) if words.is_just(heading, _HEADINGS[name])
+        column
+        for column, heading in enumerate(table.headings)
+        if words.matches_whole(heading, _HEADINGS[name])
     ]
     if len(found) > 1:
         raise table.fault(f"several columns could be the {name}: {table.names(found)}. Rename all but one.")

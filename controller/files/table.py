@@ -23,7 +23,7 @@ class Row(NamedTuple):
     cells: Sequence[str]
 
 
-class Exact(str):
+class NumberText(str):
     """A string that marks a cell which JSON or xlsx stored as a number, so its decimal mark is a point."""
 
     __slots__ = ()
@@ -145,7 +145,7 @@ class Table:
             ]
         )
 
-    def of_group(self, values: int, columns: list[int]) -> list[int]:
+    def belonging_to(self, values: int, columns: list[int]) -> list[int]:
         """Return those of the `columns`, such as unit columns, that belong to the value column `values`.
 
         All are column indexes. With repeated headings such as `Usage,Unit,Usage,Unit`, the nth value column

@@ -9,15 +9,15 @@ from typing import NamedTuple
 from controller.files import words
 from controller.files.asked import asked_column
 from controller.files.grid import is_numeric_time
-from controller.files.numbered import Numbered, hour_spans, numbered_periods
+from controller.files.numbered import PeriodNumbers, hour_spans, numbered_periods
 from controller.files.options import ReadOptions
-from controller.files.spelling import halves, kind_of, numeric_moment
+from controller.files.spelling import numeric_moment, split_span, time_kind
 from controller.files.table import Table, quoted
 from controller.files.zones import zone_named_in
 from drivers.units import DAY
 
 
-class Written(NamedTuple):
+class TimeCells(NamedTuple):
     """One column of times as unparsed text, with a cell for each row and the heading to name in messages.
 
     It holds either the rows' starts or their ends. Separate date and time cells are already joined.
@@ -32,11 +32,11 @@ class Written(NamedTuple):
 class TimeColumns(NamedTuple):
     """The unparsed text of a table's start and end times. Either may be missing, but not both."""
 
-    start: Written | None
-    end: Written | None
+    start: TimeCells | None
+    end: TimeCells | None
     used: set[int]
     """The indexes of all columns that hold times, so that none is mistaken for the values."""
-    numbered: Numbered | None = None
+    numbered: PeriodNumbers | None = None
     """The period numbers, if rows have a date and the number of their period in that day."""
 
 
@@ -45,7 +45,7 @@ def column_kinds(table: Table) -> dict[int, str]:
     kinds = {}
     for column, heading in enumerate(table.headings):
         sample = table.sample(column)
-        counts = Counter(kind_of(cell) or _numeric_kind(cell, heading) for cell in sample)
+        counts = Counter(time_kind(cell) or _numeric_kind(cell, heading) for cell in sample)
         if not sample or 2 * counts[None] > len(sample):
             continue
         # Spreadsheets leave out the time at midnight, so moments may have bare dates among them.
@@ -86,24 +86,24 @@ def find_time_columns(table: Table, options: ReadOptions, is_series: bool) -> Ti
         earlier = _without(table, own, words.AFTER_A_SWAP)
         if not is_series and set(earlier.values()) == {"date", "clock"}:
             own = earlier
-    one = partial(_best_column, table, options, is_series)
+    best_of_kind = partial(_best_column, table, options, is_series)
     ending = {c: kind for c, kind in own.items() if words.heads_ends(table.headings[c])}
     starting = {c: kind for c, kind in own.items() if c not in ending}
-    start = _time_text(table, one, starting, None)
+    start = _time_text(table, best_of_kind, starting, None)
     end = None
     if is_series or not start:
-        end = _time_text(table, one, ending, None if start else one(starting, "date"))
+        end = _time_text(table, best_of_kind, ending, None if start else best_of_kind(starting, "date"))
     if is_series and start and len(start.columns) == 2 and (spans := hour_spans(table, start.columns[1])):
         return TimeColumns(start._replace(cells=table.columns[start.columns[0]]), None, used, spans)
-    if start and any(halves(cell)[1] for cell in start.cells[:20]):
+    if start and any(split_span(cell)[1] for cell in start.cells[:20]):
         firsts, seconds = [], []
-        for first, second in map(halves, start.cells):
+        for first, second in map(split_span, start.cells):
             firsts.append(first)
             seconds.append(second)
         start, end = start._replace(cells=firsts), start._replace(cells=seconds)
-    if start or (end and "clock" not in map(kind_of, end.cells[:1])):
+    if start or (end and "clock" not in map(time_kind, end.cells[:1])):
         return TimeColumns(start, end, used)
-    dates = one(own, "date")
+    dates = best_of_kind(own, "date")
     if dates is None:
         raise table.fault(f"no column holds dates. The columns are {table.names()}.")
     free = [column for column in range(len(table.headings)) if column not in used]
@@ -112,11 +112,11 @@ def find_time_columns(table: Table, options: ReadOptions, is_series: bool) -> Ti
             _refuse_unreadable_clock(table, free)
         free = [c for c in free if c == asked or words.says(table.headings[c], words.HOUR_WORDS)]
     numbered = numbered_periods(table, dates, free, asked if asked in free else None, options)
-    days, used = Written(table.headings[dates], table.columns[dates]), used | numbered.columns
+    days, used = TimeCells(table.headings[dates], table.columns[dates]), used | numbered.columns
     if not numbered.by_clock:
         return TimeColumns(days, None, used, numbered)
     cells = [f"{day} {hour}:00" for day, hour in zip(days.cells, numbered.numbers, strict=True)]
-    return TimeColumns(Written(f"{days.heading} start", cells), None, used)
+    return TimeColumns(TimeCells(f"{days.heading} start", cells), None, used)
 
 
 def _refuse_unreadable_clock(table: Table, columns: list[int]) -> None:
@@ -127,7 +127,7 @@ def _refuse_unreadable_clock(table: Table, columns: list[int]) -> None:
     """
     for column in columns:
         heading, cell = table.headings[column], table.columns[column][0]
-        if cell and words.is_just(heading, "time|(?:uhr)?zeit|tijd|tid"):
+        if cell and words.matches_whole(heading, "time|(?:uhr)?zeit|tijd|tid"):
             raise table.fault(f"write {quoted(cell)} in column {quoted(heading)} like 14:30", 0)
 
 
@@ -147,7 +147,7 @@ def _has_swap_time(table: Table, kinds: dict[int, str]) -> bool:
     """
     own = _without(table, kinds, f"{words.RECORD_KEEPING}|{words.AFTER_A_SWAP}")
     left = {kind for c, kind in own.items() if not words.heads_ends(table.headings[c])}
-    has_hours = any(words.is_just(heading, words.HOUR_WORDS) for heading in table.headings)
+    has_hours = any(words.matches_whole(heading, words.HOUR_WORDS) for heading in table.headings)
     return "moment" in left or ("date" in left and ("clock" in left or has_hours))
 
 
@@ -176,26 +176,26 @@ def _with_companions(table: Table, kinds: dict[int, str], asked: int) -> dict[in
 
 def _time_text(
     table: Table,
-    one: Callable[[dict[int, str], str], int | None],
+    best_of_kind: Callable[[dict[int, str], str], int | None],
     kinds: dict[int, str],
     other_dates: int | None,
-) -> Written | None:
+) -> TimeCells | None:
     """Return each row's time as text, from one date-and-time column or by joining a date and a time column.
 
-    `kinds` maps the candidate columns to `moment`, `date` or `clock`, and the callback `one` chooses the best
-    of a kind. `other_dates` is the date column to use if `kinds` has none. Returns None if the columns give
-    no time. Raises `BadInput` if a cell that is to be joined is empty.
+    `kinds` maps the candidate columns to `moment`, `date` or `clock`, and the callback `best_of_kind` chooses
+    the best of a kind. `other_dates` is the date column to use if `kinds` has none. Returns None if the
+    columns give no time. Raises `BadInput` if a cell that is to be joined is empty.
     """
-    if (whole := one(kinds, "moment")) is not None:
-        return Written(table.headings[whole], table.columns[whole], (whole,))
-    clocks = one(kinds, "clock")
+    if (whole := best_of_kind(kinds, "moment")) is not None:
+        return TimeCells(table.headings[whole], table.columns[whole], (whole,))
+    clocks = best_of_kind(kinds, "clock")
     if clocks is None:
         return None
-    dates = one(kinds, "date")
+    dates = best_of_kind(kinds, "date")
     dates = other_dates if dates is None else dates
     if dates is None:
         return (
-            Written(table.headings[clocks], table.columns[clocks])
+            TimeCells(table.headings[clocks], table.columns[clocks])
             if words.heads_ends(table.headings[clocks])
             else None
         )
@@ -207,8 +207,8 @@ def _time_text(
             )
         if not clock:
             raise table.fault(f"column {quoted(table.headings[clocks])} has no time of day", row)
-        cells.append(f"{day} {' - '.join(filter(None, halves(clock)))}")
-    return Written(f"{table.headings[dates]} {table.headings[clocks]}", cells, (dates, clocks))
+        cells.append(f"{day} {' - '.join(filter(None, split_span(clock)))}")
+    return TimeCells(f"{table.headings[dates]} {table.headings[clocks]}", cells, (dates, clocks))
 
 
 def _best_column(
@@ -235,9 +235,9 @@ def _best_column(
             prefer(lambda c: not words.says(table.headings[c], "swapped"))
             prefer(lambda c: str(zone_named_in(table.headings[c])) == "UTC")
             prefer(lambda c: _has_offset(table.sample(c)[0]))
-        prefer(lambda c: words.is_just(table.headings[c], "time|start"))
+        prefer(lambda c: words.matches_whole(table.headings[c], "time|start"))
         # Under a heading such as `Departure odometer`, plain numbers are hardly times.
-        prefer(lambda c: words.says(table.headings[c], words.TIME_WORDS) or kind_of(table.sample(c)[0]))
+        prefer(lambda c: words.says(table.headings[c], words.TIME_WORDS) or time_kind(table.sample(c)[0]))
         # These signs are weaker, so they never choose an event that is further from the swap.
         candidates = list(columns)
         prefer(lambda c: words.says(table.headings[c], words.TIME_WORDS))

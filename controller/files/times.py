@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.files import spelling, stamps, words, zones
-from controller.files.numbered import Numbered
+from controller.files.numbered import PeriodNumbers
 from controller.files.options import ReadOptions, find_zone
 from controller.files.table import Table, is_missing, quoted
-from controller.files.time_columns import TimeColumns, Written
+from controller.files.time_columns import TimeCells, TimeColumns
 from controller.timeline.series import Floats
 from drivers.units import DAY, HOUR
 
@@ -88,7 +88,7 @@ def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
         return named
     stated = {table.stated["timezone"]} if "timezone" in table.stated else set()
     for column, name in enumerate(table.headings):
-        if words.is_just(name, words.ZONE):
+        if words.matches_whole(name, words.ZONE):
             stated |= set(filter(None, table.columns[column]))
     if stated:
         found = {zones.zone_named_in(name) or find_zone(name) for name in sorted(stated)[:9]}
@@ -120,11 +120,11 @@ class _TimeParser:
     """Converts one table's time cells to epoch seconds, resolving day and month order, zones and DST."""
 
     def __init__(
-        self, table: Table, options: ReadOptions, zone: tzinfo | None, columns: list[Written]
+        self, table: Table, options: ReadOptions, zone: tzinfo | None, columns: list[TimeCells]
     ) -> None:
         self.table, self.options, self.zone, self._columns = table, options, zone, columns
 
-    def walls(self, written: Written, starts: _WallTimes | None = None) -> _WallTimes:
+    def walls(self, written: TimeCells, starts: _WallTimes | None = None) -> _WallTimes:
         """Parse time cells into local seconds since 1970, and each cell's UTC offset or NaN.
 
         No time zone is applied yet. For a column of end times, pass the parsed `starts`: an end may be empty,
@@ -200,7 +200,7 @@ class _TimeParser:
         The option `date_order` decides, or else a number above 12, or else dots, which mean `dmy`. Raises
         `BadInput` if it stays ambiguous. `first_rows` maps each date's text to its first row, for messages.
         """
-        undecided = {text: parts for text in first_rows if (parts := spelling.undecided_parts(text))}
+        undecided = {text: parts for text in first_rows if (parts := spelling.ambiguous_day_month(text))}
         if not undecided:
             return "dmy"
         example = min(undecided, key=lambda text: (len(set(undecided[text])) == 1, first_rows[text]))
@@ -215,7 +215,7 @@ class _TimeParser:
         # One day's file may show its order only in the end of its last row.
         others = (spelling.date_and_clock(cell) for written in self._columns for cell in written.cells)
         for text in chain(undecided, (found[0] for found in others if found)):
-            first, second = spelling.undecided_parts(text) or (0, 0)
+            first, second = spelling.ambiguous_day_month(text) or (0, 0)
             if (first > 12) != (second > 12):
                 return "dmy" if first > 12 else "mdy"
         # No country writes the month first with dots.
@@ -227,7 +227,7 @@ class _TimeParser:
             row,
         )
 
-    def _candidates(self, walls: _WallTimes, written: Written) -> tuple[Floats, Floats]:
+    def _candidates(self, walls: _WallTimes, written: TimeCells) -> tuple[Floats, Floats]:
         """Convert local times to two arrays of epoch seconds: by the offset before and after a DST change.
 
         The two differ only for a repeated or skipped time with no written UTC offset. Raises `BadInput` if a
@@ -241,10 +241,10 @@ class _TimeParser:
             if self.zone is None:
                 remedy = f"Name its zone with {self.options.spell('timezone', 'Europe/Paris')} or the like."
                 raise self.table.fault(f"{quoted(written.cells[row])} has no offset from UTC. {remedy}", row)
-            before[local], after[local] = zones.readings(walls.seconds[local], self.zone)
+            before[local], after[local] = zones.candidate_moments(walls.seconds[local], self.zone)
         return before, after
 
-    def moments(self, walls: _WallTimes, written: Written, is_series: bool) -> Floats:
+    def moments(self, walls: _WallTimes, written: TimeCells, is_series: bool) -> Floats:
         """Convert local times to seconds since the epoch.
 
         `written` has the same times as text, for messages. In an hour that DST repeats, the row order
@@ -272,7 +272,7 @@ class _TimeParser:
                 )
         return moments
 
-    def lone_ends(self, walls: _WallTimes, written: Written) -> Floats:
+    def lone_ends(self, walls: _WallTimes, written: TimeCells) -> Floats:
         """Convert local times to epoch seconds, for a series whose rows give only the end of their period.
 
         At a clock change, some exports write an end with the old offset and some with the new. The
@@ -292,7 +292,7 @@ class _TimeParser:
             + earlier_s
         )
 
-    def ends(self, written: Written, start_walls: _WallTimes, starts: Floats) -> Floats:
+    def ends(self, written: TimeCells, start_walls: _WallTimes, starts: Floats) -> Floats:
         """Each row's end in seconds since the epoch, given its start. NaN if it is missing or not later.
 
         `written` has the end cells. `start_walls` are the starts on the local clock, and `starts` the same
@@ -316,7 +316,7 @@ class _TimeParser:
             )
         return np.where(ends > starts, ends, nan)
 
-    def numbered(self, days: _WallTimes, written: Written, periods: Numbered) -> Times:
+    def numbered(self, days: _WallTimes, written: TimeCells, periods: PeriodNumbers) -> Times:
         """Return each row's start and end in epoch seconds, from its date and its period number in that day.
 
         `days` are the parsed dates, and `written` their text. Markets count the periods elapsed since

@@ -35,7 +35,7 @@ _SIGNS = str.maketrans(
 )
 _MONEY = rf"{_CODES}|euros?|dollars?|kr|zl|kc|ft|fr"
 _CENTS = r"c|cts?|(?:euro?)?cents?|eurct|centimes?|centimos?|centavos?|snt|p|pence|gbx|ore|rp|rappen|gr"
-_SOLAR = {"watt": "W", "watts": "W"} | {unit.lower(): unit for unit in POWER_UNITS}
+_POWER_UNIT_NAMED = {"watt": "W", "watts": "W"} | {unit.lower(): unit for unit in POWER_UNITS}
 
 
 class Convention(NamedTuple):
@@ -59,7 +59,7 @@ _CONVENTIONS = {
 
 def convention(heading: str) -> Convention | None:
     """Return the documented unit of a known data provider's field with this heading, or None."""
-    return next((known for name, known in _CONVENTIONS.items() if words.is_just(heading, name)), None)
+    return next((known for name, known in _CONVENTIONS.items() if words.matches_whole(heading, name)), None)
 
 
 def _spelt_out(text: str) -> str:
@@ -88,7 +88,7 @@ def price_unit(text: str) -> str | None:
     return None
 
 
-def solar_unit(text: str, after_digits: bool = True) -> str | None:
+def power_unit(text: str, after_digits: bool = True) -> str | None:
     """Return the unit of power or energy that a heading or cell states, such as `kW` or `Wh`.
 
     Returns None for no unit or several. A plant's size, as in `60 kW`, never counts. With `after_digits`, a
@@ -97,10 +97,10 @@ def solar_unit(text: str, after_digits: bool = True) -> str | None:
     # In "60 kW roof" the unit belongs to the size of the plant. But no plant is sized in kWh, and in
     # "PV1 kW" the digit is part of a name.
     spelt = _spelt_out(re.sub(r"(?i)\d ?[km]?wh?\b", "", text[:300]))
-    found = {_SOLAR[word] for word in spelt.split() if word in _SOLAR}
+    found = {_POWER_UNIT_NAMED[word] for word in spelt.split() if word in _POWER_UNIT_NAMED}
     last = re.search(r"(?i)(?:\d ?([km]?wh)|[a-z#]\d+ ([km]?w))\W*$", text[:300])
     if not found and after_digits and last:
-        found = {_SOLAR[(last[1] or last[2]).lower()]}
+        found = {_POWER_UNIT_NAMED[(last[1] or last[2]).lower()]}
     return found.pop() if len(found) == 1 and not re.search(r"\b(?:per|m2)\b", spelt) else None
 
 

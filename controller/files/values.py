@@ -40,7 +40,7 @@ POWER = Measure(
     "power",
     words.POWER,
     f"{words.WEATHER}|{words.DEMAND}|{words.PRICE}|power factor",
-    units.solar_unit,
+    units.power_unit,
     units.POWER_UNITS,
     "kW",
 )
@@ -103,7 +103,7 @@ def _total_column(table: Table, ranks: dict[int, int], times: TimeColumns, quant
     `ranks` maps column indexes to their scores as a power column. The likely ones are scored again, ignoring
     units that follow a numbered name. Returns None if no single column with values is then best.
     """
-    unnumbered = quantity._replace(unit_in=partial(units.solar_unit, after_digits=False))
+    unnumbered = quantity._replace(unit_in=partial(units.power_unit, after_digits=False))
     ranks = {
         column: _rank(table, column, times, unnumbered, any(map(looks_numeric, table.sample(column))))
         for column, rank in ranks.items()
@@ -130,8 +130,8 @@ def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_n
     if words.says(heading, quantity.other_words) and not (quantity is PRICE and is_named):
         return 0
     if is_named:
-        return 3 if is_numeric or has_unit or words.is_just(heading, quantity.heading_words) else 0
-    return 2 if words.is_just(heading, "values?|wert") else int(is_numeric)
+        return 3 if is_numeric or has_unit or words.matches_whole(heading, quantity.heading_words) else 0
+    return 2 if words.matches_whole(heading, "values?|wert") else int(is_numeric)
 
 
 def _customary_unit(heading: str, times: TimeColumns, quantity: Measure) -> str | None:
@@ -235,7 +235,7 @@ def _declared(table: Table, column: int, topic: str, heading_words: str) -> list
     """
     texts = [table.stated[topic]] if topic in table.stated else []
     heading_words = rf"(?:(?:price|power|value) )?(?:{heading_words})"
-    headed = [c for c, heading in enumerate(table.headings) if words.is_just(heading, heading_words)]
-    for other in table.of_group(column, headed):
+    headed = [c for c, heading in enumerate(table.headings) if words.matches_whole(heading, heading_words)]
+    for other in table.belonging_to(column, headed):
         texts += [cell for cell in dict.fromkeys(table.columns[other]) if not is_missing(cell)][:100]
     return texts

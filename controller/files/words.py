@@ -71,7 +71,7 @@ def heads_ends(heading: str) -> bool:
     return says(heading, END) and not says(heading, START)
 
 
-def is_just(text: str, words: str) -> bool:
+def matches_whole(text: str, words: str) -> bool:
     """Whether the regular expression `words` matches the whole text.
 
     The text is first reduced to lower-case words without accents or punctuation.

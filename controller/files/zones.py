@@ -47,7 +47,7 @@ def on_clock(wall_s: float, zone: tzinfo, fold: int = 0) -> datetime:
     return (_EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=zone, fold=fold)
 
 
-def readings(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+def candidate_moments(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     """Convert local times, in seconds since 1970, to two arrays of epoch seconds.
 
     The first uses the UTC offset before a clock change, and the second the offset after it. So the first is

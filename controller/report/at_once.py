@@ -20,23 +20,23 @@ class ParkedRun(ChargeRun):
     """For how long current flowed, without any pause."""
 
 
-class LikeChargers(NamedTuple):
+class ChargerPool(NamedTuple):
     """The key of a pool of interchangeable chargers: the battery types that fit, and the use of solar."""
 
     types: frozenset[str]
     solar: bool
 
 
-class Placing(NamedTuple):
+class Placement(NamedTuple):
     """When a charge starts, in epoch seconds, and whether its charger can use solar energy."""
 
     start: float
     solar: bool
 
 
-def place_at_once(
-    runs: Sequence[ChargeRun], pools: Sequence[LikeChargers], chargers: Iterable[LikeChargers]
-) -> list[Placing]:
+def place_on_arrival(
+    runs: Sequence[ChargeRun], pools: Sequence[ChargerPool], chargers: Iterable[ChargerPool]
+) -> list[Placement]:
     """Return when each recorded charge would have started with charging on arrival, and whether on solar.
 
     The result is in the order of `runs`. Batteries get a free charger in the order in which they came in
@@ -44,15 +44,15 @@ def place_at_once(
     each run really used, and `chargers` the pool of each charger. A charge stays in its real pool unless
     another is free sooner, so that the choice of a solar charger is not counted as a saving.
     """
-    free_at: dict[LikeChargers, list[float]] = defaultdict(list)
+    free_at: dict[ChargerPool, list[float]] = defaultdict(list)
     for pool in chargers:
         free_at[pool].append(0.0)
     fitting = {kind: [pool for pool in free_at if kind in pool.types] for kind in {run.type for run in runs}}
     busy_until: dict[str, float] = {}
-    placed: dict[int, Placing] = {}
+    placed: dict[int, Placement] = {}
     for index, run in sorted(enumerate(runs), key=lambda item: (item[1].emptied, item[1].started)):
         if isinstance(run, ParkedRun):
-            placed[index] = Placing(run.emptied, pools[index].solar)
+            placed[index] = Placement(run.emptied, pools[index].solar)
             continue
         # The second part of an interrupted charge cannot run beside the first.
         earliest = max(run.emptied, busy_until.get(run.battery, 0.0))
@@ -62,5 +62,5 @@ def place_at_once(
         start = max(free_at[pool][0], earliest)
         busy_until[run.battery] = start + run.time - run.started
         heapq.heapreplace(free_at[pool], busy_until[run.battery])
-        placed[index] = Placing(start, pool.solar)
+        placed[index] = Placement(start, pool.solar)
     return [placed[index] for index in range(len(runs))]

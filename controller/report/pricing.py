@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from controller.billing.energy import price_load
-from controller.report.at_once import Placing
+from controller.report.at_once import Placement
 from controller.timeline.history import SLOT_HOURS, SLOT_S, Slot
 from controller.timeline.series import Floats
 from drivers.units import HOUR
@@ -56,7 +56,7 @@ class Conditions:
         return np.arange(len(self.known) + 1, dtype=np.float64) * SLOT_S
 
 
-class Draws:
+class PowerCurves:
     """The power curves of several charges as flat arrays, with one element for each hour of each charge.
 
     An element has its `charge` index, its `offset_s` from that charge's start, its length in `seconds` and
@@ -80,18 +80,19 @@ class PricedCharges(NamedTuple):
     """The mean grid import in each quarter hour, including the building."""
 
 
-def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> PricedCharges:
+def bill(curves: PowerCurves, placements: Sequence[Placement], conditions: Conditions) -> PricedCharges:
     """Return each charge's energy cost, and the site's grid load in kW in each quarter hour.
 
-    `draws` has the charges' power curves, `placings` their starts, and `conditions` the recorded prices and
-    sun. Charges on solar chargers share the solar power in proportion to their load. A cost is NaN if a price
-    is unknown, and includes no demand charge.
+    `curves` has the charges' power curves, `placements` their starts, and `conditions` the recorded prices
+    and sun. Charges on solar chargers share the solar power in proportion to their load. A cost is NaN if a
+    price is unknown, and includes no demand charge.
     """
     starts = (
-        np.array([placing.start - conditions.origin for placing in placings])[draws.charge] + draws.offset_s
+        np.array([placement.start - conditions.origin for placement in placements])[curves.charge]
+        + curves.offset_s
     )
-    ends = starts + draws.seconds
-    on_solar = np.array([placing.solar for placing in placings])[draws.charge]
+    ends = starts + curves.seconds
+    on_solar = np.array([placement.solar for placement in placements])[curves.charge]
     edges = conditions.edges
 
     def mean_kw(kw: Floats) -> Floats:
@@ -106,13 +107,13 @@ def bill(draws: Draws, placings: Sequence[Placing], conditions: Conditions) -> P
         running = np.concatenate([[0.0], np.cumsum(value * SLOT_HOURS)])
         return np.asarray(np.interp(ends, edges, running) - np.interp(starts, edges, running))
 
-    solar_load_kw = mean_kw(draws.kw * on_solar)
+    solar_load_kw = mean_kw(curves.kw * on_solar)
     sun_per_kwh = conditions.sun_kw / np.maximum(solar_load_kw, 1e-9)
     one_kwh = price_load(
         np.ones_like(sun_per_kwh), sun_per_kwh, conditions.grid_price, conditions.solar_price
     )
     from_sun_kw = solar_load_kw * one_kwh.solar_kwh
-    costs = draws.kw * np.where(on_solar, hours_times(one_kwh.cost), hours_times(conditions.grid_price))
+    costs = curves.kw * np.where(on_solar, hours_times(one_kwh.cost), hours_times(conditions.grid_price))
     costs[hours_times(1 - conditions.known) > 1e-6] = np.nan
-    grid_kw = (mean_kw(draws.kw) - from_sun_kw + conditions.building_kw) * conditions.known
-    return PricedCharges(np.bincount(draws.charge, costs, len(placings)).astype(np.float64), grid_kw)
+    grid_kw = (mean_kw(curves.kw) - from_sun_kw + conditions.building_kw) * conditions.known
+    return PricedCharges(np.bincount(curves.charge, costs, len(placements)).astype(np.float64), grid_kw)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.demand import demand_cost
-from controller.report.at_once import LikeChargers, ParkedRun, Placing, place_at_once
-from controller.report.pricing import Conditions, Draws, PricedCharges, bill
+from controller.report.at_once import ChargerPool, ParkedRun, Placement, place_on_arrival
+from controller.report.pricing import Conditions, PowerCurves, PricedCharges, bill
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, ChargeRun, Slot
 from controller.timeline.series import Series
@@ -111,14 +111,14 @@ def _priced_twice(
     pool_of = _chargers(site, runs, used_solar)
     pools = [pool_of[run.charger] for run in runs]
     seconds = [run.flowing_s if isinstance(run, ParkedRun) else run.time - run.started for run in runs]
-    as_run = [Placing(run.started, pool.solar) for run, pool in zip(runs, pools, strict=True)]
-    at_once = place_at_once(runs, pools, pool_of.values())
-    last_start = max(placing.start for placing in (*as_run, *at_once))
-    draws = Draws([run.hourly_kwh for run in runs], seconds)
-    last_end = last_start + draws.offset_s.max() + HOUR
+    as_run = [Placement(run.started, pool.solar) for run, pool in zip(runs, pools, strict=True)]
+    at_once = place_on_arrival(runs, pools, pool_of.values())
+    last_start = max(placement.start for placement in (*as_run, *at_once))
+    curves = PowerCurves([run.hourly_kwh for run in runs], seconds)
+    last_end = last_start + curves.offset_s.max() + HOUR
     # The whole period, since the building may set a peak while nothing charges.
     conditions = Conditions.of(slots, min(start, *(run.emptied for run in runs)), max(last_end, end))
-    return conditions, bill(draws, as_run, conditions), bill(draws, at_once, conditions)
+    return conditions, bill(curves, as_run, conditions), bill(curves, at_once, conditions)
 
 
 def _with_gaps_filled(site: Site, run: ChargeRun) -> ChargeRun:
@@ -143,7 +143,7 @@ def _with_gaps_filled(site: Site, run: ChargeRun) -> ChargeRun:
     return replace(run, hourly_kwh=tuple(np.diff(drawn).tolist()))
 
 
-def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]) -> dict[str, LikeChargers]:
+def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]) -> dict[str, ChargerPool]:
     """Return the pool (battery types and solar wiring) of each charger that existed during the runs, by name.
 
     These are the site file's chargers. But if a run's charger is not in the site file, only the chargers in
@@ -157,5 +157,5 @@ def _chargers(site: Site, runs: Sequence[ChargeRun], used_solar: Collection[str]
     pools = {}
     for name in known if types_on.keys() <= known.keys() else types_on:
         types, solar = (known[name].types, known[name].solar) if name in known else ((), name in used_solar)
-        pools[name] = LikeChargers(frozenset({*types, *types_on.get(name, ())}), solar)
+        pools[name] = ChargerPool(frozenset({*types, *types_on.get(name, ())}), solar)
     return pools

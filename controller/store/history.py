@@ -58,7 +58,7 @@ def write(connection: sqlite3.Connection, records: Iterable[Record]) -> list[Row
             _delete_one(connection, "happenings", kind="waiting", **began)
         else:
             if isinstance(record, TruckCharge):
-                _delete_first_part(connection, record)
+                _delete_same_stay(connection, record)
             rows.append(_insert(connection, record))
     return rows
 
@@ -80,7 +80,7 @@ def _insert(connection: sqlite3.Connection, record: Record) -> Row:
     return TABLES[type(record)], cursor.lastrowid
 
 
-def _delete_first_part(connection: sqlite3.Connection, charge: TruckCharge) -> None:
+def _delete_same_stay(connection: sqlite3.Connection, charge: TruckCharge) -> None:
     """Delete any stored truck charge with the same charger and plug-in time as `charge`.
 
     A charge that goes on after a pause is recorded again as a whole, and would otherwise count twice.

@@ -9,7 +9,7 @@ from controller.errors import BadInput
 from controller.files import words
 from controller.files.options import ReadOptions
 from controller.files.table import Table, Warnings
-from controller.files.time_columns import Written, column_kinds, find_time_columns, subject_of
+from controller.files.time_columns import TimeCells, column_kinds, find_time_columns, subject_of
 from controller.files.times import read_times
 from controller.timeline.series import Floats
 from drivers.units import HOUR, MINUTE
@@ -18,7 +18,9 @@ _ZONE_STEP_S = 15 * MINUTE
 _WIDEST_OFFSET_S = 14 * HOUR
 
 
-def rival_times(table: Table, chosen: Written, moments: Floats, options: ReadOptions) -> list[int]:
+def conflicting_time_columns(
+    table: Table, chosen: TimeCells, moments: Floats, options: ReadOptions
+) -> list[int]:
     """Return the indexes of a swap log's other time columns that could be the swap time, but differ from it.
 
     `chosen` is the column that was used, and `moments` its times in epoch seconds. The caller warns that the
