@@ -10,11 +10,13 @@ import typer
 from controller.cli.options import SiteFile
 from controller.errors import BadInput, CannotDo
 from controller.install.broker import OPTIONAL_LOGINS, broker_files
-from controller.install.files import File, Status, make_folder, read_if_present, status_of, write
+from controller.install.files import File, Status, make_folder, read_if_present, secure, status_of, write
 from controller.install.layout import SECRETS, Layout, check_plain
 from controller.install.service import commands_for, run, service_files
 from controller.install.site_files import site_files
 from controller.site.model import Site
+
+_DONE = {"new": "wrote", "differs": "replaced", "exposed": "secured"}
 
 
 def command(
@@ -101,9 +103,11 @@ def _write_all(statuses: dict[File, Status], layout: Layout) -> None:
     for folder in (layout.site_folder / SECRETS, layout.logins):
         make_folder(folder, 0o700)
     for file, status in statuses.items():
-        if status != "unchanged":
+        if status == "exposed":
+            secure(file)
+        elif status != "unchanged":
             write(file)
-        print(f"{ {'new': 'wrote', 'differs': 'replaced'}.get(status, status):<10}{file.path}")
+        print(f"{_DONE.get(status, status):<10}{file.path}")
 
 
 def _print_next_steps(site: Site, layout: Layout, *, started: bool) -> None:

@@ -47,10 +47,12 @@ def broker_files(
         hashes[daemon] = _hashed(password)
     logins = []
     for name in rules:
+        content = read_if_present(layout.logins / name)
         if name not in hashes:
-            content = read_if_present(layout.logins / name) or new_password()
-            logins.append(File(layout.logins / name, content, SECRET_MODE))
+            content = content or new_password()
             hashes[name] = _hashed(content.decode(errors="replace").strip())
+        if content:  # An existing password file is listed too, so that its mode is checked.
+            logins.append(File(layout.logins / name, content, SECRET_MODE))
     config = layout.relocated(template("chargeroom.conf"))
     config = config.replace(f"listener {PLAIN_PORT} 127.0.0.1", f"listener {site.mqtt.port} {site.mqtt.host}")
     if layout.is_trial:

@@ -11,7 +11,8 @@ from typing import Literal
 
 from controller.errors import CannotDo
 
-Status = Literal["new", "unchanged", "differs"]
+Status = Literal["new", "unchanged", "exposed", "differs"]
+"""`exposed` is a secret that has the right content, but a mode that gives other users access."""
 SECRET_MODE = 0o600
 
 
@@ -48,10 +49,13 @@ def read_if_present(path: Path) -> bytes | None:
 
 
 def status_of(file: File) -> Status:
+    """Compare a file to be installed with the one on disk. Raises `CannotDo` if that cannot be read."""
     present = read_if_present(file.path)
     if present is None and not file.path.is_symlink():
         return "new"
-    return "unchanged" if present == file.content else "differs"
+    if present != file.content:
+        return "differs"
+    return "exposed" if file.is_secret and file.path.stat().st_mode & 0o077 else "unchanged"
 
 
 def make_folder(path: Path, mode: int = 0o755) -> None:
@@ -72,23 +76,38 @@ def make_folder(path: Path, mode: int = 0o755) -> None:
 def write(file: File) -> None:
     """Write a file atomically. A file that it replaces is kept, with `.old` added to its name.
 
-    That overwrites any earlier `.old` copy. Missing folders are created. Raises `CannotDo` on failure.
+    That overwrites any earlier `.old` copy, and the copy of a secret is made private. Missing folders are
+    created. Raises `CannotDo` on failure.
     """
     make_folder(file.path.parent)
     try:
         with tempfile.TemporaryDirectory(dir=file.path.parent) as scratch:
             draft = Path(scratch, "new")
             draft.write_bytes(file.content)
-            draft.chmod(file.mode)
-            if file.owner and os.geteuid() == 0:
-                with contextlib.suppress(LookupError):
-                    shutil.chown(draft, file.owner)
+            _set_owner_and_mode(draft, file)
             if file.path.exists():
                 old = Path(shutil.copy2(file.path, Path(scratch, "old")))
+                if file.is_secret:
+                    old.chmod(SECRET_MODE)
                 old.replace(file.path.with_name(f"{file.path.name}.old"))
             draft.replace(file.path)
     except OSError as error:
         raise CannotDo(f"cannot write {file.path}: {_reason(error)}") from None
+
+
+def secure(file: File) -> None:
+    """Give the secret on disk its owner and private mode, without rewriting it, or raise `CannotDo`."""
+    try:
+        _set_owner_and_mode(file.path, file)
+    except OSError as error:
+        raise CannotDo(f"cannot make {file.path} private: {_reason(error)}") from None
+
+
+def _set_owner_and_mode(path: Path, file: File) -> None:
+    if file.owner and os.geteuid() == 0:
+        with contextlib.suppress(LookupError):
+            shutil.chown(path, file.owner)
+    path.chmod(file.mode)
 
 
 def _reason(error: OSError) -> str:
