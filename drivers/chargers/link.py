@@ -71,7 +71,7 @@ class Link:
         """The number of replies received on the current connection."""
         self._turns = Turns()
         self._retrying = asyncio.Lock()
-        self._rest_until = self._answered_at = self._unreachable_at = -math.inf
+        self._retry_after = self._answered_at = self._unreachable_at = -math.inf
         self._heard_at = self._hung_up_at = -math.inf
 
     async def ask(self, request: Request, urgency: Callable[[], Urgency]) -> ModbusPDU:
@@ -106,7 +106,7 @@ class Link:
         """
         async with self._retrying:
             if time.monotonic() - self._answered_at < _IN_USE_S:
-                await asyncio.sleep(self._rest_until - time.monotonic())
+                await asyncio.sleep(self._retry_after - time.monotonic())
             yield
 
     @property
@@ -133,7 +133,7 @@ class Link:
                 if reply := await self._exchange(request, asked_at):
                     return reply
             except Unreachable as failure:
-                if isinstance(failure, _Closed) and self._give_up_connection():
+                if isinstance(failure, _Closed) and self._discard_closed_connection():
                     continue
                 if time.monotonic() > self._hung_up_at + _SLOT_IS_FREED_WITHIN_S:
                     raise
@@ -141,7 +141,7 @@ class Link:
                 asked_at = time.monotonic()
 
     async def _connect(self, asked_at: float) -> Connection:
-        self._give_up_connection()
+        self._discard_closed_connection()
         # One failed attempt fails all queued requests. Otherwise each would wait for its own timeout.
         if asked_at > self._unreachable_at:
             self._connection = connection = Connection(self.endpoint, self.timing.timeout_s)
@@ -180,23 +180,23 @@ class Link:
             self._hang_up()
             if self._pace.missed(attempt):
                 return None
-            self._rest_after(began)
+            self._pause_retries(began)
             raise Silent(f"{self.name(unit)} does not answer") from None
         self._heard_at = time.monotonic()
         self._answers += 1
         is_absent = reply.exception_code in _GATEWAY_CODES
         self._pace.heard(attempt, by_the_unit=not is_absent)
         if is_absent:
-            self._rest_after(began)
+            self._pause_retries(began)
             raise Silent(f"{self.name(unit)} does not answer its gateway")
-        if not _answers(reply, request.pdu):
+        if not _is_reply_to(reply, request.pdu):
             self._hang_up()
-            self._rest_after(began)
+            self._pause_retries(began)
             raise Garbled(f"{self.name(unit)} gives an answer that is short or does not match")
         self._answered_at = self._heard_at
         return reply
 
-    def _give_up_connection(self) -> bool:
+    def _discard_closed_connection(self) -> bool:
         """Discard a connection that the other side has closed, and return whether it had carried any reply.
 
         If it had, the caller can repeat a lost request on a new connection, because some gateways close after
@@ -216,9 +216,9 @@ class Link:
         self.close()
         self._hung_up_at = time.monotonic()
 
-    def _rest_after(self, began: float) -> None:
+    def _pause_retries(self, began: float) -> None:
         now = time.monotonic()
-        self._rest_until = now + (now - began) * _PAUSE_FOR_EACH_SECOND_LOST
+        self._retry_after = now + (now - began) * _PAUSE_FOR_EACH_SECOND_LOST
 
 
 def timings_for(
@@ -239,7 +239,7 @@ def timings_for(
     return timings
 
 
-def _answers(reply: ModbusPDU, request: ModbusPDU) -> bool:
+def _is_reply_to(reply: ModbusPDU, request: ModbusPDU) -> bool:
     if reply.isError() or reply.function_code != request.function_code:
         return reply.function_code == request.function_code | 0x80
     if request.function_code in (1, 2):

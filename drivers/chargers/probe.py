@@ -29,7 +29,7 @@ from drivers.maps.points import LAST_ADDRESS, Output, Point
 _MOST_POWER_KW = 500
 _MOST_ENERGY_KWH = 1e8
 _LEAST_ABOVE_ZERO = 1e-6
-_PATIENT_TRIES = 2
+_MOST_TIMING_SEARCHES = 2
 _LATCHED = "its watchdog has expired and latched: `chargeroom run` releases it"
 _USUAL_UNITS = (1, 2, 255)
 _OTHER_TABLE = {"holding": "input", "input": "holding", "coil": "discrete", "discrete": "coil"}
@@ -70,7 +70,9 @@ async def probe(wirings: Mapping[str, Wiring]) -> list[Finding]:
         targets.append((wiring.endpoint, _Target(name, wiring.unit, wiring.map, wiring)))
         if meter := wiring.meter:
             targets.append((wiring.meter_endpoint, _Target(f"{name} meter", meter.unit, meter.map, None)))
-    gateways = {endpoint: _Gateway(endpoint, timing) for endpoint, timing in timings_for(wirings).items()}
+    gateways = {
+        endpoint: _GatewayProbe(endpoint, timing) for endpoint, timing in timings_for(wirings).items()
+    }
     for endpoint, target in targets:
         gateways[endpoint].targets.append(target)
     results = await asyncio.gather(*(gateway.findings() for gateway in gateways.values()))
@@ -78,7 +80,7 @@ async def probe(wirings: Mapping[str, Wiring]) -> list[Finding]:
     return [next(found[endpoint]) for endpoint, _ in targets]
 
 
-class _Gateway:
+class _GatewayProbe:
     """Runs `check --probe` on the chargers and meters at one host and port, and diagnoses failures.
 
     It reads them one at a time, because many gateways accept few connections.
@@ -88,7 +90,7 @@ class _Gateway:
         self.targets: list[_Target] = []
         self._given = timing
         self._link = Link(endpoint, timing, learns=False)
-        self._patient_tries = 0
+        self._timing_searches = 0
         self._answering: dict[tuple[Framing, int], bool] = {}
         self._no_connection: str | None = None
 
@@ -140,9 +142,9 @@ class _Gateway:
 
         The gateway's link then uses them. The search is slow, so it is tried only twice for each gateway.
         """
-        if self._patient_tries >= _PATIENT_TRIES:
+        if self._timing_searches >= _MOST_TIMING_SEARCHES:
             return False
-        self._patient_tries += 1
+        self._timing_searches += 1
         endpoint, blocks = self._link.endpoint, plan_reads(target.map.polled, target.map.merge_reads)
         self._link.close()
         if timing := await find_timing(endpoint, target.unit, blocks, self._link.timing):

@@ -4,15 +4,25 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from drivers.chargers.capabilities import Capabilities
-from drivers.maps.loader import load_map
+from drivers.maps.loader import SUNSPEC, load_map
 from drivers.maps.model import SLEEP_NEEDS_PRESENCE, DeviceMap, Framing, points_of
 from drivers.settings import Settings, folder_of
 
 LONGEST_TIMEOUT_S = 10
-_FROM_THE_MAP: Any = None
+FROM_THE_MAP: Any = None
+"""The default of a `MappedPort`, which validation replaces."""
+_MODBUS_PORT = 502
 
 
 def _a_host(host: str) -> str:
@@ -50,9 +60,23 @@ class Address(NamedTuple):
     channel: int
 
 
-def _map_so_far(info: ValidationInfo) -> DeviceMap | None:
-    """Return the device map that `model` names, or None if `model` failed validation."""
-    return load_map(info.data["model"], folder_of(info)) if "model" in info.data else None
+def map_so_far(info: ValidationInfo) -> DeviceMap | None:
+    """Return the device map that the `model` key of the table being validated names.
+
+    Returns None for SunSpec, or if `model` failed validation.
+    """
+    model = info.data.get("model", SUNSPEC)
+    return None if model == SUNSPEC else load_map(model, folder_of(info))
+
+
+def _default_port(port: object, info: ValidationInfo) -> object:
+    if port is not FROM_THE_MAP:
+        return port
+    return device.port if (device := map_so_far(info)) else _MODBUS_PORT
+
+
+MappedPort = Annotated[Port, BeforeValidator(_default_port)]
+"""A TCP port that defaults to the map's. The table's `model` field must come before it."""
 
 
 class _Mapped(Settings):
@@ -70,7 +94,7 @@ class _Mapped(Settings):
     @field_validator("channel")
     @classmethod
     def _channel_exists(cls, channel: int, info: ValidationInfo) -> int:
-        if (device := _map_so_far(info)) and channel > device.channels:
+        if (device := map_so_far(info)) and channel > device.channels:
             choice = (
                 f"1 to {device.channels}" if device.channels > 1 else "1, or tell devices apart by `unit`"
             )
@@ -115,7 +139,7 @@ class Wiring(_Mapped):
     """A bundled map's name, or the path of a .toml map file from the site file's folder."""
     host: Host
     """The name or IP address of the device or its gateway."""
-    port: Port = Field(default=_FROM_THE_MAP, validate_default=True)
+    port: MappedPort = Field(default=FROM_THE_MAP, validate_default=True)
     """The TCP port. By default the map's, which is 502 unless it says otherwise."""
     invert: bool = False
     """The charger runs while the output is off (fail-to-charge wiring)."""
@@ -139,19 +163,12 @@ class Wiring(_Mapped):
             raise ValueError(f"{model} has no [enable], so it cannot switch a charger: name it under `meter`")
         return model
 
-    @field_validator("port", mode="before")
-    @classmethod
-    def _default_port(cls, port: object, info: ValidationInfo) -> object:
-        if port is not _FROM_THE_MAP:
-            return port
-        return device.port if (device := _map_so_far(info)) else 502
-
     @field_validator("watchdog_s")
     @classmethod
     def _timeout_fits(cls, seconds: float, info: ValidationInfo) -> float:
         if 0 < seconds < 1:
             raise ValueError("use 1 second or more, or 0 for no watchdog")
-        if (device := _map_so_far(info)) and device.watchdog and (timeout := device.watchdog.timeout):
+        if (device := map_so_far(info)) and device.watchdog and (timeout := device.watchdog.timeout):
             try:
                 timeout.encode(timeout.counts(seconds))
             except ValueError:
@@ -161,7 +178,7 @@ class Wiring(_Mapped):
     @field_validator("sleeps_when_empty")
     @classmethod
     def _sleep_can_be_told(cls, sleeps: bool, info: ValidationInfo) -> bool:
-        if sleeps and (device := _map_so_far(info)) and not device.tells_presence:
+        if sleeps and (device := map_so_far(info)) and not device.tells_presence:
             raise ValueError(SLEEP_NEEDS_PRESENCE)
         return sleeps
 

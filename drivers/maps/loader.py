@@ -15,6 +15,8 @@ from drivers.files import is_file
 from drivers.maps.model import DeviceMap
 
 MAX_BYTES = 1_000_000
+SUNSPEC = "sunspec"
+"""The `model` of an inverter or meter that lists its own registers, and so has no map."""
 _BUNDLED = Path(__file__).with_name("bundled")
 
 

@@ -50,7 +50,7 @@ class Connection:
         self._overflowed = False
         self._backlog = Backlog(resumed=False)
         self._unsent: dict[int, Sent] = {}
-        self._topics_taken: set[str] = set()
+        self._confirmed_topics: set[str] = set()
         self._unsent_bytes = 0
         self._all_sent: asyncio.Future[None] | None = None
         self._client = client = Client(
@@ -73,7 +73,7 @@ class Connection:
         After a disconnection, this is the suspect for exceeding the broker's size limit. Topics that have had
         a message confirmed on this connection are left out.
         """
-        untried = (sent for sent in self._unsent.values() if sent.topic not in self._topics_taken)
+        untried = (sent for sent in self._unsent.values() if sent.topic not in self._confirmed_topics)
         return max(untried, key=lambda sent: sent.size_bytes, default=None)
 
     async def open(self, will: tuple[str, str] | None = None) -> None:
@@ -138,7 +138,7 @@ class Connection:
         if message.receipt is None or self.ended.done():
             return
         self._backlog.note_activity(self._loop.time())
-        for packet_id in self._acknowledgements.sign(message.receipt):
+        for packet_id in self._acknowledgements.mark_handled(message.receipt):
             self._client.ack(packet_id, qos=1)
         self._sync_socket()
         if self._overflowed and not self._acknowledgements:
@@ -261,7 +261,7 @@ class Connection:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         receipt, now = None, self._loop.time()
-        kept = self._backlog.includes_arrival(now)
+        from_backlog = self._backlog.includes_arrival(now)
         if message.qos:
             self._backlog.note_activity(now)
             # What is not acknowledged stays with the broker, which sends it again on the next connection.
@@ -272,13 +272,13 @@ class Connection:
         elif len(self._inbox) >= MAX_UNACKNOWLEDGED:
             return
         self._inbox.append(
-            MqttMessage(message.topic, bytes(message.payload), bool(message.retain), receipt, kept)
+            MqttMessage(message.topic, bytes(message.payload), bool(message.retain), receipt, from_backlog)
         )
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, _code: Any, _more: Any) -> None:
         if sent := self._unsent.pop(mid, None):
             self._unsent_bytes -= sent.size_bytes
             if sent.size_bytes:
-                self._topics_taken.add(sent.topic)
+                self._confirmed_topics.add(sent.topic)
         if self._all_sent and not self._unsent and not self._all_sent.done():
             self._all_sent.set_result(None)

@@ -188,7 +188,7 @@ class MqttLink:
         return wanted
 
     def _receive(self, connection: Connection, message: MqttMessage) -> None:
-        if message.kept and self._subscriptions.get(message.topic) == 0:
+        if message.from_backlog and self._subscriptions.get(message.topic) == 0:
             message = replace(message, retained=True)
         if message.topic in self._subscriptions or any(
             topic_matches_sub(pattern, message.topic) for pattern in self._subscriptions

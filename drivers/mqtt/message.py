@@ -13,7 +13,7 @@ class MqttReceipt:
 
     packet_id: int
     size_bytes: int
-    signed: bool = False
+    handled: bool = False
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class MqttMessage:
     """True if the message may be of any age: a retained one, or a reading that the broker had queued."""
     receipt: MqttReceipt | None = field(default=None, compare=False, repr=False)
     """The handle for acknowledging the message. None at QoS 0, which needs no acknowledgement."""
-    kept: bool = field(default=False, compare=False)
+    from_backlog: bool = field(default=False, compare=False)
     """True if the broker may have queued the message during a disconnection."""
 
 
@@ -50,15 +50,15 @@ class Acknowledgements:
         self._size_bytes += size_bytes
         return self._owed[-1]
 
-    def sign(self, receipt: MqttReceipt) -> list[int]:
+    def mark_handled(self, receipt: MqttReceipt) -> list[int]:
         """Mark a message as handled, and remove and return the packet ids that may now be acknowledged.
 
         Those are the handled messages that no unhandled one precedes. A receipt from another connection
         releases none.
         """
-        receipt.signed = True
+        receipt.handled = True
         due = []
-        while self._owed and self._owed[0].signed:
+        while self._owed and self._owed[0].handled:
             settled = self._owed.popleft()
             self._size_bytes -= settled.size_bytes
             due.append(settled.packet_id)

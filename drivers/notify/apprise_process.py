@@ -1,6 +1,6 @@
 """The only place where Apprise is imported: a process that vets some URLs or sends one message, and ends.
 
-It reads the errand as JSON, and answers for each URL with its service's name, a fault, and the recipients
+It reads the job as JSON, and answers for each URL with its service's name, a fault, and the recipients
 that were reached. Apprise's own words may quote a URL, so none of them is passed on.
 It is run as a script, and imports nothing from the project.
 """
@@ -260,7 +260,7 @@ def _would_connect(service: Any) -> bool:
         is_watching = False
 
 
-def _attend_to(url: str, message: dict[str, Any] | None, reached: list[str]) -> Verdict:
+def _check_or_send(url: str, message: dict[str, Any] | None, reached: list[str]) -> Verdict:
     if not url.isprintable() or "\N{REPLACEMENT CHARACTER}" in url:
         return None, "it has an invisible character, or is not UTF-8; type it again", []
     if re.search(r"\s#|[\s,]\w+://", url):
@@ -298,19 +298,19 @@ def _trust_the_systems_authorities() -> None:
             os.environ["REQUESTS_CA_BUNDLE"] = str(bundle)
 
 
-def _run_errand() -> None:
+def _main() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    errand = json.load(sys.stdin)
+    job = json.load(sys.stdin)
     # Should the daemon be killed meanwhile, nobody else would end this process.
-    signal.alarm(int(errand["patience_s"]) + 5)
+    signal.alarm(int(job["patience_s"]) + 5)
     os.nice(5)
-    if errand["message"]:
+    if job["message"]:
         _trust_the_systems_authorities()
-    json.dump([_attend_to(url, errand["message"], errand["reached"]) for url in errand["urls"]], answers)
+    json.dump([_check_or_send(url, job["message"], job["reached"]) for url in job["urls"]], answers)
     answers.flush()
     os._exit(0)  # Without waiting for any thread that a service left behind.
 
 
 if __name__ == "__main__":
-    _run_errand()
+    _main()

@@ -64,7 +64,7 @@ async def _ask_apprise(
 ) -> list[Receipt]:
     # On standard input, since every user of the machine can read a command line.
     urls = [receiver.url for receiver in receivers]
-    errand = {
+    job = {
         "urls": urls,
         "message": letter and letter._asdict(),
         "patience_s": patience_s,
@@ -82,7 +82,7 @@ async def _ask_apprise(
         raise ErrandFailed(f"Apprise could not be started: {error.strerror}") from None
     try:
         async with asyncio.timeout(patience_s):
-            answer, _ = await process.communicate(json.dumps(errand).encode())
+            answer, _ = await process.communicate(json.dumps(job).encode())
         return [
             Receipt(service, fault, tuple(tokens) if fault else ())
             for service, fault, tokens in json.loads(answer)

@@ -1,22 +1,26 @@
 """How an inverter or the grid meter is reached over Modbus: the keys of a table that has a `model`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from drivers.chargers.pace import Timing
-from drivers.chargers.wiring import LONGEST_TIMEOUT_S, Endpoint, Host, Port, Wiring
-from drivers.maps.loader import bundled_names, load_map, suggestion
+from drivers.chargers.wiring import (
+    FROM_THE_MAP,
+    LONGEST_TIMEOUT_S,
+    Endpoint,
+    Host,
+    MappedPort,
+    Wiring,
+    map_so_far,
+)
+from drivers.maps.loader import SUNSPEC, bundled_names, load_map, suggestion
 from drivers.maps.model import DeviceMap, Framing
 from drivers.settings import Settings, folder_of
 
-SUNSPEC = "sunspec"
 Role = Literal["meter", "solar"]
 """What a reading measures: the site's import from the grid, or solar output."""
-
-_MODBUS_PORT = 502
-_FROM_THE_MAP: Any = None
 
 
 def bundled_meters() -> list[str]:
@@ -34,7 +38,7 @@ class ModbusSource(Settings):
     """"sunspec", a bundled meter's name, or the path of a .toml map file from the site file's folder."""
     host: Host
     """The name or IP address of the device or its gateway."""
-    port: Port = Field(default=_FROM_THE_MAP, validate_default=True)
+    port: MappedPort = Field(default=FROM_THE_MAP, validate_default=True)
     """The TCP port. By default the map's, which is 502 unless it says otherwise."""
     unit: int = Field(default=1, ge=0, le=255)
     """The Modbus unit id."""
@@ -66,14 +70,6 @@ class ModbusSource(Settings):
             raise ValueError(f"{model} has an [enable], so it is a charger's map and no meter's. {choices}")
         return model
 
-    @field_validator("port", mode="before")
-    @classmethod
-    def _default_port(cls, port: object, info: ValidationInfo) -> object:
-        if port is not _FROM_THE_MAP:
-            return port
-        device = _map_of(info.data.get("model", SUNSPEC), info)
-        return device.port if device else _MODBUS_PORT
-
     @field_validator("unit", mode="before")
     @classmethod
     def _is_no_unit_of_power(cls, unit: object) -> object:
@@ -86,7 +82,7 @@ class ModbusSource(Settings):
     @field_validator("channel")
     @classmethod
     def _channel_exists(cls, channel: int, info: ValidationInfo) -> int:
-        if (device := _map_of(info.data.get("model", SUNSPEC), info)) and channel > device.channels:
+        if (device := map_so_far(info)) and channel > device.channels:
             raise ValueError(f"{info.data['model']} has no channel {channel}: use at most {device.channels}")
         return channel
 

@@ -11,12 +11,12 @@ from drivers.chargers.probe import Finding, why_unreachable
 from drivers.chargers.probe_pace import find_timing, remedy
 from drivers.chargers.unit import Unit
 from drivers.chargers.wiring import Endpoint, Wiring
-from drivers.maps.loader import load_map
+from drivers.maps.loader import SUNSPEC, load_map
 from drivers.maps.model import DeviceMap, Framing
 from drivers.maps.plan import Block, plan_reads
 from drivers.maps.points import LAST_ADDRESS, Point, Quantity
 from drivers.power.gauge import NIGHT_DRAW_KW
-from drivers.power.modbus_source import SUNSPEC, ModbusSource, Role, bundled_meters, units_of_chargers
+from drivers.power.modbus_source import ModbusSource, Role, bundled_meters, units_of_chargers
 from drivers.power.payload import NoReading
 from drivers.power.sunspec import BASE_ADDRESSES, SunSpecDevice
 
@@ -53,12 +53,12 @@ async def probe_sources(
     findings = []
     for role, source in sources:
         taken = {unit for endpoint, unit in used if endpoint == source.endpoint}
-        examination = _Examination(role, source, timings[source.endpoint], taken, most_kw[role])
-        findings.append(await examination.finding())
+        source_probe = _SourceProbe(role, source, timings[source.endpoint], taken, most_kw[role])
+        findings.append(await source_probe.finding())
     return findings
 
 
-class _Examination:
+class _SourceProbe:
     """Reads one Modbus inverter or grid meter for `check --probe`, and diagnoses a failure or an odd value.
 
     `taken` are the unit ids at its endpoint that the site file already uses, which are never suggested.
