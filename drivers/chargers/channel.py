@@ -97,10 +97,15 @@ class Channel:
             self._last_state = reading.state
         self._draw_while_disabled.see(reading, time.monotonic())
         self._stopping &= reading.state is State.CHARGING
-        if self._written in (reading.enabled, None) or self.target(adopt=True) != self._written:
+        enabled = reading.enabled if self._is_enable_known else None
+        if self._written in (enabled, None) or self.target(adopt=True) != self._written:
             self._written, self._misses, self._retry_at, self.problem = None, 0, -math.inf, None
-        elif self._misses >= FAILURES_TO_REPORT:
+        elif self._misses >= FAILURES_TO_REPORT and enabled is not None:
             self.problem = f"writes have no effect: it stays switched {'on' if reading.enabled else 'off'}"
+
+    @property
+    def _is_enable_known(self) -> bool:
+        return self._values.get("enable") is not None
 
     def target(self, adopt: bool) -> bool | None:
         """Return whether the enable should allow charging now, or None to leave it as it is.
@@ -150,12 +155,13 @@ class Channel:
     def _renewal(self, expires_s: float, now: float) -> bool | None:
         """Return the value to rewrite to an enable that the device forgets after `expires_s` seconds.
 
-        This is normally its present value, True for on. If the enable may have expired and current flows
-        without it, the result is None (write nothing yet) until that proves to be a charge, and then True to
-        keep that charge.
+        This is normally its present value, True for on. If that is unknown, or may have expired while current
+        flows, the result is None (write nothing yet) until the current proves to be a charge, and then True
+        to keep that charge.
         """
         patience_s = expires_s / 3
-        if may_have_expired(self._written_at, expires_s, now) and self.depends_on_fallback(patience_s):
+        may_be_expired = may_have_expired(self._written_at, expires_s, now)
+        if not self._is_enable_known or (may_be_expired and self.depends_on_fallback(patience_s)):
             return True if self.has_begun_unaided(patience_s) else None
         return self.reading.enabled
 

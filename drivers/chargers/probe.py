@@ -19,7 +19,7 @@ from drivers.chargers.link import (
 from drivers.chargers.pace import Timing
 from drivers.chargers.probe_pace import find_timing, remedy
 from drivers.chargers.reading import State
-from drivers.chargers.rules import Interpreter, Values, measure
+from drivers.chargers.rules import ENABLE_UNAVAILABLE, Interpreter, Values, measure
 from drivers.chargers.unit import Unit
 from drivers.chargers.wiring import Endpoint, Wiring
 from drivers.maps.model import DeviceMap, Framing
@@ -253,7 +253,10 @@ def _describe(target: _Target, values: Values) -> tuple[str, str | None]:
         if target.map.tells_state or target.map.power_kw or reading.state is State.FAULT:
             parts.append(str(reading.state))
             problem = reading.problem
-        parts.append("enabled" if reading.enabled else "not enabled")
+        if values["enable"] is None:
+            problem = problem or ENABLE_UNAVAILABLE
+        else:
+            parts.append("enabled" if reading.enabled else "not enabled")
     elif measured.power_kw is None:
         problem = "says that its power is unavailable"
     for value, symbol in ((measured.power_kw, "kW"), (measured.energy_kwh, "kWh")):

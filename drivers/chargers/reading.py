@@ -23,7 +23,7 @@ class State(StrEnum):
 class Reading:
     """One poll of a charger: its state, and any power, energy counter and problem.
 
-    `enabled` is true if its output allows charging.
+    `enabled` is true if its output is known to allow charging.
     """
 
     state: State

@@ -14,6 +14,7 @@ Values = Mapping[str, Raw | None]
 
 LONGEST_PULSE_S = 10.0
 """The longest current pulse that is not a charge. Many chargers test a new battery even when disabled."""
+ENABLE_UNAVAILABLE = "says that its enable is unavailable"
 _LONGEST_GLITCH_S = 5.0
 _AT_REST = ("empty", "connected", "complete")
 
@@ -42,7 +43,7 @@ class Interpreter:
         self._map = wiring.map
         self._enable = wiring.map.enable
         self._inverted = wiring.inverted
-        self._last_enable: tuple[Raw | None, bool] | None = None
+        self._last_enable: tuple[Raw | None, bool | None] | None = None
         self._capabilities = wiring.capabilities
         self._charging_above_kw = wiring.charging_above_kw
         self._has_fault_state = self._map.state is not None and "fault" in self._map.state.names
@@ -55,12 +56,17 @@ class Interpreter:
         if state is State.FAULT or (code and not self._has_fault_state):
             state, problem = State.FAULT, f"fault code {code!r}" if code else "reports a fault"
         enabled = self.is_enabled(values["enable"])
-        return Reading(state, enabled, measured.power_kw, measured.energy_kwh, problem or measured.problem)
+        problem = problem or measured.problem or (ENABLE_UNAVAILABLE if enabled is None else None)
+        return Reading(state, bool(enabled), measured.power_kw, measured.energy_kwh, problem)
 
-    def is_enabled(self, raw: Raw | None) -> bool:
-        """Return whether a raw value read from the enable output allows charging, after any inversion."""
+    def is_enabled(self, raw: Raw | None) -> bool | None:
+        """Return whether a raw value read from the enable output allows charging, after any inversion.
+
+        Returns None if the device gave no value.
+        """
         if self._last_enable is None or self._last_enable[0] != raw:
-            self._last_enable = raw, self._enable.is_on(raw) != self._inverted
+            is_on = self._enable.is_on(raw)
+            self._last_enable = raw, None if is_on is None else is_on != self._inverted
         return self._last_enable[1]
 
     def _state(self, values: Values, measured: Measurement) -> tuple[State, str | None]:

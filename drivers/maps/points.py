@@ -226,6 +226,9 @@ class Switch(Setting):
     def value(self, on: bool) -> Raw:
         return self.on if on else self.off
 
-    def is_on(self, raw: Raw | None) -> bool:
+    def is_on(self, raw: Raw | None) -> bool | None:
+        """Return whether a raw value means on, or None if there is no value, as when a float reads NaN."""
+        if raw is None:
+            return None
         # Through the encoding, because a float32 does not read back as the number in the file.
         return all(raw != self.decode(self.encode(off)) for off in (self.off, *self.also_off))

@@ -114,9 +114,9 @@ class SimulatedDevice:
             charger.writes += 1
             if Fault.IGNORED_WRITE in charger.faults or (self._expired and self._watchdog.latch):
                 return
-            if enable.is_on(raw) != wiring.inverted:
+            if bool(enable.is_on(raw)) != wiring.inverted:
                 charger.enabled_at = time.time()
-            self._set_output(name, enable.is_on(raw))
+            self._set_output(name, bool(enable.is_on(raw)))
             self._restart(name, enable.expires_s, partial(self._set_output, name, not wiring.inverted))
 
         self._serve_setting(enable, lambda: enable.value(self._outputs[name]), write)
@@ -128,7 +128,7 @@ class SimulatedDevice:
             self._serve_setting(
                 fallback,
                 lambda: fallback.value(self._unaided),
-                lambda raw: self._set_fallback(fallback.is_on(raw)),
+                lambda raw: self._set_fallback(bool(fallback.is_on(raw))),
             )
         if heartbeat := watchdog.heartbeat:
             self._unit.serve(heartbeat, lambda: heartbeat.encode(self._beat))

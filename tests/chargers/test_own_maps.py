@@ -1,9 +1,11 @@
 """What a site's own map file can say, and how its mistakes are reported."""
 
+import math
 import re
 
 import pytest
 
+from drivers.chargers.probe import probe
 from drivers.chargers.reading import State, Want
 from drivers.chargers.rules import Interpreter, position
 from drivers.maps.loader import BadMap, load_map
@@ -12,6 +14,7 @@ from drivers.simulated.chargers import Fault
 from tests.support.paths import ROOT
 
 ENABLE = "[enable]\naddress = 0\n"
+FLOAT_ENABLE = ENABLE + 'type = "float32"\n'
 
 AWKWARD = """
 merge_reads = false
@@ -66,6 +69,76 @@ async def test_a_setpoint_that_expires_is_rewritten(bench):
     assert charger.starts == 0
     await room.die()
     await bench.until(lambda: charger.starts)
+
+
+def read_nan_until_written(unit, setting):
+    """Make a setting read NaN until its first write, and return the list of the values written to it."""
+    written = []
+    unit.accept(setting, written.append)
+    unit.serve(setting, lambda: setting.encode(written[-1] if written else math.nan))
+    return written
+
+
+@pytest.mark.parametrize("invert", [False, True])
+@pytest.mark.parametrize("want", [Want.CHARGE, Want.STOP])
+async def test_an_enable_that_reads_nan_is_reported_and_written(bench, want, invert):
+    chargers = await bench.serve(a={"model": bench.map(FLOAT_ENABLE), "invert": invert})
+    written = read_nan_until_written(chargers.unit_of("a"), bench.wirings["a"].map.enable)
+    room = bench.control()
+    await room.polls("a")
+    unknown = room.readings["a"][-1]
+    room.want("a", want)
+    await room.polls("a")
+    assert written == [(want is Want.CHARGE) != invert]
+    await room.sees("a", enabled=want is Want.CHARGE, problem=False)
+    assert (unknown.enabled, unknown.problem) == (False, "says that its enable is unavailable")
+
+
+async def test_a_switch_off_is_not_confirmed_by_nan(bench):
+    chargers = await bench.serve(a={"model": bench.map(FLOAT_ENABLE)})
+    enable = bench.wirings["a"].map.enable
+    chargers.unit_of("a").serve(enable, lambda: enable.encode(math.nan))
+    room = bench.control()
+    room.want("a", Want.STOP)
+    await room.polls("a", 40)
+    assert room.readings["a"][-1].problem == "says that its enable is unavailable"
+    assert 2 <= chargers["a"].writes < 15
+
+
+async def test_renewing_an_enable_that_reads_nan_cuts_no_held_charge(bench):
+    model = bench.map(FLOAT_ENABLE + "expires_s = 1.2\ninvert = true\n[power_kw]\naddress = 2")
+    chargers = await bench.serve(a={"model": model})
+    enable = bench.wirings["a"].map.enable
+    chargers["a"].plug([8])
+    room = bench.control()
+    room.want("a", Want.CHARGE)
+    await room.polls("a")
+    await room.sees("a", State.CHARGING, enabled=True)
+    written = []
+    chargers.unit_of("a").accept(enable, written.append)
+    chargers.unit_of("a").serve(enable, lambda: enable.encode(math.nan))
+    room.want("a", Want.HOLD)
+    await bench.until(lambda: len(written) >= 3)
+    assert set(written) == {enable.off}
+
+
+@pytest.mark.parametrize("charge_unaided", [False, True])
+async def test_a_fallback_that_reads_nan_is_written(bench, charge_unaided):
+    watchdog = '[watchdog]\ntimeout = { address = 10 }\nfallback = { address = 20, type = "float32" }'
+    chargers = await bench.serve(a={"model": bench.map(ENABLE + watchdog)})
+    written = read_nan_until_written(chargers.unit_of("a"), bench.wirings["a"].map.watchdog.fallback)
+    room = bench.control()
+    room.bank.set_fallback(charge_unaided)
+    room.want("a", Want.HOLD)
+    await room.polls("a")
+    assert written == [charge_unaided]
+
+
+async def test_the_probe_fails_an_enable_that_reads_nan(bench):
+    chargers = await bench.serve(a={"model": bench.map(FLOAT_ENABLE)})
+    read_nan_until_written(chargers.unit_of("a"), bench.wirings["a"].map.enable)
+    (finding,) = await probe(bench.wirings)
+    assert (finding.ok, finding.cause) == (False, "says that its enable is unavailable")
 
 
 async def test_states_and_a_fault_code_as_bits_of_one_register(bench):
