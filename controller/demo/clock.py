@@ -10,7 +10,7 @@ LONGEST_STRIDE_S = 300.0
 CRAWL_SPEED = 240.0
 
 
-class StageClock(Clock):
+class DemoClock(Clock):
     """The demo's accelerated clock, which runs from `start` to `end` for as long as `beat()` is called.
 
     It advances at most `LONGEST_STRIDE_S` between two calls, so it reaches `speed` only if the machine keeps

@@ -21,7 +21,7 @@ _RUN_HOURS = 10.0
 """How long a battery lasts, if the site file does not say."""
 _FIRST_TRUCK_SHARE = 0.7
 """The share of a whole charge that a truck lacks if it parks only for the rehearsal."""
-_ROOM_TO_PLAN_S = 4 * HOUR
+_SLACK_S = 4 * HOUR
 _SETTLE_S = 3.0
 """The real time that a new daemon gets to switch the chargers off, so that no truck starts by itself."""
 
@@ -49,7 +49,7 @@ def opening_stays(site: Site, now: float) -> list[Stay]:
         return stays
     name, kind = next(iter(site.parking.places.items()))
     own = next((stay for stay in stays if stay.type == kind.name), None)
-    earliest = now + _whole_charge_s(kind) + _ROOM_TO_PLAN_S
+    earliest = now + _whole_charge_s(kind) + _SLACK_S
     needed_at = site.standstills.next_work(earliest) or earliest
     truck = site.charger_named[name].truck or f"T{kind.name}01"
     kwh = _FIRST_TRUCK_SHARE * sum(kind.profile_kwh)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from controller.demo.clock import BEAT_S, StageClock
+from controller.demo.clock import BEAT_S, DemoClock
 from controller.demo.loopback import on_loopback
 from controller.demo.mqtt_interface import MqttInterface
 from controller.demo.staff import Staff
@@ -43,7 +43,7 @@ class Rig:
     ) -> None:
         self._scenario, self._state_dir = scenario, state_dir
         self.site = on_loopback(scenario.site, mqtt_port, http_port, speed)
-        self.clock = StageClock(speed, scenario.start, scenario.end)
+        self.clock = DemoClock(speed, scenario.start, scenario.end)
         self.chargers = SimulatedChargers(self.site.charger_named, self.clock)
         serve_site_power(
             self.chargers,
@@ -152,10 +152,10 @@ class Rig:
 
     def _is_behind(self, lag_s: float) -> bool:
         engine, too_old = self.daemon.persistence.engine, self.clock.now() - lag_s
-        sound = (
+        healthy = (
             charger for charger in engine.room.chargers.values() if not (charger.trouble or charger.problem)
         )
-        marks = (engine.ledger.marks.get(charger.address) for charger in sound)
+        marks = (engine.ledger.marks.get(charger.address) for charger in healthy)
         return any(mark.time < too_old for mark in marks if mark)
 
     def _inverter_kw(self) -> float | None:

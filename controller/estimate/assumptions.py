@@ -73,8 +73,8 @@ def cautions_of(found: Estimate) -> Iterator[str]:
             yield f"{file.name} covers {file.share:.0%} of the year. For the rest, {_OTHERWISE[subject]}."
     if series_sources(site)["prices"].feed and "prices" not in inputs.measured:
         yield "The site's prices come from a feed, which was not called: the tariff's own prices apply."
-    if tired := [k.name for k in site.battery_types if k.chemistry == "lead-acid" and not k.rest_hours]:
-        yield f"{', '.join(tired)}: no rest after a charge is allowed for. Makers of lead-acid ask for hours."
+    if names := [k.name for k in site.battery_types if k.chemistry == "lead-acid" and not k.rest_hours]:
+        yield f"{', '.join(names)}: no rest after a charge is allowed for. Makers of lead-acid ask for hours."
     for kind in site.battery_types:
         if kind.delay_cost_per_hour < _CHEAP_WAITING_KWH * (found.arrival.outcome.cost_per_kwh or 0):
             yield (
@@ -278,7 +278,7 @@ def _tariff(inputs: Inputs) -> Iterator[str]:
     for charge in demand_charges(site):
         free = f" above {charge.free_kw:,g} kW" if charge.free_kw else ""
         held = (
-            f" {_runs(_MONTHS, [month - 1 for month in charge.ratchet_in_months])}: at least "
+            f" {_ranges(_MONTHS, [month - 1 for month in charge.ratchet_in_months])}: at least "
             f"{charge.ratchet_share:.0%} of twelve months' peak is billed, as if last year was like this."
         )
         term, months = ("year", 12) if charge.is_yearly else ("month", 1)
@@ -349,13 +349,13 @@ def _times(times: Window | Shift) -> str:
     first, last = (f"{minute // 60:02}:{minute % 60:02}" for minute in (times.from_minute, times.to_minute))
     parts = ["All day" if (times.to_minute - times.from_minute) % (24 * 60) == 0 else f"{first} to {last}"]
     if not set(times.days) >= set(WEEKDAYS):
-        parts.append(_runs(WEEKDAYS, [WEEKDAYS.index(day) for day in times.days]))
+        parts.append(_ranges(WEEKDAYS, [WEEKDAYS.index(day) for day in times.days]))
     if isinstance(times, Window) and len(set(times.months)) < 12:
-        parts.append(_runs(_MONTHS, [month - 1 for month in times.months]))
+        parts.append(_ranges(_MONTHS, [month - 1 for month in times.months]))
     return ", ".join(parts)
 
 
-def _runs(names: Sequence[str], places: list[int]) -> str:
+def _ranges(names: Sequence[str], places: list[int]) -> str:
     """Return the day or month `names` at the indices `places` as ranges, such as `Mon to Wed and Sat`."""
     runs = groupby(enumerate(sorted(set(places))), lambda pair: pair[1] - pair[0])
     named = [[names[place].title() for _, place in run] for _, run in runs]

@@ -16,8 +16,8 @@ from controller.simulation.timer_search import descend, screen
 from controller.timeline.series import Floats
 
 _WEEKS_IN_A_MONTH = 365.25 / 7 / 12
-_WORTH_A_TIMER = 0.005
-_WORTH_AN_HOUR = 0.0002
+_LEAST_SAVING_SHARE = 0.005
+_LEAST_SAVING_SHARE_PER_HOUR = 0.0002
 """The share of the year's cost that one more blocked hour must save, so that noise lengthens no window."""
 _MOST_OWN_TIMERS = 4
 
@@ -72,36 +72,40 @@ class _Search:
             return others | dict.fromkeys(types if timer.minutes else (), timer)
 
         def cost(timer: TimerHours) -> float:
-            return float(sum(months * self._month_like(week, hours(timer)) for week, months in self._weeks))
+            return float(sum(months * self._monthly_cost(week, hours(timer)) for week, months in self._weeks))
 
         @cache
-        def year_under(timer: TimerHours) -> tuple[float, int]:
-            yearly = self._year_under(self._sketched(hours(timer)))
-            return yearly + abs(yearly) * _WORTH_AN_HOUR * timer.minutes / 60, timer.minutes
+        def yearly_rank(timer: TimerHours) -> tuple[float, int]:
+            yearly = self._yearly_cost(self._sketched(hours(timer)))
+            return yearly + abs(yearly) * _LEAST_SAVING_SHARE_PER_HOUR * timer.minutes / 60, timer.minutes
 
         # The whole year decides, because it has busier days and other swap times than the sample weeks.
-        origin = min(list(screen(cost))[:2], key=year_under)
-        best = self._sketched(hours(descend(origin, year_under)))
-        before = self._year_under(now)
-        return best if self._year_under(best) < before - _WORTH_A_TIMER * abs(before) else now
+        origin = min(list(screen(cost))[:2], key=yearly_rank)
+        best = self._sketched(hours(descend(origin, yearly_rank)))
+        before = self._yearly_cost(now)
+        return best if self._yearly_cost(best) < before - _LEAST_SAVING_SHARE * abs(before) else now
 
     def _sketched(self, hours: Mapping[str, TimerHours]) -> Timers:
         return Timers(hours, sketch_of(self._year, self._quarters, hours))
 
-    def _month_like(self, week: Week, hours: Mapping[str, TimerHours]) -> float:
+    def _monthly_cost(self, week: Week, hours: Mapping[str, TimerHours]) -> float:
         year, quarters = self._year, self._quarters
         part = quarters.part(quarters.span(week.lead_in, week.end))
-        drawn = sketch_of(year, quarters, hours, week)
-        sums = part.sums(drawn.draw, part.span(week.start, week.end))
+        sketched = sketch_of(year, quarters, hours, week)
+        sums = part.sums(sketched.draw, part.span(week.start, week.end))
         kwh = quarters.sums(self._arrival.draw, quarters.span(week.start, week.end)).kwh
         # Scale to the same energy, so that leaving batteries empty at the end gains nothing.
-        running = sums.cost * kwh / max(sums.kwh, 1e-9) + drawn.delay_cost
+        running = sums.cost * kwh / max(sums.kwh, 1e-9) + sketched.delay_cost
         return running * _WEEKS_IN_A_MONTH + self._demand_cost(sums.peaks_kw)
 
-    def _year_under(self, timers: Timers) -> float:
+    def _yearly_cost(self, timers: Timers) -> float:
         months = [self._quarters.sums(timers.sketch.draw, span) for span in self._months]
-        more = self._quarters.sums(self._arrival.draw).kwh / max(sum(month.kwh for month in months), 1e-9)
-        return timers.sketch.delay_cost + sum(m.cost * more + self._demand_cost(m.peaks_kw) for m in months)
+        energy_scale = self._quarters.sums(self._arrival.draw).kwh / max(
+            sum(month.kwh for month in months), 1e-9
+        )
+        return timers.sketch.delay_cost + sum(
+            m.cost * energy_scale + self._demand_cost(m.peaks_kw) for m in months
+        )
 
     def _demand_cost(self, peaks_kw: Floats) -> float:
         return float(np.maximum(peaks_kw[:-1] - self._free_kw, 0) @ self._per_kw)

@@ -62,7 +62,7 @@ def equipped(year: Scenario, needed: Mapping[str, Equipment]) -> Site:
     power. Raises `BadInput` if that makes more than a room may have.
     """
     written = year.site
-    site = _with(written, {name: need.spares for name, need in needed.items()}, needed)
+    site = _with_spares_and_chargers(written, {name: need.spares for name, need in needed.items()}, needed)
     is_tight = written.chargers or site.site.grid_limit_kw or shares_chargers(site)
     if not (is_tight and any(map(assumes_spares, written.battery_types))):
         return site
@@ -71,10 +71,10 @@ def equipped(year: Scenario, needed: Mapping[str, Equipment]) -> Site:
         name: min(max(count, 1), _MOST_SPARES_FOR_FEW_CHARGERS * needed[name].spares)
         for name, count in sketch(site, quarters, swaps).spares_needed.items()
     }
-    return _with(written, spares, needed)
+    return _with_spares_and_chargers(written, spares, needed)
 
 
-def _with(site: Site, spares: Mapping[str, int], needed: Mapping[str, Equipment]) -> Site:
+def _with_spares_and_chargers(site: Site, spares: Mapping[str, int], needed: Mapping[str, Equipment]) -> Site:
     kinds = tuple(
         kind.model_copy(update={"spares": spares[kind.name]}) if assumes_spares(kind) else kind
         for kind in site.battery_types

@@ -66,7 +66,7 @@ class Scaling:
         Costs are scaled to the energy of charging on arrival. No faults and no extra moves are assumed.
         """
         months, wanted = self._months(drawn.draw), self._months(self.arrival)
-        more, waits = wanted.kwh / np.maximum(months.kwh, 1e-9), drawn.waits_hours
+        month_scale, waits = wanted.kwh / np.maximum(months.kwh, 1e-9), drawn.waits_hours
         counts = {
             "trucks_delayed": len(waits),
             "truck_wait_hours": float(waits.sum()),
@@ -81,7 +81,12 @@ class Scaling:
         }
         day_kw = self.quarters.by_hour(drawn.draw.load_kw, self.quarters.working)
         return self._year(
-            wanted.kwh, months.cost * more, months.solar_kwh * more, months.peaks_kw, counts, day_kw
+            wanted.kwh,
+            months.cost * month_scale,
+            months.solar_kwh * month_scale,
+            months.peaks_kw,
+            counts,
+            day_kw,
         )
 
     def from_samples(self, samples: list[Sample], like: RoomLoad | None = None) -> PolicyYear:
@@ -101,11 +106,16 @@ class Scaling:
         months, wanted = self._months(sketched), self._months(self.arrival)
 
         # Weeks end with batteries partly charged, so compare costs for the same energy.
-        alike, more = weeks.kwh / np.maximum(ran.kwh, 1e-9), wanted.kwh / np.maximum(months.kwh, 1e-9)
-        won_share = weights @ (weeks.cost - ran.cost * alike) / (weights @ weeks.max_shift_saving)
-        energy_cost = (months.cost - won_share * months.max_shift_saving) * more
-        more_sun = weights @ (ran.solar_kwh * alike - weeks.solar_kwh) / np.maximum(weights @ weeks.kwh, 1e-9)
-        solar_kwh = np.clip(months.solar_kwh * more + more_sun * wanted.kwh, 0, wanted.kwh)
+        week_scale, month_scale = (
+            weeks.kwh / np.maximum(ran.kwh, 1e-9),
+            wanted.kwh / np.maximum(months.kwh, 1e-9),
+        )
+        saved_share = weights @ (weeks.cost - ran.cost * week_scale) / (weights @ weeks.max_shift_saving)
+        energy_cost = (months.cost - saved_share * months.max_shift_saving) * month_scale
+        more_sun = (
+            weights @ (ran.solar_kwh * week_scale - weeks.solar_kwh) / np.maximum(weights @ weeks.kwh, 1e-9)
+        )
+        solar_kwh = np.clip(months.solar_kwh * month_scale + more_sun * wanted.kwh, 0, wanted.kwh)
 
         peaks_kw = self._peaks_kw(
             samples, weights, ran.peaks_kw, weeks.peaks_kw, months.peaks_kw, like is None
@@ -158,11 +168,11 @@ class Scaling:
         level = np.maximum(base, [*(charge.free_kw for charge in demand_charges(site)), 0.0])
         sampled = [sample.week.month for sample in samples]
         counts = np.array([quarters.counts[:, self.seasons.spans[month]].any(axis=1) for month in sampled])
-        told = weights @ counts
+        sampled_weight = weights @ counts
 
         def added(peaks: Floats) -> Floats:
             mean: Floats = (
-                weights @ (np.maximum(peaks - level[sampled], 0) * counts) / np.maximum(told, 1e-12)
+                weights @ (np.maximum(peaks - level[sampled], 0) * counts) / np.maximum(sampled_weight, 1e-12)
             )
             return mean
 
@@ -173,7 +183,7 @@ class Scaling:
             own = added(ran) * np.clip((in_month + _SMALL_KW) / (usual + _SMALL_KW), *_GROWTH)
         else:
             own = in_month * (added(ran) + _SMALL_KW) / (added(weeks) + _SMALL_KW)
-        own = np.where(told > 0, own, in_month)
+        own = np.where(sampled_weight > 0, own, in_month)
         peaks_kw = np.where(own > 0, level + own, np.minimum(months, level))
         # A charge on summed excesses can be above any single load, so the grid limit does not cap it.
         is_sum = np.array([*(charge.counts_each_excess for charge in demand_charges(site)), False])

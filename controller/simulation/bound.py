@@ -24,7 +24,7 @@ from controller.timeline.wall import months
 from drivers.simulated.pack import Pack
 from drivers.units import DAY, HOUR, MINUTE
 
-_AT_ONCE_S = 45 * DAY
+_LONGEST_SINGLE_SOLVE_S = 45 * DAY
 
 
 def lower_bound(scenario: Scenario) -> float:
@@ -38,7 +38,7 @@ def lower_bound(scenario: Scenario) -> float:
     mean_price = float(grid_prices(site, scenario.prices, [start, end])[0])
     cuts = (
         [start, end]
-        if end - start <= _AT_ONCE_S
+        if end - start <= _LONGEST_SINGLE_SOLVE_S
         else [start, *(last for _, last in months(site.zone, start, end))]
     )
     parts = [(first, min(last, end)) for first, last in pairwise(cuts)]
@@ -46,34 +46,34 @@ def lower_bound(scenario: Scenario) -> float:
     if len(scenario.sun):
         lowest_price = min(lowest_price, site.tariff.solar_price_per_kwh)
     return sum(
-        _of_part(scenario, first, last, mean_price if last == end else lowest_price, lowest_price)
+        _bound_between(scenario, first, last, mean_price if last == end else lowest_price, lowest_price)
         for first, last in parts
     )
 
 
-def _of_part(
+def _bound_between(
     scenario: Scenario, start: float, end: float, unfilled_price: float, lowest_price: float
 ) -> float:
     site, edges = scenario.site, np.append(np.arange(start, end, SLOT_S), end)
-    streams, needs, odd_kwh = [], [], 0.0
+    streams, needs, remainder_kwh = [], [], 0.0
     for kind in site.swap_room.battery_types:
         swaps = [swap for swap in scenario.swaps_between(start, end) if swap.type == kind.name]
         came_at: dict[int, list[float]] = defaultdict(list)
         for swap in swaps:
             slots, kwh = _whole_slots(kind, swap)
             came_at[slots].append(swap.time)
-            odd_kwh += kwh
+            remainder_kwh += kwh
         nearly_full = np.searchsorted(came_at.pop(0, []), edges[1:])
         for slots, moments in came_at.items():
             profile_kwh = np.repeat(kind.profile_kwh, SLOTS_PER_HOUR)[-slots:]
             lead_steps = slots + math.floor(kind.required_rest_hours * SLOTS_PER_HOUR) - 1
             arrived = np.searchsorted(moments, edges[1:]).astype(float)
             streams.append(Stream(kind.name, profile_kwh / SLOTS_PER_HOUR, lead_steps, arrived))
-        come = np.searchsorted([swap.time for swap in swaps], edges[:-1], "right")
+        swaps_so_far = np.searchsorted([swap.time for swap in swaps], edges[:-1], "right")
         needs.append(
             Need(
                 kind.name,
-                (come - nearly_full - kind.spare_count).astype(float),
+                (swaps_so_far - nearly_full - kind.spare_count).astype(float),
                 kind.delay_cost_per_hour * SLOT_S / HOUR,
             )
         )
@@ -98,7 +98,7 @@ def _of_part(
         peaks=list(_peaks(site, edges, building_kw - sun_kw)),
         limit_kwh=None if limit_kw is None else np.full(len(sun_kw), limit_kw / SLOTS_PER_HOUR),
     )
-    return cheapest_way(period).cost + odd_kwh * lowest_price
+    return cheapest_way(period).cost + remainder_kwh * lowest_price
 
 
 def _whole_slots(kind: BatteryType, swap: Swap) -> tuple[int, float]:

@@ -15,9 +15,9 @@ from controller.site.model import Site
 from controller.site.standstills import PARKING_S
 from controller.timeline.history import SLOT_HOURS, SLOT_S, Stay
 from controller.timeline.series import Floats
+from controller.world.world import ENOUGH_SHARE
 from drivers.units import MINUTE, MINUTES_PER_DAY
 
-_ENOUGH_SHARE = 0.95
 _SLOT_MINUTES = SLOT_S / MINUTE
 
 
@@ -55,10 +55,10 @@ class _Stays:
         self._profile_kw = np.repeat(kind.profile_kwh, round(1 / SLOT_HOURS))
         self._length = len(self._profile_kw) - self._skipped
         self.latest = np.maximum(self.leaves - kind.required_rest_hours / SLOT_HOURS - self._length, came)
-        """The last start at which the world counts no lateness."""
+        """Each truck's last start that lets it leave full and rested, or its arrival if that is later."""
         unannounced = np.array([stay.needed_at is None for stay in stays])
         self.is_top_up = unannounced & _tops_up(site, quarters, kind, came)
-        held = _held_by(timer, quarters, came) * ~self.is_top_up if timer else 0.0
+        held = _timer_delay(timer, quarters, came) * ~self.is_top_up if timer else 0.0
         self.started: Floats = np.minimum(came + held, self.leaves)
 
     def start_within(self, free_kw: Floats, number: int) -> None:
@@ -86,14 +86,14 @@ class _Stays:
     def missed_kwh(self) -> Floats:
         profile, hours = self.kind.profile_kwh, self._reached() * SLOT_HOURS
         held_kwh = np.interp(hours, range(len(profile) + 1), np.cumsum([0, *profile]))
-        missed: Floats = (sum(profile) - held_kwh - np.minimum(hours, 0) * profile[0]) * self.are_judged
+        missed: Floats = (sum(profile) - held_kwh - np.minimum(hours, 0) * profile[0]) * self.leave_in_period
         return missed
 
     def late_hours(self) -> float:
-        return float(np.maximum(self.started - self.latest, 0) @ self.are_judged) * SLOT_HOURS
+        return float(np.maximum(self.started - self.latest, 0) @ self.leave_in_period) * SLOT_HOURS
 
     @property
-    def are_judged(self) -> NDArray[np.bool_]:
+    def leave_in_period(self) -> NDArray[np.bool_]:
         """A mask of the trucks that leave before the period ends. Only they can count as late or short."""
         judged: NDArray[np.bool_] = self.leaves < self._slots
         return judged
@@ -128,9 +128,9 @@ def sketch_stays(
 
     load_kw = total_kw()
     if free_kw is not None and (load_kw > free_kw.clip(0)).any():
-        _hold_to_limit(fleets, free_kw.copy())
+        _apply_grid_limit(fleets, free_kw.copy())
         load_kw = total_kw()
-    is_short = [fleet.missed_kwh() > (1 - _ENOUGH_SHARE) * fleet.kwh + 1e-6 for fleet in fleets]
+    is_short = [fleet.missed_kwh() > (1 - ENOUGH_SHARE) * fleet.kwh + 1e-6 for fleet in fleets]
     nights = [short[~fleet.is_top_up] for fleet, short in zip(fleets, is_short, strict=True)]
     return ParkedSketch(
         load_kw,
@@ -143,7 +143,7 @@ def sketch_stays(
     )
 
 
-def _hold_to_limit(fleets: list[_Stays], free_kw: Floats) -> None:
+def _apply_grid_limit(fleets: list[_Stays], free_kw: Floats) -> None:
     """Delay the parked trucks' starts in `fleets` until their charges fit under the grid limit.
 
     `free_kw` is the headroom in each quarter hour, and each charge is subtracted from it in place. Power is
@@ -172,7 +172,7 @@ def _tops_up(site: Site, quarters: Quarters, kind: BatteryType, came: Floats) ->
     return at_work & (kind.has_top_ups or not site.shifts)
 
 
-def _held_by(timer: TimerHours, quarters: Quarters, came: Floats) -> Floats:
+def _timer_delay(timer: TimerHours, quarters: Quarters, came: Floats) -> Floats:
     """Return the quarter hours that each charge must wait for the timer's window to end, or 0 outside it.
 
     `came` holds the trucks' arrival times, in quarter hours from the start of `quarters`.

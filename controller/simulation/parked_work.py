@@ -11,6 +11,7 @@ from controller.simulation.trucks import (
     DAY_SPREAD,
     HARDLY_USED_S,
     HARDLY_USED_SHARE,
+    LOWEST_SOC,
     RUN_SPREAD,
     SET_TIMES_RUN_SPREAD,
     SWAP_TIME_SPREAD_S,
@@ -22,8 +23,6 @@ from controller.site.standstills import PARKING_S, Standstill
 from controller.timeline.history import Stay, Swap
 from drivers.units import HOUR, MINUTE
 
-_LOWEST_SOC = 5.0
-"""The state of charge, in percent, at which a driver swaps or stops, whatever the time."""
 _PARKS_WITHIN_S, _LEAVES_WITHIN_S = 10 * MINUTE, 10 * MINUTE
 _TO_THE_CHARGER_S = 3 * MINUTE
 
@@ -37,7 +36,7 @@ class ParkedWork(NamedTuple):
     """For each type, the fraction of its work that is not done because the battery is flat."""
 
 
-class _Stretch(NamedTuple):
+class _WorkPeriod(NamedTuple):
     """A period of work, in epoch seconds, between two of the site's standstills (breaks or nights).
 
     It holds the shifts in it, and the standstill that follows, if any. All simulated trucks work through the
@@ -57,7 +56,7 @@ def parked_work(site: Site, start: float, end: float, seed: int, unevenness: flo
     Only types with `trucks` and `run_hours` are simulated. Every truck is full when its working day begins.
     `unevenness` multiplies the random variation of work, and the same `seed` gives the same result.
     """
-    stretches = list(_stretches(site, start, end, seed, unevenness))
+    periods = list(_work_periods(site, start, end, seed, unevenness))
     events: list[Swap | Stay] = []
     worked, flat = defaultdict[str, float](float), defaultdict[str, float](float)
     for kind in site.parking.types:
@@ -65,7 +64,7 @@ def parked_work(site: Site, start: float, end: float, seed: int, unevenness: flo
         for number in range(kind.trucks or 0) if kind.run_hours else ():
             name = homes[number] if number < len(homes) else f"T{kind.name}{number + 1:02}"
             truck = _Truck(site, kind, name, seed, unevenness)
-            events += truck.work(stretches)
+            events += truck.work(periods)
             worked[kind.name] += truck.worked
             flat[kind.name] += truck.flat
     swaps = sorted((e for e in events if isinstance(e, Swap) and e.time < end), key=lambda swap: swap.time)
@@ -74,7 +73,9 @@ def parked_work(site: Site, start: float, end: float, seed: int, unevenness: flo
     return ParkedWork(swaps, sorted(stays, key=lambda stay: stay.plugged_in), flat_shares)
 
 
-def _stretches(site: Site, start: float, end: float, seed: int, unevenness: float) -> Iterator[_Stretch]:
+def _work_periods(
+    site: Site, start: float, end: float, seed: int, unevenness: float
+) -> Iterator[_WorkPeriod]:
     def pace(date: dt.date) -> float:
         factor = next((entry.factor for entry in reversed(site.work_calendar) if entry.covers(date)), 1.0)
         return max(random.Random(f"{seed} {date}").gauss(1, DAY_SPREAD * unevenness), 0.1) * factor
@@ -82,7 +83,7 @@ def _stretches(site: Site, start: float, end: float, seed: int, unevenness: floa
     for then in (*site.standstills.between(start, end), None):
         until = then.start if then else end
         if start < until:
-            yield _Stretch(start, until, [(t, pace(t.date)) for t in site.rota.turns(start, until)], then)
+            yield _WorkPeriod(start, until, [(t, pace(t.date)) for t in site.rota.turns(start, until)], then)
         start = then.end if then else end
 
 
@@ -91,7 +92,7 @@ def deepest_share(kind: BatteryType) -> float:
 
     The driver stops at 5% state of charge, which is usually below `empty_soc`. The result is at least 1.
     """
-    return max((100 - _LOWEST_SOC) / (100 - kind.empty_soc), 1)
+    return max((100 - LOWEST_SOC) / (100 - kind.empty_soc), 1)
 
 
 class _Truck:
@@ -107,16 +108,16 @@ class _Truck:
         self.worked = self.flat = 0.0
         """The work that was asked of the truck, and that found its battery flat, in whole charges."""
 
-    def work(self, stretches: list[_Stretch]) -> Iterator[Swap | Stay]:
-        for stretch in stretches:
-            yield from self._drive(stretch)
-            if stretch.then and not stretch.then.is_break:
-                yield self._park(stretch.then)
-            elif stretch.then and self._kind.has_top_ups and self._used:
-                yield from self._top_up(stretch.then)
+    def work(self, periods: list[_WorkPeriod]) -> Iterator[Swap | Stay]:
+        for period in periods:
+            yield from self._drive(period)
+            if period.then and not period.then.is_break:
+                yield self._park(period.then)
+            elif period.then and self._kind.has_top_ups and self._used:
+                yield from self._top_up(period.then)
 
-    def _drive(self, stretch: _Stretch) -> Iterator[Swap]:
-        start, end, turns, then = stretch
+    def _drive(self, period: _WorkPeriod) -> Iterator[Swap]:
+        start, end, turns, then = period
         parks_at = end if then and not then.is_break else None
         for turn, day_pace in turns:
             busy = turn.shift.busy

@@ -45,9 +45,7 @@ class Run(VirtualRoom):
     """
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
-        super().__init__(
-            scenario.site, _memory_of_the_past(scenario), scenario.start, scenario.faults, Manner()
-        )
+        super().__init__(scenario.site, _initial_memory(scenario), scenario.start, scenario.faults, Manner())
         self._scenario, self._policy = scenario, policy
         self._stretches: list[Stretch] = []
         self._replans, self._solver_seconds = 0, 0.0
@@ -159,7 +157,7 @@ def _at(series: Series, now: float) -> float | None:
     return float(series.values[index]) if index < len(series) and series.starts[index] <= now else None
 
 
-def _memory_of_the_past(scenario: Scenario) -> Memory:
+def _initial_memory(scenario: Scenario) -> Memory:
     """Build the forecasts' history for the start of a simulation, from the scenario's earlier data.
 
     It is what a daemon would have recorded since the first swap, parked truck or solar reading, for at most

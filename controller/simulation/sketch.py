@@ -40,7 +40,7 @@ class Sketch:
     wait_cost: float
     unrested: int
     """The number of batteries that left before their rest was over."""
-    racked: int
+    extra_moves: int
     """The extra moves of empty batteries that found no free charger, or lost it to a truck."""
     needed_kwh: float
     """The energy that all batteries needed, including any that is drawn after the period."""
@@ -111,15 +111,15 @@ class _Queue:
         return ready
 
     def waits_hours(self) -> Floats:
-        takers = np.array(self.came[self.kind.spare_count :])
-        waits: Floats = np.maximum(self.ready()[: len(takers)] - takers, 0) * SLOT_HOURS
+        needed_at = np.array(self.came[self.kind.spare_count :])
+        waits: Floats = np.maximum(self.ready()[: len(needed_at)] - needed_at, 0) * SLOT_HOURS
         return waits
 
     def unrested(self) -> int:
         if not (optional_hours := self.kind.rest_hours - self.kind.required_rest_hours):
             return 0
-        takers = np.array(self.came[self.kind.spare_count :])
-        return int((self.ready()[: len(takers)] + optional_hours / SLOT_HOURS > takers).sum())
+        needed_at = np.array(self.came[self.kind.spare_count :])
+        return int((self.ready()[: len(needed_at)] + optional_hours / SLOT_HOURS > needed_at).sum())
 
     def load_kw(self, slots: int) -> Floats:
         profile = self.kind.profile_kwh
@@ -146,28 +146,30 @@ def sketch(
     charging when work begins.
     """
     origin, slots = float(quarters.starts[0]), len(quarters.starts)
-    lines = {
+    queues = {
         kind.name: _Queue(kind, [swap for swap in swaps if swap.type == kind.name], origin)
         for kind in site.swap_room.battery_types
     }
-    racked = _start_charges(site, quarters, [lines[swap.type] for swap in swaps], timers or {})
-    load_kw = sum((line.load_kw(slots) for line in lines.values()), np.zeros(slots))
+    extra_moves = _start_charges(site, quarters, [queues[swap.type] for swap in swaps], timers or {})
+    load_kw = sum((queue.load_kw(slots) for queue in queues.values()), np.zeros(slots))
     limit_kw = site.site.grid_limit_kw
     free_kw = None if limit_kw is None else limit_kw - quarters.building_kw - load_kw
     parked = sketch_stays(site, quarters, stays, timers or {}, free_kw)
     load_kw = load_kw + parked.load_kw
     solar_share = sum(charger.solar for charger in site.chargers) / len(site.chargers)
-    waits = {line: line.waits_hours() for line in lines.values()}
+    waits = {queue: queue.waits_hours() for queue in queues.values()}
     return Sketch(
         RoomLoad(load_kw, np.minimum(load_kw * solar_share, quarters.spare_sun_kw)),
         swaps=len(swaps),
         waits_hours=np.concatenate([[], *(hours[hours > 0] for hours in waits.values())]),
-        wait_cost=sum(line.kind.delay_cost_per_hour * float(hours.sum()) for line, hours in waits.items()),
-        unrested=sum(line.unrested() for line in lines.values()),
-        racked=racked,
-        needed_kwh=sum(line.needed_kwh for line in lines.values()) + parked.needed_kwh,
+        wait_cost=sum(queue.kind.delay_cost_per_hour * float(hours.sum()) for queue, hours in waits.items()),
+        unrested=sum(queue.unrested() for queue in queues.values()),
+        extra_moves=extra_moves,
+        needed_kwh=sum(queue.needed_kwh for queue in queues.values()) + parked.needed_kwh,
         parked=parked,
-        spares_needed={name: most_at_once(np.array(line.came), line.ready()) for name, line in lines.items()},
+        spares_needed={
+            name: most_at_once(np.array(queue.came), queue.ready()) for name, queue in queues.items()
+        },
     )
 
 
@@ -211,13 +213,13 @@ def _first_free(pools: list[_Pool], now: float) -> _Pool:
 
 
 def _start_charges(
-    site: Site, quarters: Quarters, turns: list[_Queue], timers: Mapping[str, TimerHours]
+    site: Site, quarters: Quarters, queue_by_battery: list[_Queue], timers: Mapping[str, TimerHours]
 ) -> int:
     """Compute when each swapped battery starts to charge, and append that to its queue's `started`.
 
-    A start waits for a free charger, the timer and the grid limit. `turns` has one entry for each battery, in
-    order of arrival: its type's queue. Returns the number of extra moves: how often a battery found no free
-    charger, or lost it to a parking truck.
+    A start waits for a free charger, the timer and the grid limit. `queue_by_battery` has one entry for each
+    battery, in order of arrival: its type's queue. Returns the number of extra moves: how often a battery
+    found no free charger, or lost it to a parking truck.
     """
     alike = Counter((c.types, c.name in site.parking.places) for c in site.swap_room.chargers)
     pools = [_Pool(*key, [0.0] * count) for key, count in alike.items()]
@@ -229,38 +231,38 @@ def _start_charges(
     }
     attended, limit_kw = _next_where(quarters.attended), site.site.grid_limit_kw
     free_kw, last = (limit_kw or 0.0) - quarters.building_kw, 0.0
-    racked = 0
+    extra_moves = 0
 
-    def permitted(line: _Queue, start: float) -> float:
-        if line.kind.name not in allowed:
+    def after_timer(queue: _Queue, start: float) -> float:
+        if queue.kind.name not in allowed:
             return start
-        return max(start, min(_not_before(allowed[line.kind.name], start), line.latest_start()))
+        return max(start, min(_not_before(allowed[queue.kind.name], start), queue.latest_start()))
 
-    def powered(line: _Queue, start: float) -> float:
-        return _within_limit(free_kw, start, line.charge_kw(len(line.started))) if limit_kw else start
+    def within_grid_limit(queue: _Queue, start: float) -> float:
+        return _within_limit(free_kw, start, queue.charge_kw(len(queue.started))) if limit_kw else start
 
-    for line in turns:
-        number = len(line.started)
-        start = line.came[number]
-        pool = _first_free(fitting[line.kind.name], start)
+    for queue in queue_by_battery:
+        number = len(queue.started)
+        start = queue.came[number]
+        pool = _first_free(fitting[queue.kind.name], start)
         if pool.free_at[0] > start:
-            start, racked = _not_before(attended, pool.free_at[0]), racked + 1
-        start = powered(line, max(permitted(line, start), last))
+            start, extra_moves = _not_before(attended, pool.free_at[0]), extra_moves + 1
+        start = within_grid_limit(queue, max(after_timer(queue, start), last))
         last = start if limit_kw else 0.0
         while pool.is_for_trucks and (night := _not_before(next_night, start)) < min(
-            start + line.length(number), len(next_night)
+            start + queue.length(number), len(next_night)
         ):
             if limit_kw:
-                reserved_kw = line.charge_kw(number)[round(night - start) :]
+                reserved_kw = queue.charge_kw(number)[round(night - start) :]
                 free_kw[int(night) : int(night) + len(reserved_kw)] += reserved_kw[
                     : len(free_kw) - int(night)
                 ]
-            line.cut(start, night)
-            racked += 1
-            start = powered(line, permitted(line, _not_before(next_work, night)))
-        line.started.append(start)
-        heapq.heapreplace(pool.free_at, start + len(line.profile_kw) - line.skipped[number])
-    return racked
+            queue.cut(start, night)
+            extra_moves += 1
+            start = within_grid_limit(queue, after_timer(queue, _not_before(next_work, night)))
+        queue.started.append(start)
+        heapq.heapreplace(pool.free_at, start + len(queue.profile_kw) - queue.skipped[number])
+    return extra_moves
 
 
 def _within_limit(free_kw: Floats, earliest: float, profile_kw: Floats) -> float:

@@ -177,14 +177,14 @@ def _day_and_hour(zone: ZoneInfo, moments: Floats) -> tuple[Floats, Floats]:
     return day, seconds / HOUR
 
 
-def drift(steps: Any, keeps: float, seed: int) -> Floats:
-    """Return AR(1) noise of unit variance for each step number, with autocorrelation `keeps`.
+def drift(steps: Any, autocorrelation: float, seed: int) -> Floats:
+    """Return AR(1) noise of unit variance for each step number, with this autocorrelation between steps.
 
     `steps` is an ascending array. Equal numbers get the same value, and the first gets 0.
     """
     chance, values = random.Random(seed), [0.0]
     places = (steps - steps[0]).astype(int)
     for _ in range(places.max()):
-        values.append(keeps * values[-1] + math.sqrt(1 - keeps**2) * chance.gauss(0, 1))
+        values.append(autocorrelation * values[-1] + math.sqrt(1 - autocorrelation**2) * chance.gauss(0, 1))
     found: Floats = np.array(values)[places]
     return found

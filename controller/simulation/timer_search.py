@@ -149,6 +149,6 @@ def _sketched_cost(scenario: Scenario, quarters: Quarters, hours: TimerHours) ->
         + demand_cost(site, grid_kw, start, end)
         + drawn.wait_cost
         + drawn.parked.late_cost
-        + drawn.racked * site.site.move_cost
+        + drawn.extra_moves * site.site.move_cost
         + (drawn.needed_kwh - sums.kwh) * float(quarters.price.mean())
     )

@@ -21,8 +21,8 @@ _SWAP_TIME_REACH_S = HOUR
 """A set swap time applies to the trucks whose shift is within this many seconds of it."""
 SWAP_TIME_SPREAD_S = 15 * MINUTE
 """Trucks come up to this long before or after a set swap time."""
-_LOWEST_SOC = 5.0
-"""The lowest state of charge, in percent, that a driver accepts to reach the next set swap time."""
+LOWEST_SOC = 5.0
+"""The lowest state of charge, in percent, that a driver accepts to reach a set swap time or to park."""
 HARDLY_USED_S, HARDLY_USED_SHARE = 2 * HOUR, 0.25
 """A battery is not swapped at a set time if it has been used less than both this time and this fraction."""
 
@@ -164,7 +164,7 @@ def _swaps_at_set_times(
     kept. `periods` comes from `_work_between`. Run times vary by up to the fraction `spread`.
     """
     usable = 100 - fleet.empty_soc
-    deepest = max((100 - _LOWEST_SOC) / usable, 1)
+    deepest = max((100 - LOWEST_SOC) / usable, 1)
     run_s, used_s = _run_s(fleet, chance, spread), 0.0
     for work, came in periods:
         to_come_s = sum(part.seconds * part.pace for part in work)

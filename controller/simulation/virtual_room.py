@@ -94,7 +94,7 @@ class VirtualRoom:
         due = [name for name, at in self._changes_at.items() if at <= steady]
         if steady >= self._next_slot:
             self._next_slot = (steady // SLOT_S + 1) * SLOT_S
-            due = self._poll_the_idle()
+            due = self._repeat_idle_readings()
         self._poll([*due, *engine.unsettled])
         # A charge's step to its next hourly power changes no decision, unless starts wait for power.
         if steady >= self._next_action or engine.room is not room or engine.switches.limited:
@@ -150,12 +150,12 @@ class VirtualRoom:
             room = self.engine.room
             if not self.world.agenda.step():
                 return
-            self._follow_the_power()
+            self._handle_outage_or_clock_step()
             if self.world.touched or self.engine.room is not room:
                 self._poll(())
                 self._switch()
 
-    def _follow_the_power(self) -> None:
+    def _handle_outage_or_clock_step(self) -> None:
         if not self.world.controller_has_power and self._down_since is None:
             self._down_since = self.now
             for name, wire in self.wires.items() if self.engine.charges_unaided else ():
@@ -197,7 +197,7 @@ class VirtualRoom:
             self._changes_at[name] = self.chargers[name].next_change
         touched.clear()
 
-    def _poll_the_idle(self) -> list[str]:
+    def _repeat_idle_readings(self) -> list[str]:
         """Give the engine the last reading again for each idle charger, which cannot have changed.
 
         Returns the names of the other chargers, which the caller must poll.

@@ -86,7 +86,7 @@ class Drivers:
         soc = swap.soc if least is None or most is None else least + depth * (most - least)
         empty = world.off_the_truck(swap, soc)
         if not reports:
-            yield from self._exchange(driver, empty, self._read_the_wall(swap.type))
+            yield from self._exchange(driver, empty, self._advice_on_board(swap.type))
             return
         driver.brought = empty.label if self._manner.scans else None
         label = empty.label if self._manner.scans else swap.battery
@@ -166,13 +166,13 @@ class Drivers:
                 break
             reply = yield from ask(self._interface, "command", command="not_full", battery=advice.take)
             advice = _advice_in(reply) if reply["ok"] else None
-        pack = None if advice else self._any_full(driver.swap.type)
+        pack = None if advice else self._best_usable(driver.swap.type)
         return ((yield from self._take(driver, pack)) if pack else None), advice
 
     def _wait(self, driver: _Driver) -> Routine[Pack | None]:
         clock, kind = self._world.clock, driver.swap.type
         since = clock.steady()
-        look = partial(self._called, driver)
+        look = partial(self._advice_while_waiting, driver)
         while True:
             yield Pause(_LOOK_AGAIN_S, until=look)
             if driver.left:
@@ -189,15 +189,15 @@ class Drivers:
                 overlooked = driver.reports and stock is not None and not stock["trucks_waiting"]
                 if overlooked and driver.gives_up:
                     return None
-                helps_himself = driver.impatient or overlooked or not self._world.controller_has_power
-                if helps_himself and (pack := self._any_full(kind)):
+                takes_any = driver.impatient or overlooked or not self._world.controller_has_power
+                if takes_any and (pack := self._best_usable(kind)):
                     pack = yield from self._take(driver, pack)
             if pack:
                 return pack
 
-    def _called(self, driver: _Driver) -> _Advice | None:
+    def _advice_while_waiting(self, driver: _Driver) -> _Advice | None:
         if not driver.reports:
-            advice = self._read_the_wall(driver.swap.type)
+            advice = self._advice_on_board(driver.swap.type)
             return advice if advice and advice.take else None
         return next((_Advice(t["battery"], t["charger"], None) for t in self._hand_overs(driver)), None)
 
@@ -222,7 +222,7 @@ class Drivers:
         age_s = clock.now() - dt.datetime.fromisoformat(str(call["due"])).timestamp()
         return age_s > clock.steady() - driver.came_at + PATIENCE_S
 
-    def _read_the_wall(self, type_name: str) -> _Advice | None:
+    def _advice_on_board(self, type_name: str) -> _Advice | None:
         stock = self._interface.stock(type_name)
         return _Advice(stock["next_pick"], stock["next_pick_from"], stock["next_put_on"]) if stock else None
 
@@ -275,7 +275,7 @@ class Drivers:
         own = (self._world.labelled(row["id"]) for row in inventory if row["truck"] == driver.swap.truck)
         return next((pack for pack in own if pack and not pack.is_flat), None)
 
-    def _any_full(self, type_name: str) -> Pack | None:
+    def _best_usable(self, type_name: str) -> Pack | None:
         """Return the battery of a type that a driver picks without advice, or None if all are flat.
 
         That is the full one that has rested longest, or else a partly charged one. It is not moved.

@@ -83,8 +83,8 @@ def wrong_clock(chance: random.Random, outage_s: float) -> WrongClock:
     In half the cases the clock resumes at the time of the outage. Otherwise it is off by minutes to years.
     `outage_s` is how long the power was off.
     """
-    any_error_s = chance.choice([-1, 1]) * _between(chance, MINUTE, 3650 * DAY)
-    return WrongClock(chance.choice([-outage_s, any_error_s]), _between(chance, 5, 10 * MINUTE))
+    any_error_s = chance.choice([-1, 1]) * _log_uniform(chance, MINUTE, 3650 * DAY)
+    return WrongClock(chance.choice([-outage_s, any_error_s]), _log_uniform(chance, 5, 10 * MINUTE))
 
 
 def out_of_reach(world: World, name: str, seconds: float) -> Routine[None]:
@@ -107,7 +107,7 @@ def blink(world: World, name: str, chance: random.Random) -> None:
 
 def pause(world: World, name: str, chance: random.Random) -> None:
     """Make a charger draw no current for a random time of 1 to 40 minutes."""
-    world.touch(name).pause(_between(chance, MINUTE, 40 * MINUTE))
+    world.touch(name).pause(_log_uniform(chance, MINUTE, 40 * MINUTE))
 
 
 def false_complete(world: World, name: str, chance: random.Random) -> None:
@@ -144,7 +144,7 @@ def at_random(world: World) -> Routine[None]:
             chance.choice([*BRIEF_FAULTS, "cut", "cut of all", "trip", "false complete"]),
             _fork(chance),
         )
-        seconds = _between(own, MINUTE, 4 * HOUR)
+        seconds = _log_uniform(own, MINUTE, 4 * HOUR)
         # A glitch on an idle charger would test nothing.
         wanted = (State.CHARGING, State.COMPLETE) if kind in ("blink", "reboot") else (State.CHARGING,)
         busy = [name for name, charger in world.chargers.items() if charger.state in wanted]
@@ -168,6 +168,6 @@ def _fork(chance: random.Random) -> random.Random:
     return random.Random(chance.random())
 
 
-def _between(chance: random.Random, least: float, most: float) -> float:
+def _log_uniform(chance: random.Random, least: float, most: float) -> float:
     """Draw from a log-uniform distribution between `least` and `most`."""
     return math.exp(chance.uniform(math.log(least), math.log(most)))

@@ -21,7 +21,7 @@ class GridMeter:
         self.lag_s, self.noise_kw, self._chance = lag_s, noise_kw, chance
         self._true: deque[tuple[float, float]] = deque()
         self._fault: tuple[MeterFault, float] | None = None
-        self._said_kw = 0.0
+        self._reported_kw = 0.0
 
     def fail(self, fault: MeterFault, until: float) -> None:
         self._fault = fault, until
@@ -40,5 +40,5 @@ class GridMeter:
         if fault in _ABSURD_KW:
             return self._chance.choice(_ABSURD_KW[fault])
         if fault is None:
-            self._said_kw = self._true[0][1] + self._chance.uniform(-self.noise_kw, self.noise_kw)
-        return self._said_kw
+            self._reported_kw = self._true[0][1] + self._chance.uniform(-self.noise_kw, self.noise_kw)
+        return self._reported_kw

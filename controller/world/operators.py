@@ -59,7 +59,7 @@ class Operators:
         """
         tasks = {_key(task): task for task in self.interface.tasks() if task["kind"] != "hand_over"}
         open_to_all = {key for key in tasks if not (key[0] == "connect" and key[2] in self.heading_for)}
-        if self._are_there():
+        if self._is_attended():
             for key, task in tasks.items():
                 if key in open_to_all and key not in self._begun:
                     self._begun.add(key)
@@ -82,21 +82,23 @@ class Operators:
         """
 
         def bring() -> Routine[None]:
-            delay_s, strays = self._draw_mistakes()
+            delay_s, wrong_charger = self._draw_mistakes()
             yield Pause(max(self.manner.walk_s, after_s) + delay_s)
             self.world.in_hand.remove(empty)
             self.world.shelve(empty, as_charged=False)
             if name in self.world.chargers:
                 there = self.world.chargers[name].pack
-                strays = strays or (there is not None and not there.is_full)
-                yield from self._connect(empty, name, strays=strays, scan=scan and self.manner.scans)
+                wrong_charger = wrong_charger or (there is not None and not there.is_full)
+                yield from self._connect(
+                    empty, name, wrong_charger=wrong_charger, scan=scan and self.manner.scans
+                )
             self.heading_for.discard(name)
 
         self.heading_for.add(name)
         self.world.in_hand.append(empty)
         self.world.agenda.start(bring())
 
-    def _are_there(self) -> bool:
+    def _is_attended(self) -> bool:
         return self.world.site.rota.is_attended(self.world.clock.now())
 
     def _draw_mistakes(self) -> tuple[float, bool]:
@@ -114,21 +116,21 @@ class Operators:
         def listed() -> Fields | None:
             return next((task for task in self.interface.tasks() if _key(task) == key), None)
 
-        delay_s, strays = self._draw_mistakes() if task["kind"] == "connect" else (0.0, False)
+        delay_s, wrong_charger = self._draw_mistakes() if task["kind"] == "connect" else (0.0, False)
         delay_s += LOOKING_S if task["kind"] in _QUESTIONS else 0.0
         delay_s += _UNDONE_S if self._chance.random() < self.world.faults.undone_share else 0.0
         yield Pause(self.manner.walk_s + delay_s)
-        if self._are_there() and (standing := listed()):
-            yield from self._do(standing, strays)
+        if self._is_attended() and (standing := listed()):
+            yield from self._do(standing, wrong_charger)
             yield Pause(max(_TRY_AGAIN_S, 5 * self.manner.walk_s), until=lambda: not listed())
         self._begun.discard(key)
 
-    def _do(self, task: Fields, strays: bool) -> Routine[None]:
+    def _do(self, task: Fields, wrong_charger: bool) -> Routine[None]:
         world, name = self.world, task["charger"]
         pack = world.spare_on(name) if name in world.chargers else None
         match task["kind"]:
             case "connect" if name in world.chargers and name not in self.heading_for:
-                yield from self._move(task, strays)
+                yield from self._move(task, wrong_charger)
             case "clear" if pack:
                 world.lift(pack)
                 world.shelve(pack, as_charged=False)
@@ -144,10 +146,10 @@ class Operators:
             case "count":
                 yield from self._count(task["type"])
 
-    def _move(self, task: Fields, strays: bool) -> Routine[None]:
+    def _move(self, task: Fields, wrong_charger: bool) -> Routine[None]:
         world, name, source = self.world, task["charger"], task["source"]
         by_place = source in world.chargers and not self.manner.scans
-        pack = world.spare_on(source) if by_place else self._empty_one(task["type"], task["battery"])
+        pack = world.spare_on(source) if by_place else self._find_empty(task["type"], task["battery"])
         there = world.spare_on(name)
         if pack is None and task["overdue"] and there and not there.is_full and not self.manner.scans:
             pack = there  # It is connected already, and a charger that is off or dead did not show that.
@@ -155,7 +157,7 @@ class Operators:
             return
         self.heading_for.add(name)
         placed = yield from self._connect(
-            pack, name, strays=strays, scan=self.manner.scans, clear=task["clear"]
+            pack, name, wrong_charger=wrong_charger, scan=self.manner.scans, clear=task["clear"]
         )
         self.heading_for.discard(name)
         if (
@@ -166,25 +168,25 @@ class Operators:
             # This charger cannot detect a battery, so the task stays open until someone presses Done.
             yield from ask(self.interface, "connect", battery=task["battery"], charger=name)
 
-    def _empty_one(self, type_name: str, label: str | None) -> Pack | None:
+    def _find_empty(self, type_name: str, label: str | None) -> Pack | None:
         if self.manner.scans and label in self.world.labels:
             return self.world.labelled(label)
         return next((pack for pack in self.world.empty_side if pack.type == type_name), None)
 
     def _connect(
-        self, pack: Pack, name: str, *, strays: bool, scan: bool, clear: str | None = None
+        self, pack: Pack, name: str, *, wrong_charger: bool, scan: bool, clear: str | None = None
     ) -> Routine[str | None]:
         """Put a battery on a charger, clearing that first if needed. Return the charger used, or None.
 
-        With `strays` another vacant charger is used, if there is one. `scan` reports the connection. `clear`
-        is the battery that the task says to take off. The result is None if the battery does not fit, is gone
-        or is charging elsewhere, or if the charger cannot be cleared.
+        With `wrong_charger` another vacant charger is used, if there is one. `scan` reports the connection.
+        `clear` is the battery that the task says to take off. The result is None if the battery does not fit,
+        is gone or is charging elsewhere, or if the charger cannot be cleared.
         """
         world = self.world
         if not world.fits(pack, name):
             world.score.misfits.append(f"a {pack.type} was sent to {name}")
             return None
-        if strays:
+        if wrong_charger:
             others = (other for other in world.chargers if world.is_vacant(other) and world.fits(pack, other))
             name = next((other for other in others if other != name), name)
         if (there := world.chargers[name].pack) and there is not pack:
@@ -198,7 +200,7 @@ class Operators:
             yield Pause(self.manner.walk_s)
             if was_in_rack and pack not in world.empty_side:
                 # Someone else has connected it meanwhile.
-                if self.manner.scans or (other := self._empty_one(pack.type, None)) is None:
+                if self.manner.scans or (other := self._find_empty(pack.type, None)) is None:
                     return None
                 pack = other
         if world.chargers[name].pack is not pack:
@@ -209,7 +211,7 @@ class Operators:
             if world.lift(pack):
                 world.shelve(pack, as_charged=False)
                 yield Pause(self.manner.walk_s)
-                return (yield from self._connect(pack, name, strays=False, scan=scan))
+                return (yield from self._connect(pack, name, wrong_charger=False, scan=scan))
             world.touch(name).plug(pack)
             self._connected_at[name] = world.clock.steady()
             world.score.moves += 1

@@ -63,16 +63,16 @@ class Parkers:
         """
         world, site = self._world, self._world.site
 
-        def trouble(name: str) -> tuple[bool, ...]:
+        def rank(name: str) -> tuple[bool, ...]:
             spare, owner = world.spare_on(name), site.charger_named[name].truck
-            can_be_used_unseen = (
+            needs_no_report = (
                 name in site.parking.places or site.charger_named[name].capabilities.detects_battery
             )
             return (
                 name != stay.charger,
                 owner is None or owner != stay.truck,
                 owner is not None,
-                not can_be_used_unseen,
+                not needs_no_report,
                 spare is not None and not spare.is_full,
                 not world.is_vacant(name),
                 name not in site.parking.places,
@@ -81,7 +81,7 @@ class Parkers:
         fitting = (
             name for name, kinds in site.parking.fitting.items() if site.type_named[stay.type] in kinds
         )
-        return min((name for name in fitting if name not in self._taken), key=trouble, default=None)
+        return min((name for name in fitting if name not in self._taken), key=rank, default=None)
 
     def _plug_in(self, stay: Stay, pack: Pack, name: str) -> Routine[None]:
         world = self._world

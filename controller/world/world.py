@@ -15,7 +15,8 @@ from drivers.simulated.charger_physics import SimulatedCharger
 from drivers.simulated.pack import Pack
 from drivers.units import HOUR, MINUTE
 
-_ENOUGH_SHARE = 0.95
+ENOUGH_SHARE = 0.95
+"""A parked truck leaves short if it gets less than this fraction of the energy that it needs."""
 _REST_TOLERANCE_S = MINUTE
 """The controller learns of a charge's end by polling, so it cannot time a rest to the second."""
 
@@ -47,7 +48,7 @@ class Departure(NamedTuple):
     @property
     def is_short(self) -> bool:
         """Whether the truck left with under 95% of the energy that it needed."""
-        return self.delivered_kwh < _ENOUGH_SHARE * self.stay.kwh
+        return self.delivered_kwh < ENOUGH_SHARE * self.stay.kwh
 
 
 @dataclass

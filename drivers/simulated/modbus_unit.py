@@ -35,11 +35,11 @@ def serve_measurements(unit: SimulatedUnit, device: DeviceMap, charger: Simulate
     for name, contact in device.contacts.named.items() if device.contacts else ():
         unit.serve(contact, partial(_contact_words, contact, State(name), charger))
     if fault := device.fault_code:
-        unit.serve(fault, lambda: _fitted(fault, _under_mask(fault, charger.fault_code)))
+        unit.serve(fault, lambda: _encode_wrapping(fault, _under_mask(fault, charger.fault_code)))
     if power := device.power_kw:
-        unit.serve(power, lambda: _fitted(power, as_read().power_kw / power.scale))
+        unit.serve(power, lambda: _encode_wrapping(power, as_read().power_kw / power.scale))
     if energy := device.energy_kwh:
-        unit.serve(energy, lambda: _fitted(energy, charger.energy_kwh / energy.scale))
+        unit.serve(energy, lambda: _encode_wrapping(energy, charger.energy_kwh / energy.scale))
 
 
 def _contact_words(contact: Contact, state: State, charger: SimulatedCharger) -> list[int]:
@@ -56,7 +56,7 @@ def _under_mask(point: Input, code: int) -> int:
     return code * (point.mask & -point.mask) & point.mask if point.mask else code
 
 
-def _fitted(point: Point, number: float) -> list[int]:
+def _encode_wrapping(point: Point, number: float) -> list[int]:
     """Return the Modbus registers that encode an already scaled number in the point's data type.
 
     Integers wrap around on overflow, as real counters do.

@@ -59,17 +59,17 @@ class Pack:
         self.done_s = len(self.profile_kwh) * HOUR
 
     def drain_to(self, soc: float) -> None:
-        self._hold(sum(self.profile_kwh) * (soc - self.empty_soc) / (100 - self.empty_soc))
+        self._set_held_kwh(sum(self.profile_kwh) * (soc - self.empty_soc) / (100 - self.empty_soc))
 
     def drain_by(self, missing_kwh: float) -> None:
         """Set the charge so that the battery lacks `missing_kwh` of being full, whatever it held before."""
-        self._hold(sum(self.profile_kwh) - missing_kwh)
+        self._set_held_kwh(sum(self.profile_kwh) - missing_kwh)
 
     @property
     def missing_s(self) -> float:
         return max(len(self.profile_kwh) * HOUR - self.done_s, 0.0)
 
-    def _hold(self, held_kwh: float) -> None:
+    def _set_held_kwh(self, held_kwh: float) -> None:
         for hour, kwh in enumerate(self.profile_kwh):
             if kwh and held_kwh < kwh:
                 self.done_s = (hour + held_kwh / kwh) * HOUR

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from rich.console import Console
 
-from controller.demo.clock import CRAWL_SPEED, LONGEST_STRIDE_S, StageClock
+from controller.demo.clock import CRAWL_SPEED, LONGEST_STRIDE_S, DemoClock
 from controller.demo.mqtt_interface import MqttInterface
 from controller.demo.past_week import replace_past
 from controller.demo.rig import Rig
@@ -108,7 +108,7 @@ def test_the_inverter_speaks_each_preset(preset):
 def test_the_stage_clock_waits_for_its_beats_and_can_crawl(monkeypatch):
     real = [0]
     monkeypatch.setattr("controller.demo.clock.time", SimpleNamespace(monotonic=lambda: real[0]))
-    clock = StageClock(1000, start=50, end=5000)
+    clock = DemoClock(1000, start=50, end=5000)
 
     def after(seconds):
         real[0] += seconds

@@ -133,7 +133,7 @@ def test_a_long_period_is_bounded_month_by_month(monkeypatch):
     swaps = steady_swaps(start, end, per_hour=1, days=range(7))
     scenario = replace(from_monday(small_site()), swaps=swaps, start=start, end=end)
     whole = lower_bound(scenario)
-    monkeypatch.setattr(bound, "_AT_ONCE_S", DAY)
+    monkeypatch.setattr(bound, "_LONGEST_SINGLE_SOLVE_S", DAY)
     assert 0.93 * whole < lower_bound(scenario) < whole + 1e-3
 
 
