@@ -20,7 +20,7 @@ IDLE_DAY_SHARE = 0.4
 LEAST_DISPERSION = 0.2
 """A few steady weeks do not prove that a fleet is steadier than this."""
 LEAST_DISPERSION_OF_NAMED_TRUCKS = 0.12
-"""The same limit, where each truck's last swap has predicted its next one."""
+"""The lowest dispersion where each truck's last swap has predicted its next one."""
 RANDOM_UNTIL_SWAPS = 20
 """Swaps count as random until well over this many have shown otherwise, which protects a new site."""
 UNSEEN_ERROR_SHARE = 0.3
@@ -33,11 +33,12 @@ LEAST_CHANCE = 2e-3
 # Today's swaps
 
 TODAY_S = 8 * HOUR
-"""How busy the site is, is judged over about one shift. That trend is carried on for twice as long."""
+"""The site's current workload is judged over about one shift. That trend is carried on for twice as long."""
 TODAY_PRIOR_SWAPS = 10.0
 """The trend starts from this many ordinary swaps, so that the first swaps of a day do not set it."""
 BURST_S, BURST_LASTS_S = 2 * HOUR, 6 * HOUR
-"""A burst of one type within the first time is expected to fade over the second, on a closed day too."""
+"""A burst of one type's swaps is measured over `BURST_S`, and is expected to fade over `BURST_LASTS_S`.
+That holds on a closed day too."""
 
 # The rush margin
 
@@ -53,7 +54,8 @@ swaps. The test is quick, because a false alarm costs only a few early charges."
 BUSY_MARGIN_FACTOR = 3.0
 """The margin of a busy type is this many times as large. Once trucks wait, every idle charger adds to it."""
 RUSH_SPREADS, RUSH_SWAPS = 3.0, 2.0
-"""The same test for a rush beyond the margin. It is stricter, because it calls the supervisor."""
+"""A rush beyond the margin begins when the recent swaps pass the margin by this many standard deviations,
+plus this many swaps. That is stricter than the test for a busy type, because it calls the supervisor."""
 RUNNING_RUSH_SPREADS = 1.0
 """A rush that has begun goes on while it passes this milder test. With one threshold for its start and its
 end, a rush near that threshold would raise and clear its alarm again and again."""
@@ -77,9 +79,10 @@ LOW_STOCK_S = 3 * HOUR
 """When the ready stock runs low, it lacks on average the swaps of about this time. The cost of moving
 one battery through the rack is shared among that many missing batteries."""
 GAP_IN_CHARGES = 0.6
-"""The search may stop this near its bound, counted in charges. Forecasts err by far more."""
+"""The search may stop within the cost of this many charges of its lower bound. Forecasts err by far more."""
 GAP_UNDER_A_CAP = 0.008
-"""The same as a share, under a limit or a peak. Whole charges never fill one as well as fractions do."""
+"""The relative gap at which the search may stop under a grid limit or a demand charge. Whole charges never
+fill the headroom as well as the bound's fractional ones do."""
 SURPRISE_SPREADS = 2.5
 """A plan is kept until its first band's swaps pass the forecast by this many standard deviations."""
 
@@ -90,6 +93,8 @@ TARGET_MARGIN_SPREADS, TARGET_MARGIN_WEIGHT = 2.0, 0.1
 deviations of it, and a battery less costs this share of a waiting truck."""
 PASSED_ANYWAY = 0.5
 """The chance that a higher peak, if it is avoided now, is needed at some other time in a whole month."""
+
+# Parked trucks
 
 TRUCK_CHARGES_NEEDED = 5
 """A parked truck's need is learned from at least this many charges: about a working week of its own."""

@@ -92,9 +92,10 @@ def forecast_demand(
     watched = memory.watched(now, _PAST_DAYS)
     watched[-1] = (now - running + 1) / SLOT_S
     types = [
-        _Type(site.type_named[name], memory, now, starts, watched, usual) for name, usual in known.items()
+        _TypeForecaster(site.type_named[name], memory, now, starts, watched, usual)
+        for name, usual in known.items()
     ]
-    today = _as_today_goes(
+    today = _adjusted_for_today(
         np.array([one.other_actual for one in types]),
         np.array([one.changes.other_usual for one in types]),
         watched[_RECENT],
@@ -107,7 +108,7 @@ def forecast_demand(
     }
 
 
-class _Type:
+class _TypeForecaster:
     """Forecasts one battery type's demand from its usual and its recorded swaps.
 
     `starts` are the quarter hours from `_PAST_DAYS` ago until beyond the horizon, and `usual` has the usual
@@ -179,7 +180,7 @@ class _Type:
         return pace_of(self.other_actual, due, self._usual.dispersion)
 
 
-def _as_today_goes(
+def _adjusted_for_today(
     actual: Floats, usual: Floats, watched: Floats, dispersion: Floats, ago_s: Floats
 ) -> Floats:
     """Return the expected swaps by `[type, quarter hour]`: the `usual` ones, adjusted for the last hours.

@@ -32,20 +32,20 @@ def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -
     # The sun keeps to UTC's days, whatever the clock face does.
     measured = memory.past(now, _SUN_DAYS).solar_kw[:-1].reshape(_SUN_DAYS, SLOTS_PER_DAY)
     measured = measured[:, np.arange(len(slots) - 1) % SLOTS_PER_DAY]
-    ways, seen = np.fmax(measured, 0), ~np.isnan(measured)
-    ways = np.where(seen, ways, ways.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
-    clear = ways.max(axis=0)
+    by_day, seen = np.fmax(measured, 0), ~np.isnan(measured)
+    by_day = np.where(seen, by_day, by_day.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+    clear = by_day.max(axis=0)
     if len(memory.solar_forecast):
         supplied = memory.solar_forecast.mean_over(slots)
-        ways = np.where(np.isnan(supplied), ways, np.maximum(supplied, 0))
+        by_day = np.where(np.isnan(supplied), by_day, np.maximum(supplied, 0))
     if live_kw is not None:
         ahead_s, live_kw = np.maximum(slots[:-1] - now, 0), max(live_kw, 0.0)
-        if ways[:, 0].any() or seen[:, 0].any():
-            ways = _bent(ways, np.maximum(clear, ways.max(axis=0)), live_kw, ahead_s)
+        if by_day[:, 0].any() or seen[:, 0].any():
+            by_day = _scaled_to_reading(by_day, np.maximum(clear, by_day.max(axis=0)), live_kw, ahead_s)
         else:
-            ways = np.maximum(ways, live_kw * np.maximum(1 - ahead_s / _WEATHER_LASTS_S, 0))
-        ways[:, 0] = live_kw
-    expected = np.sort(ways, axis=0)[_SUN_RANKS].mean(axis=0)
+            by_day = np.maximum(by_day, live_kw * np.maximum(1 - ahead_s / _WEATHER_LASTS_S, 0))
+        by_day[:, 0] = live_kw
+    expected = np.sort(by_day, axis=0)[_SUN_RANKS].mean(axis=0)
     return _in_bands(slots, np.minimum(expected, site.solar.peak_kw or np.inf), edges)
 
 
@@ -87,17 +87,17 @@ def worst_import_kw(site: Site, memory: Memory, now: float, edges: Floats) -> Fl
     return _highest_in_bands(slots, worst_kw, edges)
 
 
-def _bent(ways: Floats, clear: Floats, live_kw: float, ahead_s: Floats) -> Floats:
+def _scaled_to_reading(by_day: Floats, clear: Floats, live_kw: float, ahead_s: Floats) -> Floats:
     """Scale each day's solar output towards the live reading, fading over some hours.
 
-    `ways` is the kW by `[day, quarter hour]` from now on, and `ahead_s` the time until each quarter hour.
+    `by_day` is the kW by `[day, quarter hour]` from now on, and `ahead_s` the time until each quarter hour.
     `clear`, a clear day's output, caps the result unless the reading is above it. A reading at dawn or dusk
     has little effect.
     """
     dawn_kw = 0.1 * clear.max() + 1e-9
-    ratio = (live_kw + dawn_kw) / (ways[:, :1] + dawn_kw)
-    bent = ways * ratio ** np.exp(-((ahead_s / _WEATHER_LASTS_S) ** 1.3))
-    capped: Floats = np.minimum(bent, clear * max(1.0, (live_kw + dawn_kw) / (clear[0] + dawn_kw)))
+    ratio = (live_kw + dawn_kw) / (by_day[:, :1] + dawn_kw)
+    scaled = by_day * ratio ** np.exp(-((ahead_s / _WEATHER_LASTS_S) ** 1.3))
+    capped: Floats = np.minimum(scaled, clear * max(1.0, (live_kw + dawn_kw) / (clear[0] + dawn_kw)))
     return capped
 
 

@@ -26,15 +26,15 @@ def expected_prices(site: Site, series: Series, edges: Floats) -> Floats:
     """
     end = series.end
     if end is not None and edges[0] - _RECENT_DAYS * DAY < end < edges[-1]:
-        series = _carried_on(site.zone, series, end, float(edges[-1]), is_fresh=bool(edges[0] < end + DAY))
+        series = _extended(site.zone, series, end, float(edges[-1]), is_fresh=bool(edges[0] < end + DAY))
     return grid_prices(site, series, edges)
 
 
 @lru_cache(maxsize=1)
-def _carried_on(zone: ZoneInfo, series: Series, end: float, until: float, *, is_fresh: bool) -> Series:
+def _extended(zone: ZoneInfo, series: Series, end: float, until: float, *, is_fresh: bool) -> Series:
     past = end + np.arange(-_RECENT_DAYS * DAY, 1.0, SLOT_S)
     prices = series.mean_over(past)
-    if not _is_running(series.overlaid(price_gaps(series)).mean_over(past), is_fresh=is_fresh):
+    if not _is_regular(series.overlaid(price_gaps(series)).mean_over(past), is_fresh=is_fresh):
         return series
     coming = np.arange(end, until, SLOT_S)
     likely = like_recent_days(zone, past[:-1], prices, coming).mean
@@ -45,7 +45,7 @@ def _carried_on(zone: ZoneInfo, series: Series, end: float, until: float, *, is_
     return series.overlaid(Series(coming, np.append(coming[1:], until), likely))
 
 
-def _is_running(prices: Floats, *, is_fresh: bool) -> bool:
+def _is_regular(prices: Floats, *, is_fresh: bool) -> bool:
     """Return whether the prices are a regular series that will go on, and not a few special hours or days.
 
     `prices` has a value or NaN for each quarter hour up to the series' end. A series with less than about a

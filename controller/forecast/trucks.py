@@ -94,14 +94,16 @@ def trucks_due(
         ahead = np.minimum((within(span_s, clock) / step).round().astype(int), _SPAN - 1)
         return table[ages[:, :-1], ahead].sum(axis=0), within(span_s, surprised)
 
-    (told_soon, came_soon), (told, came) = trial(lead_s / 2), trial(lead_s)
+    (predicted_soon, came_soon), (predicted, came) = trial(lead_s / 2), trial(lead_s)
     chance = float(within(lead_s, clock).sum()) + 1e-9
-    squares = float(told_soon @ told_soon + told @ told)
-    trust = min(max(float(told_soon @ came_soon + told @ came) / (squares + 0.01 * chance), 0.0), 1.0)
+    squares = float(predicted_soon @ predicted_soon + predicted @ predicted)
+    trust = min(
+        max(float(predicted_soon @ came_soon + predicted @ came) / (squares + 0.01 * chance), 0.0), 1.0
+    )
     ahead = np.maximum(clock + usual - np.interp(now, starts, clock), 0) / step
     due = table[ages[:, -1]].sum(axis=0)
     extra = np.diff(np.interp(ahead, np.arange(_SPAN), due - due[0]), prepend=0)
-    return Due(trust * extra, max(float(came @ came - np.sum((came - trust * told) ** 2)), 0.0) / chance)
+    return Due(trust * extra, max(float(came @ came - np.sum((came - trust * predicted) ** 2)), 0.0) / chance)
 
 
 def _beyond_usual(runs: Floats) -> Floats:

@@ -43,7 +43,7 @@ class Usual(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Lesson:
+class _LearningInputs:
     """Everything from which the usual week of swaps is learned, in a hashable form that is the cache key."""
 
     zone: ZoneInfo
@@ -75,7 +75,9 @@ def usual_swaps(
     begin, slots = round((starts[0] - first) / SLOT_S), round((starts[-1] - first) / SLOT_S) + 1
     whole_days = math.ceil(slots / SLOTS_PER_DAY) * SLOTS_PER_DAY
     learned = _learn(
-        _Lesson(site.zone, site.work_calendar, site.shifts, kinds, leads, first, whole_days, rows.tobytes())
+        _LearningInputs(
+            site.zone, site.work_calendar, site.shifts, kinds, leads, first, whole_days, rows.tobytes()
+        )
     )
     return {
         name: Usual(swaps[begin:slots], days_seen[begin:slots], dispersion, at_work[begin:slots])
@@ -95,13 +97,13 @@ def _learning_ends(site: Site, memory: Memory, now: float) -> float:
 
 
 @lru_cache(maxsize=1)
-def _learn(lesson: _Lesson) -> dict[str, Usual]:
-    past = np.frombuffer(lesson.rows, np.float32).reshape(len(lesson.kinds) + 1, -1).astype(float)
-    rows = np.pad(past, ((0, 0), (0, lesson.slots - past.shape[1])))
-    timeline = _Timeline(lesson, watched=rows[0], swaps=rows[1:].sum(axis=0), past_slots=past.shape[1])
+def _learn(inputs: _LearningInputs) -> dict[str, Usual]:
+    past = np.frombuffer(inputs.rows, np.float32).reshape(len(inputs.kinds) + 1, -1).astype(float)
+    rows = np.pad(past, ((0, 0), (0, inputs.slots - past.shape[1])))
+    timeline = _Timeline(inputs, watched=rows[0], swaps=rows[1:].sum(axis=0), past_slots=past.shape[1])
     return {
         kind.name: usual
-        for kind, actual, lead_slots in zip(lesson.kinds, rows[1:], lesson.lead_slots, strict=True)
+        for kind, actual, lead_slots in zip(inputs.kinds, rows[1:], inputs.lead_slots, strict=True)
         if (usual := timeline.usual(kind, actual, lead_slots))
     }
 
@@ -112,24 +114,24 @@ class _Timeline:
     It applies the calendar, leaves out idle days, pools similar weekdays, and weighs recent days more.
     """
 
-    def __init__(self, lesson: _Lesson, watched: Floats, swaps: Floats, past_slots: int) -> None:
-        slots = np.arange(float(lesson.slots))
-        self._watched, self._shifts = watched, lesson.shifts
+    def __init__(self, inputs: _LearningInputs, watched: Floats, swaps: Floats, past_slots: int) -> None:
+        slots = np.arange(float(inputs.slots))
+        self._watched, self._shifts = watched, inputs.shifts
         self._fading = 0.5 ** (np.maximum(past_slots - slots, 0) / SLOTS_PER_DAY / tuning.HALF_LIFE_DAYS)
 
-        dates, seconds = np.divmod(wall_time(lesson.zone, lesson.first + slots * SLOT_S), DAY)
+        dates, seconds = np.divmod(wall_time(inputs.zone, inputs.first + slots * SLOT_S), DAY)
         day = (dates - dates.min()).astype(int)
-        like, factor = _calendar(lesson.calendar, int(dates.min()), int(day.max()) + 1)
+        like, factor = _calendar(inputs.calendar, int(dates.min()), int(day.max()) + 1)
         self._factor = factor[day]
         self._cell = like[day] * SLOTS_PER_DAY + (seconds // SLOT_S).astype(int)
 
         exposure = watched * self._factor
-        self._teaches = (exposure > 0) & ~_idle_days(day, like, swaps, exposure)[day]
+        self._is_learned_from = (exposure > 0) & ~_idle_days(day, like, swaps, exposure)[day]
         self._likeness = _likeness(self._by_cell(swaps), self._by_cell(exposure))
 
     def usual(self, kind: BatteryType, actual: Floats, lead_slots: int) -> Usual | None:
         # The time before a type's first swap only shows that nobody was reporting them yet.
-        watched = self._watched * self._teaches * (actual.cumsum() > 0)
+        watched = self._watched * self._is_learned_from * (actual.cumsum() > 0)
         learned = watched.sum() >= SLOTS_PER_DAY and actual.sum() >= _SWAPS_NEEDED
         typical = _typical_week(kind, self._shifts)
         if not learned and typical is None:
@@ -147,7 +149,7 @@ class _Timeline:
 
     def _by_cell(self, values: Floats) -> Floats:
         """Sum the values by `[weekday, quarter hour]`, leaving out unwatched times and idle days."""
-        sums = np.bincount(self._cell, values * self._teaches, 7 * SLOTS_PER_DAY)
+        sums = np.bincount(self._cell, values * self._is_learned_from, 7 * SLOTS_PER_DAY)
         return np.asarray(sums, dtype=float).reshape(7, SLOTS_PER_DAY)
 
 
@@ -191,11 +193,11 @@ def _likeness(swaps: Floats, exposure: Floats) -> Floats:
     seen, days = days > 0.5, np.maximum(days, 0.5)
     rate = swaps / days
     variance = (swaps + swaps[:, None]) / (days * days[:, None])
-    telling = seen & seen[:, None] & (variance > 0)
-    surprise = (telling * (rate - rate[:, None]) ** 2 / np.maximum(variance, 1e-9)).sum(axis=2)
-    blocks = telling.sum(axis=2)
+    informative = seen & seen[:, None] & (variance > 0)
+    surprise = (informative * (rate - rate[:, None]) ** 2 / np.maximum(variance, 1e-9)).sum(axis=2)
+    blocks = informative.sum(axis=2)
     # Where trucks swap at shift changes, all of a day's swaps are in one or two parts of it.
-    comparable = (blocks > 2) | ((telling * (swaps + swaps[:, None])).sum(axis=2) >= _SWAPS_TO_COMPARE)
+    comparable = (blocks > 2) | ((informative * (swaps + swaps[:, None])).sum(axis=2) >= _SWAPS_TO_COMPARE)
     likeness: Floats = (
         tuning.LIKE_DAY_WEIGHT * np.clip(2.5 - surprise / np.maximum(blocks, 1), 0, 1) * comparable
     )

@@ -22,7 +22,7 @@ class Priced(NamedTuple):
     price: Evaluation
 
 
-def named(layout: Layout, method: Method, counts: Counts, previous: Sequence[Charge]) -> Priced:
+def assigned_plan(layout: Layout, method: Method, counts: Counts, previous: Sequence[Charge]) -> Priced:
     """Assign batteries and chargers to the aggregated plan `counts`, and evaluate the resulting charges.
 
     Batteries keep their places in `previous` where they can. Raises `InvalidPlan` if a rule is broken.
@@ -88,5 +88,5 @@ class Drafts:
         `method` only labels the result. No further pass is run.
         """
         if self._named is None and self._cheapest is not None:
-            self._named = named(self.layout, method, self._cheapest.counts, self.previous)
+            self._named = assigned_plan(self.layout, method, self._cheapest.counts, self.previous)
         return None if self._named is None else self._named._replace(method=method)

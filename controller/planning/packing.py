@@ -126,7 +126,7 @@ class Packer:
         ((plans, _),) = deque(self._bands(width, _SOLVES_TO_FIND), maxlen=1)
         if not len(plans.parent):
             return None
-        return self._relaxation.solve_after(self._stages.order, plans.counts()[:, 0])
+        return self._relaxation.solve_with_fixed(self._stages.order, plans.counts()[:, 0])
 
     def prove(self, width: int, ceiling: float) -> Iterator[float]:
         """Yield a proven lower bound on the optimum after each band, capped at `ceiling`.
@@ -269,7 +269,7 @@ class Packer:
             chosen = order[[self._random.integers(len(order)) if turn % 2 else 0]]
             untried[chosen] = False
             counts = plans.only(chosen).counts()[:, 0]
-            if relaxation.solve_after(stages.order[: len(counts)], counts):
+            if relaxation.solve_with_fixed(stages.order[: len(counts)], counts):
                 new = relaxation.row_prices()
             elif relaxation.infeasible:
                 new = self._first_prices + _RAY_PRICE * relaxation.ray()

@@ -53,7 +53,7 @@ class Relaxation:
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual[: self._program.integers])
 
-    def solve_after(self, columns: Ints, values: Floats) -> Solution | None:
+    def solve_with_fixed(self, columns: Ints, values: Floats) -> Solution | None:
         """Fix these integer `columns` at `values`, release all others, and solve the LP with those bounds.
 
         Returns None if it is infeasible or undecided, and sets `infeasible` to say which. The LP keeps the

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from controller.planning.budget import Budget, BudgetKind, Deadline
 from controller.planning.causes import crowding_cause, obvious_cause
-from controller.planning.drafts import Drafts, Priced, named
+from controller.planning.drafts import Drafts, Priced, assigned_plan
 from controller.planning.evaluator import Evaluation
 from controller.planning.excess import justified_excess
 from controller.planning.greedy import is_paper_problem
@@ -152,7 +152,7 @@ def _improve(layout: Layout, drafts: Drafts, budget: Budget, gaps: Gaps) -> _Bes
         elif start and counts == start.counts:
             best = drafts.best("optimal")
         else:
-            best = named(layout, "optimal", counts, drafts.previous)
+            best = assigned_plan(layout, "optimal", counts, drafts.previous)
             if start and best.price.cost > start.cost + TIE:
                 best = drafts.best()
         if best and bound > best.price.cost + _proven_within(best.price.cost):

@@ -49,7 +49,7 @@ def with_margin(
     if share and demand.rush:
         if is_rushed or demand.rush.pace.passes(tuning.BUSY_SWAPS, tuning.BUSY_SPREADS):
             share *= tuning.BUSY_MARGIN_FACTOR
-        wanted = _wanted(situation, kind, demand, demand.rush, share, edges, gaps)
+        wanted = _wanted_in_a_rush(situation, kind, demand, demand.rush, share, edges, gaps)
         chances = _raised(chances, tuning.MARGIN_WEIGHT, wanted)
     return replace(demand, chances=chances)
 
@@ -84,7 +84,7 @@ def _raised(chances: Floats, weight: float, wanted: Floats) -> Floats:
     return raised
 
 
-def _wanted(
+def _wanted_in_a_rush(
     situation: Situation,
     kind: BatteryType,
     demand: Demand,
@@ -118,12 +118,12 @@ def _wanted(
     came_in_time = np.interp(ends - charge_s - rest_s, edges, come)
     possible = situation.in_the_room[kind.name] + (1 + share) * came_in_time
     total = in_a_rush(np.full(len(ends), now))
-    sooner = _before_the_next_turn(total, possible, ends - rest_s, charge_s, at_once, gaps)
+    sooner = _charges_needed_early(total, possible, ends - rest_s, charge_s, at_once, gaps)
     most: Floats = np.maximum(wanted, sooner - share * came_in_time)
     return most
 
 
-def _before_the_next_turn(
+def _charges_needed_early(
     total: Floats, possible: Floats, ends: Floats, charge_s: float, at_once: float, gaps: Spans
 ) -> Floats:
     """Return how many charges must be finished by each of `ends`, for the chargers to meet later demand.

@@ -17,6 +17,13 @@ from controller.timeline.wall import months
 from drivers.units import HOUR
 
 
+def other_import_kw(situation: Situation, forecast: Forecast) -> Floats:
+    """Return the site's worst-case grid import without its chargers, in kW for each band of the forecast."""
+    worst_kw = worst_import_kw(situation.site, situation.memory, situation.now, forecast.edges)
+    # The building may be drawing more than it ever has.
+    return np.maximum(worst_kw, forecast.building_kw.mean - forecast.solar_kw)
+
+
 @dataclass(frozen=True)
 class _Level:
     """One demand charge in one month: the import that is free in each band, and the price per kW above it."""
@@ -38,14 +45,12 @@ class PeakLevels:
     ) -> None:
         self._situation, self._forecast = situation, forecast
         self._running_kw = running_kwh / forecast.hours
-        self.targets_kw = targets_kw
-        self._levels = list(self._each_level()) if self.targets_kw else []
-        self.other_kw = np.zeros(len(forecast.hours))
+        self._targets_kw = targets_kw
+        self._levels = list(self._each_level()) if targets_kw else []
+        self.other_kw = (
+            other_import_kw(situation, forecast) if self._levels else np.zeros(len(forecast.hours))
+        )
         """The site's worst-case import without its chargers."""
-        if self._levels:
-            self.other_kw = worst_import_kw(situation.site, situation.memory, situation.now, forecast.edges)
-            # The building may be drawing more than it ever has.
-            self.other_kw = np.maximum(self.other_kw, forecast.building_kw.mean - forecast.solar_kw)
 
     def headrooms_kw(self) -> list[tuple[float, Floats]]:
         """Return (price per kW, headroom) for each demand charge in each month of the horizon.
@@ -92,7 +97,7 @@ class PeakLevels:
         usual_kw = forecast.building_kw.mean - forecast.solar_kw
         for start, end in months(site.zone, now, float(edges[-1])):
             paid = self._situation.memory.paid_kw(site, max(start, now))
-            for charge, paid_kw, target_kw in zip(demand_charges(site), paid, self.targets_kw, strict=True):
+            for charge, paid_kw, target_kw in zip(demand_charges(site), paid, self._targets_kw, strict=True):
                 counted = np.append(
                     0, (counts_in(site, charge, slots) & (start <= slots) & (slots < end)).cumsum()
                 )

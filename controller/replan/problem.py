@@ -21,7 +21,7 @@ _ALIKE_S = 2 * HOUR
 """Batteries that drivers bring within this time are planned alike, to keep the problem small."""
 
 
-def pose(
+def build_problem(
     situation: Situation, forecast: Forecast, room_input: RoomInput, levels: PeakLevels
 ) -> planning.Problem:
     """Build the planner's problem for the swapped batteries, from the room, the forecast and the peaks."""
@@ -29,10 +29,10 @@ def pose(
     band_hours, solar_price = site.band_s / HOUR, site.tariff.solar_price_per_kwh
     sun_kw, limit_kw = _sun_and_limit(situation, forecast, room_input)
     peaks = levels.for_planner(room_input.surge_kw)
-    room_kw = np.minimum(levels.chargers_kw(), np.inf if limit_kw is None else limit_kw + sun_kw)
-    crowding = _crowding(forecast, room_input, room_kw)
+    headroom_kw = np.minimum(levels.chargers_kw(), np.inf if limit_kw is None else limit_kw + sun_kw)
+    crowding = _crowding(forecast, room_input, headroom_kw)
     largest_kwh = max(sum(stock.curve.profile_kwh) for stock in room_input.stock.values())
-    dearest_kwh = (
+    most_saved_per_kwh = (
         np.ptp(np.append(forecast.prices, solar_price)) + sum(peak.price for peak in peaks) * band_hours
     )
     return planning.Problem(
@@ -48,7 +48,7 @@ def pose(
         fixed_kwh=room_input.fixed_kwh,
         fixed_solar_kwh=room_input.fixed_solar_kwh,
         # More than any later start could save.
-        overdue_cost=largest_kwh * dearest_kwh + 0.01,
+        overdue_cost=largest_kwh * most_saved_per_kwh + 0.01,
         elapsed=max(0.0, round(1 - hours[0] / band_hours, 9)),
         peaks=peaks,
         attended=room_input.attended,
@@ -89,11 +89,11 @@ def _battery_type(
         charged=stock.ready,
         empties=[*stock.empties, *brought],
         maturing=stock.maturing,
-        demand=_with_nights(
+        demand=_with_reconnection_cost(
             situation,
             kind,
             room_input,
-            _with_moves(situation, kind, chances, demand.expected),
+            _with_move_cost(situation, kind, chances, demand.expected),
             every_arrival,
             rest_bands,
         ),
@@ -128,7 +128,7 @@ def _brought_by_drivers(
     return others, brought
 
 
-def _with_moves(situation: Situation, kind: BatteryType, chances: Floats, expected: Floats) -> Floats:
+def _with_move_cost(situation: Situation, kind: BatteryType, chances: Floats, expected: Floats) -> Floats:
     """Return the `[truck, band]` `chances` of a request, raised to stand for the cost of moving batteries.
 
     A driver who finds a ready battery on a charger puts his own there. Once the ready stock is less than the
@@ -149,7 +149,7 @@ def _with_moves(situation: Situation, kind: BatteryType, chances: Floats, expect
     return np.pad(chances, ((0, rack), (0, 0))) + weight * sooner
 
 
-def _with_nights(
+def _with_reconnection_cost(
     situation: Situation,
     kind: BatteryType,
     room_input: RoomInput,
@@ -174,16 +174,16 @@ def _with_nights(
     return chances
 
 
-def _crowding(forecast: Forecast, room_input: RoomInput, room_kw: Floats) -> float:
+def _crowding(forecast: Forecast, room_input: RoomInput, headroom_kw: Floats) -> float:
     """Return the share of the available energy that the expected swaps will need, from 0 to 1.
 
-    `room_kw` is the chargers' headroom in each band. If that is unlimited, the result is 0.
+    `headroom_kw` is the chargers' headroom in each band. If that is unlimited, the result is 0.
     """
     needed_kwh = sum(
         demand.expected[-1] * sum(room_input.stock[name].curve.profile_kwh)
         for name, demand in forecast.demand.items()
     )
-    offered_kwh = float(np.maximum(room_kw - room_input.parked_kwh / forecast.hours, 0) @ forecast.hours)
+    offered_kwh = float(np.maximum(headroom_kw - room_input.parked_kwh / forecast.hours, 0) @ forecast.hours)
     return min(float(needed_kwh) / offered_kwh, 1.0) if offered_kwh else 1.0
 
 
@@ -209,12 +209,12 @@ def _sun_and_limit(
     """
     if (limit_kw := charger_limit_kw(situation, forecast)) is None:
         return forecast.spare_sun_kw, None
-    room_kw = np.maximum(limit_kw - room_input.surge_kw, 0)
-    # Sun on offer takes room from the chargers that cannot use it, so they keep their share.
+    headroom_kw = np.maximum(limit_kw - room_input.surge_kw, 0)
+    # Solar power that the plan may use comes off the grid limit, so non-solar chargers keep their share.
     plain = [charger for charger in room_input.chargers if not charger.solar]
     first_kw = max(
         (max(room_input.stock[name].curve.profile_kwh) for c in plain for name in c.types), default=0
     )
-    kept_kw = np.maximum(room_kw * len(plain) / max(len(room_input.chargers), 1), first_kw)
-    sun_kw = np.minimum(forecast.spare_sun_kw, np.maximum(room_kw - kept_kw, 0))
-    return sun_kw, room_kw - sun_kw
+    kept_kw = np.maximum(headroom_kw * len(plain) / max(len(room_input.chargers), 1), first_kw)
+    sun_kw = np.minimum(forecast.spare_sun_kw, np.maximum(headroom_kw - kept_kw, 0))
+    return sun_kw, headroom_kw - sun_kw

@@ -14,15 +14,17 @@ from controller.replan.demand_target import demand_targets_kw
 from controller.replan.fitting import fit_in
 from controller.replan.forecasts import Forecast, make_forecast
 from controller.replan.peaks import PeakLevels
-from controller.replan.problem import pose, without_prices
+from controller.replan.power_caps import demand_caps
+from controller.replan.problem import build_problem, without_prices
 from controller.replan.room_input import RoomInput
 from controller.replan.shared_chargers import closed_bands
 from controller.replan.situation import Situation
 from controller.replan.translation import Translation
-from controller.replan.trucks import plan_trucks
+from controller.replan.trucks import TruckPlan, plan_trucks
 from controller.replan.trucks_alone import schedule_of_trucks
 from controller.room.battery import EMPTY
 from controller.room.schedule import Schedule
+from controller.timeline.series import Floats
 
 _HURRIED_S, _HURRIED_GAP_IN_CHARGES = 1.0, 6.0
 """With a time limit below the first value, the search stops after its first dive unless the gap exceeds
@@ -50,24 +52,17 @@ def replan_for(
     Parked trucks are planned first, and the swapped batteries around them. In `arrival` mode, or if no type
     has a forecast of swaps, batteries start as soon as they can, whatever the `method`.
     """
-    site, targets_kw = situation.site, demand_targets_kw(situation)
-    if not site.swap_room.battery_types:
+    targets_kw = demand_targets_kw(situation)
+    if not situation.site.swap_room.battery_types:
         return schedule_of_trucks(situation, forecast, targets_kw)
     on_arrival = situation.room.mode == "arrival" or not forecast.demand
-    closed = closed_bands(situation, forecast) if site.parking.types else {}
-    room_input = RoomInput(situation.of_swap_room, forecast, closed, on_arrival=on_arrival)
-    trucks = (
-        plan_trucks(situation, forecast, room_input.fixed_kwh, targets_kw) if site.parking.types else None
-    )
-    if trucks:
-        room_input.add_trucks(trucks)
+    room_input, trucks = _room_around_trucks(situation, forecast, targets_kw, on_arrival=on_arrival)
     situation = situation.of_swap_room
     levels = PeakLevels(situation, forecast, room_input.fixed_kwh, targets_kw)
-    problem, previous = pose(situation, forecast, room_input, levels), _previous(situation, forecast)
-    most_kw = peak_kw = np.full(problem.bands, np.inf)
+    problem, previous = build_problem(situation, forecast, room_input, levels), _previous(situation, forecast)
     if on_arrival:
         plan = planning.solve(without_prices(problem), "greedy", time_limit_s, previous)
-        priced = planning.evaluate(problem, plan.charges)
+        priced, excess_kwh = planning.evaluate(problem, plan.charges), None
     else:
         last = situation.previous
         afresh = not last.bands or last.bands[0].start != situation.site.band_start(situation.now)
@@ -75,15 +70,7 @@ def replan_for(
         plan, priced, excess_kwh = solve_again(
             problem, method, time_limit_s, previous, gaps, afresh, budget_kind
         )
-        most_kw, peak_kw = levels.chargers_kw(excess_kwh), levels.site_kw(excess_kwh)
-    if trucks:
-        # An excess that the spares may need later is no reason for a truck to exceed the target now.
-        has_start = np.isin(np.arange(problem.bands) + 1, [charge.start for charge in plan.charges])
-        most_kw = np.maximum(np.where(has_start, most_kw, 0), trucks.chargers_kw)
-        peak_kw = most_kw + levels.other_kw
-    if problem.grid_limit_kwh is not None:
-        limit_kw = np.add(problem.grid_limit_kwh, problem.solar_kwh) / forecast.hours + room_input.surge_kw
-        most_kw = np.minimum(most_kw, limit_kw)
+    caps = demand_caps(levels, plan, excess_kwh, trucks).under_limit(_limit_kw(problem, forecast, room_input))
     translation = Translation(situation, forecast, room_input, problem, plan, priced)
     return Schedule(
         method="arrival" if on_arrival else plan.method,
@@ -93,13 +80,41 @@ def replan_for(
         lower_bound=None if on_arrival else plan.lower_bound,
         solve_seconds=plan.solve_seconds,
         charges=translation.charges(),
-        bands=translation.bands(most_kw, peak_kw),
+        bands=translation.bands(caps),
         truck_starts=trucks.starts if trucks else None,
         unforecast_types=tuple(name for name in room_input.stock if name not in forecast.demand),
         rush_ends=forecast.rush_ends,
         swaps_allowed_for={name: _unsurprising_swaps(demand) for name, demand in forecast.demand.items()},
-        peak_aims_kw=levels.targets_kw,
+        peak_aims_kw=targets_kw,
     )
+
+
+def _room_around_trucks(
+    situation: Situation, forecast: Forecast, targets_kw: tuple[float, ...], *, on_arrival: bool
+) -> tuple[RoomInput, TruckPlan | None]:
+    """Plan the parked trucks, and return the swap room as the planner's input, and the trucks' plan.
+
+    The input counts the trucks' load as fixed, and closes the shared chargers while trucks stand there. The
+    trucks' plan is None at a site where none parks.
+    """
+    if not situation.site.parking.types:
+        return RoomInput(situation.of_swap_room, forecast, {}, on_arrival=on_arrival), None
+    closed = closed_bands(situation, forecast)
+    room_input = RoomInput(situation.of_swap_room, forecast, closed, on_arrival=on_arrival)
+    trucks = plan_trucks(situation, forecast, room_input.fixed_kwh, targets_kw)
+    room_input.add_trucks(trucks)
+    return room_input, trucks
+
+
+def _limit_kw(problem: planning.Problem, forecast: Forecast, room_input: RoomInput) -> Floats | None:
+    """Return the kW that the grid limit leaves for all chargers in each band, or None without a limit.
+
+    That is the problem's grid limit plus what was set aside from it, for sun and for the trucks' surges.
+    """
+    if problem.grid_limit_kwh is None:
+        return None
+    limit_kw: Floats = np.add(problem.grid_limit_kwh, problem.solar_kwh) / forecast.hours
+    return limit_kw + room_input.surge_kw
 
 
 def _unsurprising_swaps(demand: Demand) -> int:

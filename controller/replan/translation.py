@@ -1,17 +1,18 @@
 """Translate a plan's band numbers into the schedule's start times and figures for each band."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from controller import planning, tuning
-from controller.planning.problem import Floats, Ints
+from controller.planning.problem import Ints
+from controller.replan.bands import BandLoads, BandStock, schedule_bands
 from controller.replan.forecasts import Forecast
+from controller.replan.power_caps import PowerCaps
 from controller.replan.room_input import RoomInput
 from controller.replan.situation import Situation
-from controller.replan.why import Causes, risk_of_waiting
+from controller.replan.why import StartReasons, risk_of_waiting
 from controller.room.schedule import Band, PlannedCharge
 from drivers.units import HOUR
 
@@ -29,48 +30,25 @@ class Translation:
 
     def charges(self) -> tuple[PlannedCharge, ...]:
         """Return the plan's charges with their start, end and ready times, and the reason for each start."""
-        causes = {
-            kind.name: Causes(self.problem, kind, self._supplied[kind.name], self.priced.solar_kwh)
+        reasons = {
+            kind.name: StartReasons(self.problem, kind, self._supplied[kind.name], self.priced.solar_kwh)
             for kind in self.problem.battery_types
         }
-        return tuple(self._timed(charge, causes[charge.type]) for charge in self.plan.charges)
+        return tuple(self._timed(charge, reasons[charge.type]) for charge in self.plan.charges)
 
-    def bands(self, most_kw: Floats, peak_kw: Floats) -> tuple[Band, ...]:
-        """Return the schedule's bands, with each one's price, load, ready stock and risk of waiting.
-
-        `most_kw` caps the chargers' power in each band, and `peak_kw` the site's import. Infinity means no
-        cap.
-        """
+    def bands(self, caps: PowerCaps) -> tuple[Band, ...]:
+        """Return the schedule's bands, each with its price, load, power caps, stock and risk of waiting."""
         situation, forecast, priced = self.situation, self.forecast, self.priced
-        ready, risk, crowded = {}, {}, self._crowded()
+        ready, risk = {}, {}
         for kind in self.problem.battery_types:
             taken = forecast.demand[kind.name].expected if kind.name in forecast.demand else 0.0
             waiting = sum(truck.type == kind.name for truck in situation.room.queue)
             ready[kind.name] = (self._supplied[kind.name] - waiting - taken).tolist()
             risk[kind.name] = risk_of_waiting(kind, self._supplied[kind.name]).round(5).tolist()
-        edges = [situation.site.band_start(situation.now), *forecast.moments[1:]]
-        powers_kw = (priced.solar_kwh + priced.grid_kwh) / forecast.hours, priced.grid_kwh / forecast.hours
-        rows = np.column_stack([edges[:-1], edges[1:], forecast.prices, forecast.spare_sun_kw, *powers_kw])
-        parked_kw = (self.room_input.parked_kwh / forecast.hours).tolist()
-        return tuple(
-            Band(
-                start,
-                end,
-                price,
-                sun_kw,
-                load_kw,
-                grid_kw,
-                ready={name: counts[band] for name, counts in ready.items()},
-                risk={name: chances[band] for name, chances in risk.items()},
-                most_kw=_if_finite(most_kw[band]),
-                peak_kw=_if_finite(peak_kw[band]),
-                crowded=crowded[band],
-                parked_kw=parked_kw[band],
-            )
-            for band, (start, end, price, sun_kw, load_kw, grid_kw) in enumerate(rows.tolist())
-        )
+        loads = BandLoads(priced.solar_kwh + priced.grid_kwh, priced.grid_kwh, self.room_input.parked_kwh)
+        return schedule_bands(situation, forecast, loads, caps, BandStock(ready, risk, self._crowded()))
 
-    def _timed(self, charge: planning.Charge, causes: Causes) -> PlannedCharge:
+    def _timed(self, charge: planning.Charge, reasons: StartReasons) -> PlannedCharge:
         curves, start = (
             self.room_input.curves,
             max(self.forecast.moments[charge.start - 1], self.situation.now),
@@ -80,7 +58,7 @@ class Translation:
         end = start + (curves[battery] if battery else self.room_input.stock[charge.type].curve).seconds
         ready = end + self.situation.site.type_named[charge.type].rest_hours * HOUR
         return PlannedCharge(
-            battery, charge.type, charge.charger, start, end, ready, causes.of(charge) if battery else None
+            battery, charge.type, charge.charger, start, end, ready, reasons.of(charge) if battery else None
         )
 
     def _crowded(self) -> list[bool]:
@@ -113,7 +91,3 @@ class Translation:
     def _by_each_band(self, bands: list[int]) -> Ints:
         """Return, for each band, how many of `bands` are that band or an earlier one."""
         return np.sort(bands).searchsorted(np.arange(self.problem.bands) + 1, "right")
-
-
-def _if_finite(value: float) -> float | None:
-    return float(value) if value < math.inf else None

@@ -6,11 +6,11 @@ from controller import planning
 from controller.planning.problem import Floats, Ints
 from controller.protocol.payloads import Why
 
-_TELLING_RISK = 0.002
+_NEEDED_FROM_RISK = 0.002
 """The chance of a waiting truck from which a battery counts as needed."""
 
 
-class Causes:
+class StartReasons:
     """Finds the reason that is shown for each planned start of one battery type, such as "cheapest".
 
     `supplied` is the cumulative number of batteries that the plan has made ready by each band, and `sun_kwh`
@@ -40,7 +40,7 @@ class Causes:
         ready = first + len(profile_kwh) + self._kind.rest_bands
         if battery.latest is not None and self._is_cheapest(first, battery.latest):
             return "sat_too_long"
-        return "needed" if self._risk_without_one[ready:].max(initial=0) > _TELLING_RISK else "makes_room"
+        return "needed" if self._risk_without_one[ready:].max(initial=0) > _NEEDED_FROM_RISK else "makes_room"
 
     def _is_cheapest(self, first: int, last_start: int | None) -> bool:
         costs = self._costs[first:last_start]

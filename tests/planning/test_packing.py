@@ -10,7 +10,7 @@ from benchmarks.planning.problems import live_room
 from controller.planning import evaluate, solve
 from controller.planning.branching import branch
 from controller.planning.budget import Deadline, OutOfTime, WorkBudget
-from controller.planning.drafts import named
+from controller.planning.drafts import assigned_plan
 from controller.planning.layout import Layout
 from controller.planning.model import Model
 from controller.planning.packing import Packer, can_pack
@@ -48,7 +48,7 @@ def test_even_a_narrow_pass_gives_valid_plans_at_their_true_cost(small_rooms):
     found = 0
     for layout, model, _ in small_rooms:
         if point := packer_for(model)[0].find(2, math.inf):
-            plan = named(layout, "optimal", model.counts(point.values), ())
+            plan = assigned_plan(layout, "optimal", model.counts(point.values), ())
             assert evaluate(layout.problem, plan.charges).cost == pytest.approx(point.objective / SCALE)
             found += 1
     assert found > 0.8 * len(small_rooms)
