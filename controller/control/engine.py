@@ -14,7 +14,7 @@ from controller.control.switching import Switches, decide
 from controller.control.wait_times import wait_times
 from controller.forecast.memory import Memory
 from controller.parking import rules as parking
-from controller.parking.lot import Lot
+from controller.parking.draft import ParkingDraft
 from controller.parking.timers import pending_timeouts
 from controller.protocol.events import Arrival
 from controller.replan.situation import Situation
@@ -385,7 +385,7 @@ class Engine:
         return True
 
     def _run_rules(self, draft: Draft, event: Event) -> Answer:
-        return parking.apply(Lot(draft, self.site, self.memory.truck_charges), event)
+        return parking.apply(ParkingDraft(draft, self.site, self.memory.truck_charges), event)
 
     def _truck_load(self, name: str, now: float) -> TruckLoad | None:
         if (truck := self.room.trucks.get(name)) is None:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from controller.control.dispatch import Claims
 from controller.control.metering import measured_kw
 from controller.parking.curve import most_kw_after
-from controller.parking.lot import flows
-from controller.parking.needs import left_of
+from controller.parking.draft import flows
+from controller.parking.needs import remaining_charge
 from controller.room.battery import UNCHARGED, Battery, Stage
 from controller.room.parked import ParkedTruck
 from controller.room.profiles import peak_from, power_at, profile_of, seconds_left, unmetered_run_s
@@ -286,7 +286,7 @@ def estimated_kw(site: Site, charger: ChargerState, truck: ParkedTruck, now: flo
     is_over = truck.progress_s(now) >= truck.need.usual_s or now >= (truck.needed_at or inf)
     if is_over and charger.state is State.UNKNOWN:
         return 0.0
-    return left_of(site.type_named[truck.type], truck, now).usual.first_kw
+    return remaining_charge(site.type_named[truck.type], truck, now).usual.first_kw
 
 
 def unconfirmed_kw(start_kw: float, charger: ChargerState) -> float:

@@ -6,7 +6,7 @@ from math import inf
 from controller.control.dispatch import Request, Verdict
 from controller.control.load import Load, unconfirmed_kw
 from controller.parking import times
-from controller.parking.needs import last_start_to_be_full, latest_start, left_of
+from controller.parking.needs import last_start_to_be_full, latest_start, remaining_charge
 from controller.parking.starts import TruckDue, truck_due
 from controller.protocol.payloads import Decision
 from controller.room.parked import ParkedTruck
@@ -126,7 +126,7 @@ class TruckSurvey:
             unconfirmed_kw=unconfirmed_kw(kw, charger),
             passes_target_at=due.urgent_at,
             planned_at=due.planned,
-            usual_kw=left_of(kind, truck, load.now).usual.first_kw if is_metered else None,
+            usual_kw=remaining_charge(kind, truck, load.now).usual.first_kw if is_metered else None,
         )
 
     def _has_come(self, moment: float) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from controller.demo.staff import Staff
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.simulation.parked_work import parked_work
 from controller.site.fleet import BatteryType
 from controller.site.model import Site
@@ -105,7 +105,7 @@ def _joined_late(site: Site, stay: Stay, needed_at: float, now: float) -> Stay:
     kind = site.type_named[stay.type]
     if needed_at - now >= _whole_charge_s(kind) + HOUR:
         return replace(stay, plugged_in=now)
-    fits_kwh = round(Tail(kind.profile_kwh, (needed_at - now) / 2).energy_kwh, 3)
+    fits_kwh = round(ProfileTail(kind.profile_kwh, (needed_at - now) / 2).energy_kwh, 3)
     return replace(stay, plugged_in=now, kwh=min(stay.kwh, fits_kwh), needed_at=needed_at)
 
 

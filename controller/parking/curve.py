@@ -12,7 +12,7 @@ _SAME_POWER = 1.2
 """A measured power within this factor of an hour of the profile may belong to that hour."""
 
 
-class Tail(NamedTuple):
+class ProfileTail(NamedTuple):
     """The power curve of a partly used battery's charge: the last `seconds` of the hourly `profile_kwh`.
 
     If `seconds` is longer than the whole profile, the first hour's power lasts for the extra time.
@@ -22,7 +22,7 @@ class Tail(NamedTuple):
     seconds: float
 
     @classmethod
-    def of_energy(cls, profile_kwh: Sequence[float], energy_kwh: float) -> "Tail":
+    def of_energy(cls, profile_kwh: Sequence[float], energy_kwh: float) -> "ProfileTail":
         """Return the final part of the profile that draws `energy_kwh`, which may exceed a whole charge."""
         for hours, kwh in enumerate(reversed(profile_kwh)):
             if kwh and energy_kwh <= kwh:
@@ -62,7 +62,7 @@ class Tail(NamedTuple):
         most: Floats = highest[np.clip(hours_left - 1, 0, len(highest) - 1)]
         return most
 
-    def fitted_to(self, measured_kw: float) -> "Tail":
+    def fitted_to(self, measured_kw: float) -> "ProfileTail":
         """Correct the remaining length of a charge from its measured power, and return the corrected curve.
 
         The length changes as little as possible for the curve to begin at about `measured_kw`. It stays the

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller import tuning
 from controller.forecast.truck_charges import TruckCharges
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.room.parked import Need, ParkedTruck
 from controller.room.profiles import share_held
 from controller.site.fleet import BatteryType
@@ -31,12 +31,12 @@ def learned_need(site: Site, past: TruckCharges, kind: BatteryType, name: str) -
     # A truck that left before it was full might have needed any more.
     lengths = [max(c.charging_s or 0.0, 0.0 if c.completed else whole_s) for c in charges]
     metered = [c for c in charges if c.metered and c.completed]
-    by_profile_kwh = sum(Tail(kind.profile_kwh, c.charging_s or 0.0).energy_kwh for c in metered)
+    by_profile_kwh = sum(ProfileTail(kind.profile_kwh, c.charging_s or 0.0).energy_kwh for c in metered)
     factor = sum(c.energy_kwh for c in metered) / by_profile_kwh if by_profile_kwh else 1.0
 
     def with_more_work(seconds: float, share: float) -> float:
-        more_kwh = Tail(kind.profile_kwh, seconds).energy_kwh * (1 + share)
-        return max(min(Tail.of_energy(kind.profile_kwh, more_kwh).seconds, whole_s), seconds)
+        more_kwh = ProfileTail(kind.profile_kwh, seconds).energy_kwh * (1 + share)
+        return max(min(ProfileTail.of_energy(kind.profile_kwh, more_kwh).seconds, whole_s), seconds)
 
     long_s = with_more_work(max(lengths), tuning.HARD_DAY_SHARE)
     return Need(fmean(lengths), long_s, with_more_work(long_s, site.site.rush_percent / 100), factor or 1.0)
@@ -53,18 +53,20 @@ def stated_need(kind: BatteryType, soc: float | None, kwh: float | None) -> Need
         kwh = sum(kind.profile_kwh) * (1 - share_held(kind, soc) + below)
     if kwh is None:
         return None
-    seconds = Tail.of_energy(kind.profile_kwh, kwh).seconds
+    seconds = ProfileTail.of_energy(kind.profile_kwh, kwh).seconds
     return Need(seconds, seconds, seconds)
 
 
-class Left(NamedTuple):
+class RemainingCharge(NamedTuple):
     """The rest of a parked truck's charge as two power curves: after a usual day, and after a hard one."""
 
-    usual: Tail
-    long: Tail
+    usual: ProfileTail
+    long: ProfileTail
 
 
-def left_of(kind: BatteryType, truck: ParkedTruck, now: float, measured_kw: float | None = None) -> Left:
+def remaining_charge(
+    kind: BatteryType, truck: ParkedTruck, now: float, measured_kw: float | None = None
+) -> RemainingCharge:
     """Estimate the rest of a parked truck's charge at `now`, as power curves for a usual and a hard day.
 
     For a running charge, `measured_kw` corrects how far along it is. A charge that has outlasted its expected
@@ -73,12 +75,12 @@ def left_of(kind: BatteryType, truck: ParkedTruck, now: float, measured_kw: floa
     need, done_s = truck.need, truck.progress_s(now)
     profile = tuple(kwh * need.power_factor for kwh in kind.profile_kwh)
 
-    def tail(*lengths_s: float) -> Tail:
+    def tail(*lengths_s: float) -> ProfileTail:
         """Use the first of these lengths that the charge has not outlasted."""
-        left = Tail(profile, next((s - done_s for s in lengths_s if s >= done_s), _OVERRUN_S))
+        left = ProfileTail(profile, next((s - done_s for s in lengths_s if s >= done_s), _OVERRUN_S))
         return left.fitted_to(measured_kw) if measured_kw and truck.stage == "charging" else left
 
-    return Left(tail(need.usual_s, need.long_s), tail(need.long_s, need.longest_s))
+    return RemainingCharge(tail(need.usual_s, need.long_s), tail(need.long_s, need.longest_s))
 
 
 def latest_start(kind: BatteryType, truck: ParkedTruck) -> float:

@@ -7,7 +7,7 @@ from math import inf
 from controller.forecast.truck_charges import LEAST_CHARGE_S
 from controller.parking import times
 from controller.parking.assumptions import assume_trucks
-from controller.parking.lot import Lot, flows
+from controller.parking.draft import ParkingDraft, flows
 from controller.room.charges import totals_since_zero
 from controller.room.parked import ParkedTruck
 from controller.room.profiles import unmetered_run_s
@@ -20,34 +20,34 @@ NO_CURRENT_S = 3 * MINUTE
 """A charger that is on and draws nothing for this long has no truck, as far as it can tell."""
 
 
-def renew_deadlines(lot: Lot) -> None:
+def renew_deadlines(parking: ParkingDraft) -> None:
     """Give each parked truck that has no deadline the next one from the shifts. Top-ups are left out.
 
     Deadlines are missing after a new site file or a step of the clock.
     """
-    for truck in lot.draft.room.trucks.values():
+    for truck in parking.draft.room.trucks.values():
         if truck.needed_at is None and not truck.top_up:
-            lot.put(replace(truck, needed_at=times.next_need(lot.site, lot.now)))
+            parking.put(replace(truck, needed_at=times.next_need(parking.site, parking.now)))
 
 
-def pass_time(lot: Lot) -> None:
+def pass_time(parking: ParkingDraft) -> None:
     """Apply the time-based parking rules: timeouts, ends of charges, departures and assumed trucks."""
-    renew_deadlines(lot)
-    room = lot.draft.room
+    renew_deadlines(parking)
+    room = parking.draft.room
     for name, truck in room.trucks.items():
         charger = room.chargers[name]
         if charger.wavering or charger.trouble or charger.state is None:
             continue
         match truck.stage:
             case "waiting":
-                _watch_start(lot, charger, truck)
+                _watch_start(parking, charger, truck)
             case "charging":
-                _watch_charge(lot, charger, truck)
+                _watch_charge(parking, charger, truck)
             case "ready":
-                _watch_ready(lot, charger, truck)
-        if current := lot.draft.room.trucks.get(name):
-            _watch_departure(lot, charger, current)
-    assume_trucks(lot)
+                _watch_ready(parking, charger, truck)
+        if current := parking.draft.room.trucks.get(name):
+            _watch_departure(parking, charger, current)
+    assume_trucks(parking)
 
 
 def pending_timeouts(room: Room) -> Iterator[tuple[str, float]]:
@@ -72,71 +72,71 @@ def _quiet_by(charger: ChargerState, truck: ParkedTruck) -> float:
     return max(max(charger.since, truck.since) + NO_CURRENT_S, truck.expected_by or 0.0)
 
 
-def _has_been_quiet(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> bool:
-    read_at = lot.draft.instruments.read_at(charger.address)
+def _has_been_quiet(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> bool:
+    read_at = parking.draft.instruments.read_at(charger.address)
     return charger.enabled and charger.state is State.IDLE and read_at >= _quiet_by(charger, truck)
 
 
-def _watch_start(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
-    if _has_been_quiet(lot, charger, truck) or (
-        charger.state is State.EMPTY and lot.now - truck.since >= START_S
+def _watch_start(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
+    if _has_been_quiet(parking, charger, truck) or (
+        charger.state is State.EMPTY and parking.now - truck.since >= START_S
     ):
-        lot.move(replace(truck, is_seen=False), "absent")
-    elif charger.enabled and charger.state is State.COMPLETE and lot.now - charger.since >= NO_CURRENT_S:
-        lot.finish(truck, lot.now)
+        parking.move(replace(truck, is_seen=False), "absent")
+    elif charger.enabled and charger.state is State.COMPLETE and parking.now - charger.since >= NO_CURRENT_S:
+        parking.finish(truck, parking.now)
 
 
-def _watch_charge(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
-    if _has_been_quiet(lot, charger, truck):
-        lot.finish(truck, charger.since)
-    elif charger.state is State.UNKNOWN and _has_run_its_time(lot, truck):
-        lot.finish(truck, lot.now)
+def _watch_charge(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
+    if _has_been_quiet(parking, charger, truck):
+        parking.finish(truck, charger.since)
+    elif charger.state is State.UNKNOWN and _has_run_its_time(parking, truck):
+        parking.finish(truck, parking.now)
 
 
-def _has_run_its_time(lot: Lot, truck: ParkedTruck) -> bool:
+def _has_run_its_time(parking: ParkingDraft, truck: ParkedTruck) -> bool:
     """Whether a truck's charge on a bare relay counts as finished, so that the relay may be switched off.
 
     The relay stays on for a whole charge from empty. After a top-up it goes off sooner if work is ending,
     because otherwise the trucks that park would start on arrival.
     """
-    kind, wiring = lot.site.type_named[truck.type], lot.site.charger_named[truck.charger]
-    is_back_at_work = truck.top_up and lot.now >= (truck.needed_at or float("inf")) + times.CLEARED_S
-    if is_back_at_work and times.parking_time(lot.site, lot.now):
+    kind, wiring = parking.site.type_named[truck.type], parking.site.charger_named[truck.charger]
+    is_back_at_work = truck.top_up and parking.now >= (truck.needed_at or float("inf")) + times.CLEARED_S
+    if is_back_at_work and times.parking_time(parking.site, parking.now):
         return True
-    early_s = max((truck.expected_by or 0.0) - (truck.started or lot.now), 0.0)
-    on_s = totals_since_zero(lot.draft, truck.charger).flowing_s - early_s
+    early_s = max((truck.expected_by or 0.0) - (truck.started or parking.now), 0.0)
+    on_s = totals_since_zero(parking.draft, truck.charger).flowing_s - early_s
     return on_s >= unmetered_run_s(wiring, kind.profile_kwh)
 
 
-def _watch_ready(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
+def _watch_ready(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
     """Put a ready truck back to charging if its charger has been drawing current again for a while.
 
     That can follow a recheck of a short charge, a reboot or a command. A recheck that drew only a brief
     current is cleared, and the truck stays ready.
     """
-    totals = totals_since_zero(lot.draft, truck.charger)
+    totals = totals_since_zero(parking.draft, truck.charger)
     more_s = totals.flowing_s - truck.charged_s
-    if charger.state is State.CHARGING and lot.now - charger.since >= LEAST_CHARGE_S:
-        lot.move(replace(truck, recheck_at=None), "charging")
-    elif truck.recheck_at and lot.now >= truck.recheck_at and more_s > 0 and not flows(charger):
-        lot.put(replace(truck, recheck_at=None))
+    if charger.state is State.CHARGING and parking.now - charger.since >= LEAST_CHARGE_S:
+        parking.move(replace(truck, recheck_at=None), "charging")
+    elif truck.recheck_at and parking.now >= truck.recheck_at and more_s > 0 and not flows(charger):
+        parking.put(replace(truck, recheck_at=None))
 
 
-def _watch_departure(lot: Lot, charger: ChargerState, truck: ParkedTruck) -> None:
+def _watch_departure(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
     """Remove a truck from the draft once it is needed for work, unless its charger shows it is still there.
 
     A full truck that is still there gets the next shift as its deadline. No truck is removed while current
     flows.
     """
-    is_needed = truck.needed_at is not None and lot.now >= truck.needed_at
-    if lot.site.charger_named[truck.charger].capabilities.detects_battery and truck.is_seen:
+    is_needed = truck.needed_at is not None and parking.now >= truck.needed_at
+    if parking.site.charger_named[truck.charger].capabilities.detects_battery and truck.is_seen:
         if is_needed and truck.stage == "ready":
-            needed_at = times.next_need(lot.site, lot.now)
-            lot.put(
+            needed_at = times.next_need(parking.site, parking.now)
+            parking.put(
                 replace(truck, needed_at=needed_at, has_stayed_on=True, is_announced=False, recheck_at=None)
             )
-    elif not flows(charger) and lot.now >= _gone_at(truck):
-        lot.drive_off(truck)
+    elif not flows(charger) and parking.now >= _gone_at(truck):
+        parking.drive_off(truck)
 
 
 def _gone_at(truck: ParkedTruck) -> float:

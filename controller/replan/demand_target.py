@@ -12,7 +12,7 @@ from controller.billing.prices import grid_prices
 from controller.forecast.power import worst_import_kw
 from controller.forecast.week import Usual, usual_swaps
 from controller.parking.expected import expected_trucks, top_up_kw
-from controller.parking.needs import left_of
+from controller.parking.needs import remaining_charge
 from controller.planning import NoPlan
 from controller.planning.hindsight import Choice, KnownPeriod, MeteredPeak, Need, Stream, cheapest_way
 from controller.replan.charge_curve import curve_of, in_bands, lead_seconds
@@ -107,8 +107,10 @@ def _usual_trucks(situation: Situation, edges: Floats) -> Iterator[Choice]:
     for trucks in alike.values():
         need = parked.Need(*np.mean([astuple(truck.need) for truck in trucks], axis=0).tolist())
         truck = replace(trucks[0], need=need)
-        left = left_of(site.type_named[truck.type], truck, truck.plugged_at)
-        job = truck_job(site, truck, left, edges, truck.plugged_at, is_urgent=False, is_limited=False).job
+        remaining = remaining_charge(site.type_named[truck.type], truck, truck.plugged_at)
+        job = truck_job(
+            site, truck, remaining, edges, truck.plugged_at, is_urgent=False, is_limited=False
+        ).job
         # A way of leaving the trucks out keeps the programme feasible under any grid limit.
         cost = site.type_named[truck.type].delay_cost_per_hour * need.usual_s / HOUR
         ways_kwh = np.vstack([job.kwh, np.zeros(job.kwh.shape[1])])

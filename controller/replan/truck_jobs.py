@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.parking.curve import Tail
-from controller.parking.needs import Left, last_start_to_be_full, latest_start
+from controller.parking.curve import ProfileTail
+from controller.parking.needs import RemainingCharge, last_start_to_be_full, latest_start
 from controller.parking.times import CLEARED_S
 from controller.planning.start_times import Job
 from controller.room.parked import ParkedTruck
@@ -34,7 +34,7 @@ class TruckJob(NamedTuple):
 def truck_job(
     site: Site,
     truck: ParkedTruck,
-    left: Left,
+    remaining: RemainingCharge,
     edges: Floats,
     earliest: float,
     *,
@@ -58,10 +58,12 @@ def truck_job(
     )
     first = min(int(edges.searchsorted(earliest, "right")) - 1, len(edges) - 2)
     own = edges[
-        first : max(int(edges.searchsorted(min(starts[-1] + _claim_s(site, truck, left), leaves))), first + 1)
+        first : max(
+            int(edges.searchsorted(min(starts[-1] + _claim_s(site, truck, remaining), leaves))), first + 1
+        )
         + 1
     ]
-    kwh, most_kw, usual_kw = loads(site, truck, left, own, starts, leaves)
+    kwh, most_kw, usual_kw = loads(site, truck, remaining, own, starts, leaves)
     full_by = max(last_start_to_be_full(truck), earliest)
     late_s = np.maximum(starts - latest, 0) + _NOT_FULL_FACTOR * np.maximum(starts - full_by, 0)
     if is_limited:
@@ -74,28 +76,30 @@ def truck_job(
 
 
 def loads(
-    site: Site, truck: ParkedTruck, left: Left, edges: Floats, starts: Floats, leaves: float
+    site: Site, truck: ParkedTruck, remaining: RemainingCharge, edges: Floats, starts: Floats, leaves: float
 ) -> tuple[Floats, Floats, Floats]:
     """Return a parked truck's expected kWh, its worst-case kW and its usual kW, as `[start, step]` matrices.
 
-    The steps lie between `edges`. `left` is what remains of the charge, and `leaves` is when the truck is
+    The steps lie between `edges`. `remaining` is the rest of the charge, and `leaves` is when the truck is
     unplugged, or infinity. The two powers are those that the dispatcher will claim, under the grid limit and
     the demand target. Without a meter it must assume an empty battery.
     """
     elapsed_s = np.minimum(edges, leaves) - starts[:, None]
-    kwh = np.diff(left.usual.drawn_by(elapsed_s))
+    kwh = np.diff(remaining.usual.drawn_by(elapsed_s))
     into_s, has_begun = np.maximum(elapsed_s[:, :-1], 0), np.diff(np.maximum(elapsed_s, 0)) > 0
-    is_claimed = has_begun & (into_s < _claim_s(site, truck, left))
+    is_claimed = has_begun & (into_s < _claim_s(site, truck, remaining))
     if site.charger_named[truck.charger].capabilities.measures_power:
-        usual_kw = left.usual.most_kw(into_s) * (has_begun & (into_s < left.usual.seconds))
-        return kwh, left.long.most_kw(into_s) * is_claimed, usual_kw
+        usual_kw = remaining.usual.most_kw(into_s) * (has_begun & (into_s < remaining.usual.seconds))
+        return kwh, remaining.long.most_kw(into_s) * is_claimed, usual_kw
     profile = site.type_named[truck.type].profile_kwh
     done_s = 0.0 if truck.top_up else truck.progress_s(float(edges[0]))
-    most_kw = Tail(profile, len(profile) * HOUR - done_s).most_kw(into_s * (not truck.top_up)) * is_claimed
+    most_kw = (
+        ProfileTail(profile, len(profile) * HOUR - done_s).most_kw(into_s * (not truck.top_up)) * is_claimed
+    )
     return kwh, most_kw, most_kw
 
 
-def _claim_s(site: Site, truck: ParkedTruck, left: Left) -> float:
+def _claim_s(site: Site, truck: ParkedTruck, remaining: RemainingCharge) -> float:
     """Return the most seconds for which power stays reserved for this truck, once its charge runs.
 
     That is the rest of a hard day's charge plus the time to notice its end, or on a bare relay the rest of
@@ -106,4 +110,4 @@ def _claim_s(site: Site, truck: ParkedTruck, left: Left) -> float:
         return max(
             unmetered_run_s(wiring, site.type_named[truck.type].profile_kwh) - truck.charged_s, CLEARED_S
         )
-    return left.long.seconds + (0.0 if wiring.capabilities.reports_complete else QUIET_S)
+    return remaining.long.seconds + (0.0 if wiring.capabilities.reports_complete else QUIET_S)

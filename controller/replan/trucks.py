@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.parking import times
 from controller.parking.expected import expected_trucks, top_up_kw
-from controller.parking.needs import latest_start, left_of
+from controller.parking.needs import latest_start, remaining_charge
 from controller.planning.start_times import StepPeak, Steps, choose_starts
 from controller.replan.forecasts import Forecast, energy_forecast
 from controller.replan.limits import charger_limit_kw
@@ -143,10 +143,10 @@ class _Planner:
         for truck in (*waiting, *self._expected()):
             kind = site.type_named[truck.type]
             is_urgent = bool(truck.top_up or truck.order or truck.started or room.mode == "arrival")
-            left, earliest = left_of(kind, truck, now), max(truck.plugged_at, now)
+            remaining, earliest = remaining_charge(kind, truck, now), max(truck.plugged_at, now)
             jobs.append(
                 truck_job(
-                    site, truck, left, self._edges, earliest, is_urgent=is_urgent, is_limited=is_limited
+                    site, truck, remaining, self._edges, earliest, is_urgent=is_urgent, is_limited=is_limited
                 )
             )
         return sorted(jobs, key=lambda each: latest_start(site.type_named[each.truck.type], each.truck))
@@ -192,9 +192,9 @@ class _Planner:
     def _add_running(self, truck: ParkedTruck) -> None:
         now, kind = self._situation.now, self._site.type_named[truck.type]
         truck = replace(truck, charged_s=truck.progress_s(now), since=now)
-        left = left_of(kind, truck, now, self._situation.truck_kw.get(truck.charger))
+        remaining = remaining_charge(kind, truck, now, self._situation.truck_kw.get(truck.charger))
         leaves = truck.needed_at if truck.needed_at and truck.needed_at > now else np.inf
-        kwh, most_kw, usual_kw = loads(self._site, truck, left, self._edges, np.array([now]), leaves)
+        kwh, most_kw, usual_kw = loads(self._site, truck, remaining, self._edges, np.array([now]), leaves)
         self._add(truck, slice(None), kwh[0], most_kw[0], usual_kw[0])
 
     def _add(self, truck: ParkedTruck, span: slice, kwh: Floats, most_kw: Floats, usual_kw: Floats) -> None:

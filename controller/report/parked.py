@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.parking.times import CLEARED_S
 from controller.report.at_once import ParkedRun
 from controller.site.model import Site
@@ -25,12 +25,12 @@ def run_of(site: Site, charge: TruckCharge) -> ParkedRun | None:
     seconds = charge.charging_s or charge.time - charge.started
     if charge.charging_s is None and kind:
         # A bare relay stays on for longer than the charge takes.
-        seconds = min(seconds, Tail.of_energy(profile, charge.energy_kwh).seconds)
+        seconds = min(seconds, ProfileTail.of_energy(profile, charge.energy_kwh).seconds)
     if seconds <= 0:
         return None
     # A finished charge is the end of the profile. An unfinished one may be any part, so it is spread evenly.
     marks_s = np.minimum(np.arange(math.ceil(seconds / HOUR) + 1.0) * HOUR, seconds)
-    shares = np.diff(Tail(profile, seconds).drawn_by(marks_s))
+    shares = np.diff(ProfileTail(profile, seconds).drawn_by(marks_s))
     if not (charge.completed and shares.sum() > 0):
         shares = np.diff(marks_s)
     return ParkedRun(

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.simulation.trucks import (
     DAY_SPREAD,
     HARDLY_USED_S,
@@ -189,7 +189,7 @@ class _Truck:
             sum(self._kind.profile_kwh),
         )
         if (seconds := pause.end - came - MINUTE) > 0:
-            kwh = min(self._used * whole_kwh, Tail(self._kind.profile_kwh, seconds).energy_kwh)
+            kwh = min(self._used * whole_kwh, ProfileTail(self._kind.profile_kwh, seconds).energy_kwh)
             self._used = max(self._used - kwh / whole_kwh, 0.0)
             yield self._stay(came, pause.end, kwh)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from controller.parking import times
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.planning.hindsight import Choice
 from controller.site.model import Site
 from controller.timeline.history import SLOT_S, Stay, TruckCharge
@@ -13,15 +13,15 @@ from controller.timeline.series import Floats
 from drivers.units import HOUR
 
 
-def _tail(site: Site, stay: Stay) -> Tail:
-    return Tail.of_energy(site.type_named[stay.type].profile_kwh, stay.kwh)
+def _tail(site: Site, stay: Stay) -> ProfileTail:
+    return ProfileTail.of_energy(site.type_named[stay.type].profile_kwh, stay.kwh)
 
 
 def is_top_up(site: Site, stay: Stay) -> bool:
     return stay.needed_at is None and times.purpose(site, site.type_named[stay.type], stay.plugged_in)[0]
 
 
-def _latest_start(site: Site, stay: Stay, tail: Tail) -> float:
+def _latest_start(site: Site, stay: Stay, tail: ProfileTail) -> float:
     """Return the last epoch time at which a parked truck can start to charge, and leave full and rested.
 
     `tail` is the part of the profile that it needs. The result is never before the truck is plugged in.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from controller.control.engine import Engine
 from controller.control.metering import measured_kw
 from controller.parking import times
-from controller.parking.curve import Tail
-from controller.parking.needs import Left, left_of
+from controller.parking.curve import ProfileTail
+from controller.parking.needs import RemainingCharge, remaining_charge
 from controller.parking.starts import truck_due
 from controller.protocol.payloads import AlarmCode
 from controller.room.parked import ParkedTruck
@@ -73,9 +73,11 @@ def _next_start(engine: Engine, truck: ParkedTruck, now: float) -> float:
     return max(truck_due(engine.site, engine.room, engine.schedule, truck).planned, now)
 
 
-def _left(engine: Engine, truck: ParkedTruck, now: float) -> Left:
+def _left(engine: Engine, truck: ParkedTruck, now: float) -> RemainingCharge:
     reading = engine.readings.get(truck.charger)
-    return left_of(engine.site.type_named[truck.type], truck, now, measured_kw(reading) if reading else None)
+    return remaining_charge(
+        engine.site.type_named[truck.type], truck, now, measured_kw(reading) if reading else None
+    )
 
 
 def _rounded_up(moment: float) -> float:
@@ -113,8 +115,10 @@ def _lack_of_time(engine: Engine, truck: ParkedTruck, needed_at: float, now: flo
         return None  # The current has stopped, so the charge has probably just ended.
     if truck.progress_s(now) >= truck.need.longest_s and not truck.is_seen:
         return None  # A bare relay stays on for a margin after the charge.
-    lacking_kwh = Tail(left.profile_kwh, max(left.seconds - max(needed_at - start, 0.0), 0.0)).energy_kwh
-    if lacking_kwh <= (1 - ENOUGH_SHARE) * Tail(left.profile_kwh, truck.need.long_s).energy_kwh:
+    lacking_kwh = ProfileTail(
+        left.profile_kwh, max(left.seconds - max(needed_at - start, 0.0), 0.0)
+    ).energy_kwh
+    if lacking_kwh <= (1 - ENOUGH_SHARE) * ProfileTail(left.profile_kwh, truck.need.long_s).energy_kwh:
         return None
     is_limited = truck.stage == "waiting" and (
         truck.charger in engine.switches.limited or start > now + START_S

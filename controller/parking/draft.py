@@ -6,7 +6,7 @@ from math import inf
 
 from controller.forecast.truck_charges import LEAST_CHARGE_S, TruckCharges
 from controller.parking import times
-from controller.parking.curve import Tail
+from controller.parking.curve import ProfileTail
 from controller.parking.needs import learned_need
 from controller.room.battery import FULL, InRack, OnCharger
 from controller.room.charges import has_run_its_time, set_zero, totals_since_zero, unseat
@@ -34,7 +34,7 @@ def flows(charger: ChargerState) -> bool:
     return charger.state is State.CHARGING or (charger.state is State.UNKNOWN and charger.enabled)
 
 
-class Lot:
+class ParkingDraft:
     """Wraps a draft of the room with the operations that park, update and remove trucks in it.
 
     The parking rules get one for each event. `site` is the whole site, whereas `draft.site` is only the swap
@@ -174,8 +174,8 @@ class Lot:
         is_timed = capabilities.detects_current and not totals.unwatched_s
         length_s = totals.flowing_s if is_timed and completed else truck.need.usual_s
         estimate_kwh = (
-            Tail(kind.profile_kwh, length_s).energy_kwh
-            - Tail(kind.profile_kwh, max(length_s - totals.flowing_s, 0.0)).energy_kwh
+            ProfileTail(kind.profile_kwh, length_s).energy_kwh
+            - ProfileTail(kind.profile_kwh, max(length_s - totals.flowing_s, 0.0)).energy_kwh
         )
         self.draft.records.append(
             TruckCharge(
