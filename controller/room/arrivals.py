@@ -55,12 +55,12 @@ def arrive(draft: Draft, event: Arrival) -> Answer:
     at = event.time.timestamp() if event.time else draft.now
     at = at if 0 <= draft.now - at <= LATEST_REPORT_S else draft.now
 
-    twin = _seen_already(draft, event, kind.name, at)
-    swap = twin.identity.seen_swap if twin else None
-    is_same = twin is not None and (
-        twin.id == event.battery or _is_the_same_swap(draft, event, at, twin.emptied_at)
+    early_entry = _detected_before_report(draft, event, kind.name, at)
+    swap = early_entry.identity.seen_swap if early_entry else None
+    is_same = early_entry is not None and (
+        early_entry.id == event.battery or _is_the_same_swap(draft, event, at, early_entry.emptied_at)
     )
-    empty = _take_in(draft, event, kind.name, at, twin and withdraw_swap(draft, twin))
+    empty = _record_empty(draft, event, kind.name, at, early_entry and withdraw_swap(draft, early_entry))
     draft.records.append(Swap(at, kind.name, event.battery, event.truck, event.soc))
     gone = taken_in(draft, swap) if swap and is_same and swap.recorded_at is not None else None
     full = _claim(draft, gone, event.truck) if gone else _serve(draft, event, empty, at)
@@ -109,14 +109,17 @@ def scan_connect(draft: Draft, event: Connect) -> Answer:
 
 
 def _forget_if_untyped(draft: Draft, label: str | None) -> None:
-    """Remove a battery that is known only from a pick, so that this report adds it with its real type."""
+    """Remove the battery `label` if it is listed on a truck and its type is only a guess.
+
+    Such a battery is known only from a pick. The report being handled then adds it with its real type.
+    """
     battery = draft.room.batteries.get(label or "")
     if battery and battery.stage is Stage.ON_TRUCK and battery.identity.type_guessed:
         draft.remove(battery)
 
 
 def _lacked_only_its_type(draft: Draft, battery: Battery) -> bool:
-    """Whether a battery on a charger is full, and is doubtful only because its type was guessed."""
+    """Whether a battery is doubtful only because its type was guessed, and its charger says "complete"."""
     charger = draft.room.chargers[battery.charger or ""]
     is_full = charger.state is State.COMPLETE and not charger.wavering
     return isinstance(battery.progress, FullOfUnknownType) and is_full
@@ -168,8 +171,12 @@ def _type_of(draft: Draft, event: Arrival) -> str:
     raise Refusal(f'battery "{event.battery}" is new to the room; send its "type" too')
 
 
-def _seen_already(draft: Draft, event: Arrival, kind: str, at: float) -> Battery | None:
-    """Return this arrival's empty battery if a charger showed it before the report came, or else None."""
+def _detected_before_report(draft: Draft, event: Arrival, kind: str, at: float) -> Battery | None:
+    """Return the inventory's entry for an arrival's empty battery, if a charger detected it first.
+
+    That happens when a driver connects the battery before reporting the swap, which was then inferred as
+    unreported. `at` is the time of the arrival. Returns None if no such entry matches.
+    """
     if (known := draft.room.batteries.get(event.battery or "")) and known.identity.seen_swap:
         return known if known.stage in UNCHARGED or known.emptied_at >= at - SWAP_TAKES_S else None
 
@@ -187,47 +194,49 @@ def _seen_already(draft: Draft, event: Arrival, kind: str, at: float) -> Battery
 
 
 def _is_the_same_swap(draft: Draft, event: Arrival, at: float, seen_at: float) -> bool:
-    """Whether an arrival reported at `at` is the swap that a charger showed at `seen_at`.
+    """Whether an arrival reported at `at` is the swap that a charger detected at `seen_at`.
 
-    Otherwise it comes from a second driver, just after one who reported nothing.
+    It is if the report names a charger, was delayed or followed within seconds, or if drivers here report
+    nearly every swap. Otherwise it comes from a second driver, just after one who reported nothing.
     """
     told = event.charger is not None or draft.now - at > GONE_ON_S
     return told or at - seen_at <= SAME_DRIVER_S or drivers_report(draft.room, but_for=1)
 
 
-def _take_in(draft: Draft, event: Arrival, kind: str, at: float, twin: Battery | None) -> Battery:
+def _record_empty(draft: Draft, event: Arrival, kind: str, at: float, early_entry: Battery | None) -> Battery:
     """Record the arriving battery as empty since `at`, update its health, and return it.
 
-    `twin` is the entry that was made for it if a charger showed it before the report came.
+    `early_entry` is the entry that was made for it if a charger detected it before the report came.
+    The two are then merged, and the battery stays on that charger.
     """
     battery = draft.room.batteries.get(event.battery or "")
     scanned = battery is not None and battery.stage is Stage.ON_TRUCK and battery.handout is not None
     run_hours = (at - battery.since) / HOUR if battery and scanned and at > battery.since else None
 
     certainty: Certainty = "guessed"
-    if twin and (twin.id == event.battery or not twin.identity.is_inferred):
-        battery = twin
-    elif not (battery and battery.stage in UNCHARGED and not battery.identity.announced and not twin):
-        battery = _off_the_truck(draft, event, battery, kind, at)
+    if early_entry and (early_entry.id == event.battery or not early_entry.identity.is_inferred):
+        battery = early_entry
+    elif not (battery and battery.stage in UNCHARGED and not battery.identity.announced and not early_entry):
+        battery = _identify_arrived(draft, event, battery, kind, at)
         if (
-            not twin
+            not early_entry
             and event.truck
             and battery.truck == event.truck
             and not battery.identity.label_is_a_guess
         ):
             certainty = "traced"
         battery = mark_empty(draft, battery, at)
-        if twin:
-            battery, stand_in = draft.exchange_ids(battery, draft.room.batteries[twin.id])
+        if early_entry:
+            battery, stand_in = draft.exchange_ids(battery, draft.room.batteries[early_entry.id])
             draft.remove(stand_in)
     battery = with_soc(draft, battery, event.soc) if battery.stage in UNCHARGED else battery
     health = care.after_arrival(draft.kind(kind).care, battery.health, event.soc, run_hours)
-    if event.battery is not None or (twin and not twin.identity.is_inferred):
+    if event.battery is not None or (early_entry and not early_entry.identity.is_inferred):
         certainty = "known"
     return draft.put(replace(battery, health=health).with_announced(True).with_certainty(certainty))
 
 
-def _off_the_truck(draft: Draft, event: Arrival, known: Battery | None, kind: str, at: float) -> Battery:
+def _identify_arrived(draft: Draft, event: Arrival, known: Battery | None, kind: str, at: float) -> Battery:
     """Return the battery that arrived, correcting the inventory if that had another one on the truck.
 
     `known` is the inventory's entry for the id that the event names. A battery that is new is added. Raises
@@ -253,9 +262,10 @@ def _off_the_truck(draft: Draft, event: Arrival, known: Battery | None, kind: st
 
 
 def _presumed_on(draft: Draft, kind: str, truck: str | None) -> Battery | None:
-    """Guess which battery a truck brings: the one that it took, or else the one that has been out longest.
+    """Guess which battery of the type `kind` an arriving truck brings back, without changing anything.
 
-    The guess passes over batteries that left recently or are on another named truck, so it may be None.
+    This is the one listed on that truck, or else the one that has been out longest. The guess passes over
+    batteries that left recently or are on another named truck, so it may be None.
     """
     room = draft.room
     out = [
@@ -277,9 +287,10 @@ def _was_picked_early(draft: Draft, battery: Battery) -> bool:
 
 
 def _serve(draft: Draft, event: Arrival, empty: Battery, at: float) -> Battery | None:
-    """Hand out a full battery in return for `empty`, or add the truck to the queue and return None.
+    """Hand out and return a full battery in exchange for `empty`, or queue the truck and return None.
 
-    A battery that the driver scanned before the arrival was reported is returned instead of a new one.
+    A battery that the driver scanned before the arrival was reported is returned instead of a new one. Raises
+    `Refusal` if the queue is full.
     """
     room = draft.room
     for battery in room.batteries.values():
@@ -295,7 +306,11 @@ def _serve(draft: Draft, event: Arrival, empty: Battery, at: float) -> Battery |
 
 
 def _claim(draft: Draft, battery: Battery, truck: str | None) -> Battery:
-    """Assign to `truck` a battery that its driver has already taken, so the advice names no place."""
+    """Assign to the arriving `truck` a full battery that its driver has already taken, and return it.
+
+    The handout's charger is cleared, so the reply names no place to fetch it from. A truck that the battery
+    is already listed on is kept.
+    """
     handout = battery.handout and replace(battery.handout, early=False, source=None)
     return draft.put(replace(battery, location=OnTruck(battery.truck or truck, handout)))
 
@@ -311,7 +326,7 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
         if event.charger and event.battery:
             note_scan(draft, battery.id)
         return name
-    if unknown := _unknown_like(draft, battery):
+    if unknown := _chargers_with_unidentified(draft, battery):
         name = min(unknown, key=unknown.__getitem__)
         clear = len(draft.site.charger_named[name].types) == 1 or _is_sure_match(draft, battery, at, unknown)
         if not clear:
@@ -340,8 +355,11 @@ def offer_place(draft: Draft, battery: Battery, vacated: str | None) -> str | No
     return name
 
 
-def _unknown_like(draft: Draft, battery: Battery) -> dict[str, float]:
-    """Find the chargers whose unidentified battery may be `battery`, each with the time when it appeared."""
+def _chargers_with_unidentified(draft: Draft, battery: Battery) -> dict[str, float]:
+    """Return the usable chargers that hold an unidentified battery which may be `battery`.
+
+    The result maps each charger's name to the time at which its battery appeared.
+    """
     return {
         charger.name: charger.unknown_since
         for charger in draft.room.chargers.values()
@@ -354,11 +372,11 @@ def _unknown_like(draft: Draft, battery: Battery) -> dict[str, float]:
 
 
 def _is_sure_match(draft: Draft, battery: Battery, at: float, unknown: dict[str, float]) -> bool:
-    """Whether the earliest unknown battery can only be the one that was reported at `at`.
+    """Whether the first unidentified battery to appear on a charger must be `battery`, reported at `at`.
 
-    `unknown` gives the time at which one appeared on each charger. Any site has an unreported swap some day,
-    so its record of reporting proves nothing. The battery must have come when the reporting driver would
-    connect it, and no other unidentified one about then.
+    `unknown` maps chargers to the times at which one appeared on each. The first must have come when the
+    reporting driver would connect it, and no other unidentified one about then. The drivers' record of
+    reporting is ignored, since any site has an unreported swap some day.
     """
     first, *later = sorted(unknown.values())
     guessed_meanwhile = any(

@@ -69,7 +69,10 @@ class Evidence:
 
 @dataclass(frozen=True, slots=True)
 class Unproven:
-    """The progress of a battery that is not known to be full: it is empty, partly charged or in doubt."""
+    """The charge state of a battery that is not known to be full: it is empty, partly charged or in doubt.
+
+    It holds the evidence of its charge so far, any doubt, and how its next charge differs from the usual one.
+    """
 
     evidence: Evidence = Evidence()
     doubt: Doubt | None = None
@@ -81,14 +84,17 @@ class Unproven:
 
 @dataclass(frozen=True, slots=True)
 class Full:
-    """The progress of a battery that needs no charge: it is full, or it is at work on a truck."""
+    """The marker in `Battery.progress` for a battery that needs no charge: it is full, or on a truck."""
 
     state: Literal["full"] = "full"
 
 
 @dataclass(frozen=True, slots=True)
 class FullOfUnknownType:
-    """The progress of a battery that is charged, but is `doubtful` until its type is confirmed."""
+    """The marker in `Battery.progress` for a battery that is fully charged, but whose type is a guess.
+
+    The battery stays `doubtful`, and is not advised, until its type is confirmed.
+    """
 
     state: Literal["full_of_unknown_type"] = "full_of_unknown_type"
 
@@ -102,7 +108,10 @@ _WHOLE_CHARGE = Unproven(Evidence(seen=1.0))
 
 @dataclass(frozen=True, slots=True)
 class SeenSwap:
-    """A swap that was inferred from charger readings alone, with what is needed to withdraw it later."""
+    """The record of an unreported swap that was inferred when a charger detected an empty battery.
+
+    That battery carries it, so that the swap can be withdrawn if a report replaces or disproves it.
+    """
 
     recorded_at: float | None
     """The time of its record in the history, or None if none was made."""
@@ -114,7 +123,10 @@ class SeenSwap:
 
 @dataclass(frozen=True, slots=True)
 class Handout:
-    """How a battery came to be on a truck: enough to undo it if the driver took another."""
+    """The record of how a full battery was given to a truck: from where, and whether that is confirmed.
+
+    It holds enough to put the battery back if the driver took another.
+    """
 
     source: str | None
     """The charger that it stood on, or None for the rack."""
@@ -132,7 +144,10 @@ class Handout:
 
 @dataclass(frozen=True, slots=True)
 class Trend:
-    """A measure of a battery's health: the mean of its first samples, and a moving average of recent ones."""
+    """A running summary of one health measure of a battery, such as its run time, for detecting fading.
+
+    `first` is the baseline, the mean of the first samples. `lately` is a moving average of recent ones.
+    """
 
     samples: int = 0
     first: float = 0.0
@@ -141,6 +156,8 @@ class Trend:
 
 @dataclass(frozen=True, slots=True)
 class Health:
+    """One battery's care record: its cycles, when it was equalised and watered, and signs of wear."""
+
     cycles: int = 0
     cycles_since_equalised: int = 0
     equalised_at: float | None = None
@@ -154,6 +171,8 @@ class Health:
 
 @dataclass(frozen=True, slots=True)
 class OnTruck:
+    """The location of a battery that is on a truck."""
+
     truck: str | None = None
     """None if no event named the truck."""
     handout: Handout | None = None
@@ -163,6 +182,8 @@ class OnTruck:
 
 @dataclass(frozen=True, slots=True)
 class InRack:
+    """The location of a battery that is on neither a charger nor a truck."""
+
     left: str | None = None
     """The charger that the battery left without advice or a report. The rack is then only a guess."""
     at: Literal["rack"] = "rack"
@@ -194,7 +215,7 @@ How sure the room is that the battery in a place is the one with this id.
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """How the room knows which battery this is."""
+    """How sure the inventory is of a battery's id and type, and whether its arrival was reported."""
 
     labelled: bool = False
     """People know the battery by its id. Otherwise the id is made up, and they know it only by its place."""
@@ -216,12 +237,14 @@ class Identity:
 
     @property
     def label_is_unknown(self) -> bool:
-        """Whether the battery may bear any label, since its id is generated or a guess."""
+        """Whether the label on the real battery is unknown, because this id is generated or a guess."""
         return not self.labelled or self.certainty == "guessed"
 
 
 @dataclass(frozen=True, slots=True)
 class Battery:
+    """The inventory's immutable record of one swappable battery: its stage, place, charge and health."""
+
     id: str
     type: str
     stage: Stage
@@ -263,10 +286,10 @@ class Battery:
 
     @property
     def unproven(self) -> Unproven:
-        """The progress from which a charge or a trial of this battery would go on.
+        """The battery's charge progress as an `Unproven` record, even if the battery is full.
 
-        A full battery has no evidence here, and one that is full but of unknown type has that of a whole
-        charge.
+        A battery that is not full gives its own record. A full one gives a blank record, and one that is full
+        but of unknown type gives the evidence of a whole charge.
         """
         progress = self.progress
         if type(progress) is Unproven:

@@ -12,12 +12,17 @@ _WEIGHT_OF_NEWEST = 0.1
 
 
 def is_due_to_equalise(care: Care, health: Health, now: float) -> bool:
+    """Whether the battery's next charge should equalise it, by its cycles or the days since the last."""
     cycles, days, last = care.equalise_every_cycles, care.equalise_every_days, health.equalised_at
     by_cycles = cycles is not None and health.cycles_since_equalised + 1 >= cycles
     return by_cycles or (days is not None and last is not None and now - last >= days * DAY)
 
 
 def after_arrival(care: Care, health: Health, soc: float | None, run_hours: float | None) -> Health:
+    """Return the health after an arrival, noting a deep discharge and the hours that the battery ran.
+
+    `soc` is in percent. It and `run_hours` are None if unknown.
+    """
     if soc is not None:
         too_deep = care.deep_discharge_soc is not None and soc < care.deep_discharge_soc
         health = replace(health, deep_discharge_soc=soc if too_deep else None)
@@ -44,7 +49,11 @@ def after_charge(care: Care, battery: Battery, now: float) -> Health:
 
 
 def with_sample(trend: Trend, value: float) -> Trend:
-    """Add a sample to a trend: to its baseline mean at first, and later to its moving average."""
+    """Return the health trend with one more sample, such as a run time or a charge's energy.
+
+    The first `BASELINE_SAMPLES` form the baseline mean. Later ones update the moving average, and count as at
+    most twice the baseline.
+    """
     samples = trend.samples + 1
     if samples <= BASELINE_SAMPLES:
         mean = trend.first + (value - trend.first) / samples
@@ -55,7 +64,10 @@ def with_sample(trend: Trend, value: float) -> Trend:
 
 
 def what_fades(care: Care, health: Health) -> str | None:
-    """Describe the fall in run time or accepted energy if it exceeds `fade_percent`, or else return None."""
+    """Return a phrase such as "run time has fallen by 25%" if a battery is wearing out, or else None.
+
+    That is when its recent run time or accepted energy is more than `fade_percent` below its baseline.
+    """
     for name, trend in (("run time", health.run_hours), ("accepted energy", health.accepted_kwh)):
         if care.fade_percent and trend.lately < trend.first * (1 - care.fade_percent / 100):
             return f"{name} has fallen by {100 * (1 - trend.lately / trend.first):.0f}%"

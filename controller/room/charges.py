@@ -38,6 +38,10 @@ def mark_empty(draft: Draft, battery: Battery, at: float, soc: float | None = No
 
 
 def with_soc(draft: Draft, battery: Battery, soc: float | None) -> Battery:
+    """Return the battery credited with a reported state of charge, in percent, which shortens its charge.
+
+    The caller must write it to the draft. With None, it is returned unchanged.
+    """
     if soc is None:
         return battery
     kind = draft.kind(battery.type)
@@ -60,10 +64,11 @@ def seat(draft: Draft, battery: Battery, name: str, *, was_there: bool = False) 
 
 
 def unseat(draft: Draft, battery: Battery) -> Battery:
-    """Take a battery off its charger and into the rack, interrupting any charge, and return it.
+    """Record a battery as moved from its charger to the rack, interrupting any charge, and return it.
 
-    The charge that an unfinished battery has had becomes unverified. A full one replaces any extra battery
-    that a recent count added, which is removed from the inventory.
+    The charge that an unfinished battery has had becomes unverified. If the battery is full, and a count in
+    the last minutes found one more than was listed, that was this battery, so the count's extra entry is
+    removed.
     """
     if battery.stage in FULL:
         uncount(draft, battery.type, draft.now - SWAP_TAKES_S)
@@ -76,15 +81,19 @@ def unseat(draft: Draft, battery: Battery) -> Battery:
 
 
 def unverified(battery: Battery) -> Battery:
-    """Return the battery with its charge unverified, and its doubt and any trial cleared.
+    """Return a copy of the battery in which all its charge so far counts as unverified.
 
-    This is for a battery that comes off its charger. Its location and stage are not changed.
+    This is for a battery that comes off its charger, and so may be exchanged unobserved. Its doubt and any
+    trial are cleared. Its location and stage are not changed.
     """
     return battery.with_evidence(out_of_sight(battery.evidence)).with_doubt(None)
 
 
 def begin(draft: Draft, battery: Battery) -> Battery:
-    """Record that current has begun to flow into a battery, and why the charge started now."""
+    """Move a battery to the stage `charging` because current has begun to flow, and return it.
+
+    The start time and the reason for starting now are recorded. No charger is switched.
+    """
     evidence = battery.evidence
     evidence = replace(evidence, began_at=evidence.began_at or draft.now, trial=evidence.trial and "on")
     due = start_due(draft.site, draft.room, draft.schedule, battery, needed_now(draft.room))
@@ -93,19 +102,20 @@ def begin(draft: Draft, battery: Battery) -> Battery:
 
 
 def interrupt(draft: Draft, battery: Battery) -> Battery:
-    """Record that a charge stopped early, and order it to resume at once unless it is held.
+    """Record that a battery's charge stopped early, and return the battery in the stage `on_charger`.
 
-    A lead-acid battery should get one unbroken charge.
+    Its progress is kept, and the unfinished run is added to the history. Unless it is held, it is ordered to
+    resume at once, because a lead-acid battery should get one unbroken charge.
     """
     battery = record_run(draft, advanced(draft, battery), draft.now, completed=False)
     return draft.move(replace(battery, order=battery.order or "now"), Step.STOPPED)
 
 
 def progress_s(draft: Draft, battery: Battery) -> float:
-    """How many seconds of its profile a running charge has covered since its charger's `zero`.
+    """Return the seconds of its charge profile that a battery has covered in its present run.
 
-    This is the larger of the observed time and the time that the metered energy takes. It excludes
-    `skipped_s`.
+    This is the larger of the observed charging time and the time that the metered energy takes, both since
+    the charger's count was last restarted. It excludes `skipped_s`, the part that was done before.
     """
     profile, totals = draft.kind(battery.type).profile_kwh, totals_since_zero(draft, battery.charger or "")
     by_energy_s = (
@@ -115,31 +125,39 @@ def progress_s(draft: Draft, battery: Battery) -> float:
 
 
 def advanced(draft: Draft, battery: Battery) -> Battery:
-    """Return the battery with its progress so far skipped, as if the rest of its charge started now.
+    """Return a charging battery with its progress added to `skipped_s`, as if the rest started now.
 
-    At least the last hour of the profile always remains. This also calls `credit_totals`, which restarts the
-    charger's count. The caller must write the returned battery.
+    At least the last hour of the profile always remains. What the charger has measured is added to the
+    battery's evidence, and the charger's count restarts in the draft. The caller must write the returned
+    battery.
     """
     done_s = max(min(progress_s(draft, battery), duration_s(draft, battery) - HOUR), 0.0)
     return credit_totals(draft, battery).with_skipped(battery.skipped_s + done_s)
 
 
 def totals_since_zero(draft: Draft, name: str) -> MeterTotals:
-    """What the charger `name` has measured since its `zero`, which is not yet credited to a battery."""
+    """Return the energy and charging time on the charger `name` that no battery is credited with yet.
+
+    They are the increase of its meter totals since the snapshot in `ChargerState.zero`.
+    """
     charger = draft.room.chargers[name]
     return draft.instruments.meter_totals(charger.address).since(charger.zero)
 
 
 def set_zero(draft: Draft, name: str) -> None:
-    """Restart the count of what the charger `name` has measured, from its present meter totals."""
+    """Restart from zero the energy and charging time that are counted on the charger `name`.
+
+    Its present meter totals become the baseline, so whatever was not credited to a battery is discarded.
+    """
     charger = draft.room.chargers[name]
     draft.put_charger(replace(charger, zero=draft.instruments.meter_totals(charger.address)))
 
 
 def credit_totals(draft: Draft, battery: Battery) -> Battery:
-    """Add what its charger has measured to a battery's evidence, and restart that charger's count.
+    """Return the battery with its charger's uncredited energy and charging time added to its evidence.
 
-    The caller must write the returned battery to the draft.
+    The charger's count restarts in the draft, so nothing is credited twice. The caller must write the
+    returned battery.
     """
     name, profile = battery.charger or "", draft.whole_charge(battery.type)
     evidence = added(battery.evidence, totals_since_zero(draft, name), profile)
@@ -148,6 +166,7 @@ def credit_totals(draft: Draft, battery: Battery) -> Battery:
 
 
 def duration_s(draft: Draft, battery: Battery) -> float:
+    """The seconds that the battery's charge takes from its start or last resumption, with any equalising."""
     return seconds_left(profile_of(draft.kind(battery.type), battery), battery)
 
 
@@ -156,9 +175,10 @@ def has_run_its_time(draft: Draft, battery: Battery) -> bool:
 
 
 def record_run(draft: Draft, battery: Battery, end: float, *, completed: bool) -> Battery:
-    """Add the charge that ended at `end` to the history, unless it was neither seen to begin nor `completed`.
+    """Add a record of the battery's charge, which ended at `end`, to the draft's history.
 
-    Return the battery with `began_at` cleared. The caller must write it.
+    `completed` means that the battery ended full. An incomplete charge that was never seen to begin is not
+    recorded. Returns the battery with `began_at` cleared, which the caller must write.
     """
     began_at = battery.evidence.began_at
     if began_at is None and not completed:

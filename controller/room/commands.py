@@ -22,6 +22,10 @@ _SWITCHING = ("charge_now", "hold", "release", "out_of_service", "set_mode", "se
 
 
 def run_command(draft: Draft, event: Command) -> Answer:
+    """Apply an operator's command to the draft, and return the reply, or raise `Refusal`.
+
+    The reply warns if the command would switch a charger, but the daemon only observes.
+    """
     answer = _carry_out(draft, event)
     if event.command in _SWITCHING and not draft.instruments.can_switch:
         return Answer(warning=ONLY_OBSERVING)
@@ -70,7 +74,10 @@ def _target(draft: Draft, event: Command) -> Battery:
 
 
 def _is_found_on_without_a_charge(draft: Draft, name: str | None) -> bool:
-    """Whether the relay is on only because it may be charging a battery that the room does not know."""
+    """Whether the charger `name` is a bare relay that was found on, with no unfinished battery listed on it.
+
+    Such a relay is left on only because it may be charging a battery that the inventory does not know.
+    """
     charger, battery = draft.room.chargers.get(name or ""), draft.room.occupant.get(name or "")
     return charger is not None and charger.found_on and not (battery and battery.stage in UNCHARGED)
 

@@ -22,7 +22,12 @@ COMPLAINT_S = HOUR
 
 
 def set_state(draft: Draft, event: Command) -> Answer:
-    """Carry out `set_state`: make the inventory agree with what a person says of one battery."""
+    """Carry out the `set_state` command: correct one battery's state and place to what a person says.
+
+    A new battery is added to the inventory, and one that is "gone" is removed. The answer warns if a battery
+    is declared full while its charger is still charging. Raises `Refusal` for an unknown type, or a charger
+    that is unknown or does not fit.
+    """
     battery = _battery_meant(draft, event)
     if battery.identity.type_guessed and battery.charger and event.type not in (None, battery.type):
         battery = _guess_again(draft, battery, draft.kind(event.type or "").name)
@@ -111,7 +116,7 @@ def _battery_meant(draft: Draft, event: Command) -> Battery:
 
 
 def not_full(draft: Draft, event: Command) -> Answer:
-    """Doubt a battery that a driver found flat or missing, and advise another.
+    """Handle a driver's report that a battery was flat or missing: mark it as in doubt, and advise another.
 
     If the first had been handed out, its truck gets the other or goes to the head of the queue, and the
     answer says again where to put the empty battery. Raises `Refusal` unless the first is listed as full or
@@ -169,9 +174,10 @@ def _battery_complained_of(draft: Draft, event: Command) -> Battery:
 
 
 def _distrust(draft: Draft, battery: Battery, place: str | None) -> None:
-    """Doubt a battery that a driver complained of, and count one unreported swap.
+    """Mark as in doubt a battery that a driver found flat or missing, and count one unreported swap.
 
-    If it may still be on the charger `place`, that charger tests it. Otherwise someone must check the rack.
+    If it may still be on the charger `place`, it is put on trial there. Otherwise it is listed in the rack as
+    doubtful, and one more battery is expected to be missing from that rack.
     """
     charger, there = draft.room.chargers.get(place or ""), draft.room.occupant.get(place or "")
     if charger and charger.state is not State.EMPTY and there in (None, battery):

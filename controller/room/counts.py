@@ -17,6 +17,10 @@ ON_THE_WAY_S = 3 * MINUTE
 
 
 def count(draft: Draft, event: Command) -> None:
+    """Carry out the `count` command: make one type's rack hold the full and empty batteries counted.
+
+    Batteries are added, removed or listed on trucks as needed, and the rack's estimated drift is reset.
+    """
     kind = draft.kind(event.type or "").name
     racked, rack = in_rack(draft.room, kind), draft.room.racks.get(kind, Rack())
     missing = _count_full(draft, kind, [b for b in racked if b.stage not in EMPTY], event.ready or 0)
@@ -28,10 +32,11 @@ def count(draft: Draft, event: Command) -> None:
 
 
 def _count_full(draft: Draft, kind: str, listed: list[Battery], found: int) -> list[Battery]:
-    """Match the listed full batteries to the `found` number, and return those that must be missing.
+    """Reconcile a rack's `listed` full and doubtful batteries with the number of full ones `found` in it.
 
     If more were found than are known to be full, doubtful batteries are marked full, and then new ones are
-    added. Doubtful batteries are the first to be taken as missing, and then those that have rested longest.
+    added. Returns the listed batteries that were not found, without removing them: the doubtful ones first,
+    and then those that have rested longest.
     """
     listed.sort(key=lambda b: (b.stage is Stage.DOUBTFUL, b.doubt == "reported", -b.ready_at))
     spoken_for = sum(
@@ -65,7 +70,7 @@ def _is_being_cleared(draft: Draft, battery: Battery) -> bool:
 
 
 def _count_empty(draft: Draft, kind: str, listed: list[Battery], not_full: list[Battery], found: int) -> None:
-    """Match the listed empty batteries to the `found` number, and take the missing ones out of the rack.
+    """Reconcile a rack's `listed` empty batteries with the number `found`, and take out the missing ones.
 
     `not_full` are those that the count of full batteries did not find. If more were found than listed, those
     of them that were reported flat are marked empty, and then new batteries are added. A missing battery is

@@ -26,9 +26,11 @@ LONGEST_WAIT_S = 12 * HOUR
 
 
 def depart(draft: Draft, battery: Battery) -> None:
-    """Record that a battery left its charger: for the rack, for a truck, or for an unknown place.
+    """Infer and record where a battery went when its charger shows that it has gone.
 
-    A battery that had received a whole charge is first marked full, and any other running charge is
+    A full one goes to a driver who was waiting, was advised another or swapped without a report, and
+    otherwise becomes doubtful. One that is far from full, or that people were asked to move, goes to the
+    rack. A battery that had received a whole charge is first marked full, and any other running charge is
     interrupted.
     """
     room, name = draft.room, battery.charger or ""
@@ -43,7 +45,7 @@ def depart(draft: Draft, battery: Battery) -> None:
         lose_sight_of(draft, battery)
     elif asked:
         unseat(draft, battery)
-    elif battery.stage in FULL and (advised := _passed_over(draft, battery)):
+    elif battery.stage in FULL and (advised := _advised_but_left(draft, battery)):
         take_instead(draft, battery, advised)
     elif waiting and share >= NEARLY_FULL_SHARE:
         give_to_waiting(draft, battery, waiting)
@@ -64,7 +66,11 @@ def lose_sight_of(draft: Draft, battery: Battery) -> Battery:
 
 
 def _may_be_an_untraced_pick(draft: Draft, gone: Battery) -> bool:
-    """Whether a driver may just have scanned this battery, under a label that the inventory had elsewhere."""
+    """Whether `gone`, which has left its charger, may be a battery that a driver just scanned as taken.
+
+    That needs its own label to be unknown, and a recent pick of a label that the inventory did not have in
+    the room.
+    """
     return gone.identity.label_is_unknown and any(
         taken.handout
         and taken.handout.untraced
@@ -74,8 +80,12 @@ def _may_be_an_untraced_pick(draft: Draft, gone: Battery) -> bool:
     )
 
 
-def _passed_over(draft: Draft, gone: Battery) -> Battery | None:
-    """The battery that a driver was just told to take, if it is still there while `gone` left unasked."""
+def _advised_but_left(draft: Draft, gone: Battery) -> Battery | None:
+    """Return the advised battery that a driver seems to have left behind in favour of `gone`, or None.
+
+    `gone` has left its charger without advice. The result is one of the same type that was advised in the
+    last minutes, and that its charger still shows.
+    """
     for advised in unconfirmed(draft.room, draft.now, SWAP_TAKES_S):
         if advised.type == gone.type and is_still_on_charger(draft.room, advised):
             return advised

@@ -29,12 +29,19 @@ MAX_UNKNOWN_BATTERIES = 5000
 
 
 class Refusal(BadInput):
-    """A well-formed event that cannot be true of this room."""
+    """The error for a well-formed event that contradicts the inventory or the site file.
+
+    The event changes nothing, and its sender gets the message.
+    """
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """The reply to an event: the battery to take, its charger, and the charger for the empty battery."""
+    """The reply to an event: the id of the battery to take, and where to find it and put the empty one.
+
+    `take_from` and `put_on` are charger names, and None means the rack or no advice. An event that needs no
+    advice gets an empty answer, or only a `warning`.
+    """
 
     take: str | None = None
     take_from: str | None = None
@@ -43,7 +50,11 @@ class Answer:
 
 
 class Instruments(Protocol):
-    """What the rules may ask the engine about the chargers, apart from their observed states."""
+    """The interface by which the room's rules ask the engine for measurements of the chargers.
+
+    It gives meter totals, the times of the last polls, learned charge profiles, and whether switching is
+    allowed.
+    """
 
     @property
     def can_switch(self) -> bool: ...
@@ -51,16 +62,18 @@ class Instruments(Protocol):
     def meter_totals(self, address: str) -> MeterTotals: ...
 
     def usual_profile(self, kind: BatteryType) -> tuple[float, ...]:
-        """The type's kWh in each hour of a charge: learned from metered charges, or else as configured."""
+        """The kWh in each hour of a full charge of this type, as learned or else as configured."""
 
     def read_at(self, address: str) -> float:
         """When the charger at this address last answered a poll."""
 
 
 class Draft:
-    """A working copy of the room, which the rules change while they handle one event.
+    """A working copy of the inventory, which the rules change while they handle one event.
 
-    Make changes with `dataclasses.replace`, which mypy checks: `draft.put(replace(battery, order="now"))`.
+    It also collects the event's history `records`. The original room is untouched, so a refused event just
+    drops the draft. Make changes with `dataclasses.replace`, which mypy checks: `draft.put(replace(battery,
+    order="now"))`.
     """
 
     def __init__(
@@ -76,7 +89,7 @@ class Draft:
 
     @property
     def room(self) -> Room:
-        """The room as it stands. It is the same object for as long as nothing changes."""
+        """The inventory with the draft's changes so far. It is the same object until the next change."""
         if self._batteries is not None:
             self._room, self._batteries = replace(self._room, batteries=self._batteries), None
         if self._chargers is not None:
@@ -98,11 +111,11 @@ class Draft:
         return self._write(_checked(battery))
 
     def move(self, battery: Battery, step: Step) -> Battery:
-        """Write a battery in the stage that follows `step`, and clear any request to put it on a charger.
+        """Move a battery to the stage that the transition table gives for `step`, write it, and return it.
 
-        `since` becomes now, even if the stage stays the same, and the location and progress follow the stage.
-        Raises `NoSuchTransition` for a forbidden step, or a step to `doubtful` whose progress does not say
-        why.
+        `since` becomes now, even if the stage stays the same. The location and progress are made to fit the
+        stage, and any request to put it on a charger is cleared. Raises `NoSuchTransition` for a forbidden
+        step, or a step to `doubtful` whose progress does not say why.
         """
         stage = after(self._current(battery).stage, step)
         location = battery.location
@@ -158,10 +171,10 @@ class Draft:
         )
 
     def exchange_ids(self, one: Battery, other: Battery) -> tuple[Battery, Battery]:
-        """Give two batteries that were mistaken for each other each other's place and state.
+        """Swap the places and states of two batteries that the inventory had mistaken for each other.
 
-        Health, `labelled` and `out_of_service` stay with the id. Return the new `one` and `other`, in that
-        order.
+        Health, `labelled` and `out_of_service` stay with the id. Both are written to the draft, and returned:
+        first the one with the id of `one`, which is now where `other` was.
         """
 
         def in_place_of(battery: Battery, place: Battery) -> Battery:
@@ -178,6 +191,7 @@ class Draft:
         return in_place_of(one, other), in_place_of(other, one)
 
     def kind(self, name: str) -> BatteryType:
+        """Return the site file's battery type `name`, or raise `Refusal` if there is none."""
         if name not in self.site.type_named:
             raise Refusal(no_such("battery type", name, self.site.type_named))
         return self.site.type_named[name]
@@ -193,6 +207,10 @@ class Draft:
         return usual if sum(usual) > 1.05 * sum(kind.profile_kwh) else kind.profile_kwh
 
     def charger(self, name: str, fitting: str | None = None) -> Charger:
+        """Return the site file's charger `name`, or raise `Refusal` if there is none.
+
+        It is also refused if it cannot charge the battery type `fitting`.
+        """
         if name not in self.site.charger_named:
             raise Refusal(no_such("charger", name, self.site.charger_named))
         charger = self.site.charger_named[name]
@@ -201,6 +219,7 @@ class Draft:
         return charger
 
     def battery(self, name: str) -> Battery:
+        """Return the battery with the id `name`. Raises `Refusal` if it or its type is unknown."""
         if (battery := self.room.batteries.get(name)) is None:
             raise Refusal(f'there is no battery "{name}" in the inventory; report it with its type first')
         self.kind(battery.type)
@@ -233,6 +252,7 @@ def _checked(battery: Battery) -> Battery:
 
 
 def no_such(what: str, name: str, known: Iterable[str]) -> str:
+    """Return the error text for an unknown name, with the `known` names or the closest of them."""
     names = list(known)
     listed = f"; there are {', '.join(names)}" if len(names) <= 12 else ""
     return f'there is no {what} "{name}"{listed or did_you_mean(name, names)}'

@@ -41,17 +41,28 @@ class Verdict(Enum):
 
 
 def share_of(totals: MeterTotals, profile: Sequence[float]) -> float:
-    """The share of a whole charge in these totals: by metered energy, and by time where none was metered."""
+    """Return the fraction of a whole charge that a charger delivered, going by its meter totals.
+
+    Metered energy counts against the sum of `profile`, the kWh in each hour, and unmetered charging time
+    against its length. The result may exceed 1.
+    """
     return totals.kwh / sum(profile) + totals.unmetered_s / (len(profile) * HOUR)
 
 
 def is_a_charge(totals: MeterTotals, profile: Sequence[float]) -> bool:
-    """Whether these totals exceed the top-up that a full battery would take."""
+    """Whether a charger's meter totals show a real charge, and not just a full battery's brief top-up.
+
+    That takes over `TOP_UP_S` of current, and over `LEAST_SHARE` of the energy in `profile`.
+    """
     return totals.flowing_s > TOP_UP_S and share_of(totals, profile) > LEAST_SHARE
 
 
 def added(evidence: Evidence, totals: MeterTotals, profile: Sequence[float]) -> Evidence:
-    """Return the evidence with a charger's meter totals added to it."""
+    """Return a battery's evidence with the charge in a charger's meter totals added to it.
+
+    The charge is counted as a fraction of `profile`, the kWh in each hour of a whole one. Time in which the
+    charger may have run unobserved is added as unverified.
+    """
     return replace(
         evidence,
         seen=evidence.seen + share_of(totals, profile),
@@ -79,7 +90,10 @@ def out_of_sight(evidence: Evidence) -> Evidence:
 
 
 def is_sure(evidence: Evidence) -> bool:
-    """Whether the reported and the observed charge are enough, without the unverified part."""
+    """Whether a battery is full beyond doubt: its evidence adds up to `SURE_SHARE` of a whole charge.
+
+    The reported state of charge on arrival and the observed charge count. Unverified charge does not.
+    """
     return (evidence.told or 0.0) + evidence.seen >= SURE_SHARE
 
 
@@ -113,9 +127,10 @@ def weigh(
 
 
 def _ending(level_kw: float | None, profile: Sequence[float]) -> tuple[bool, bool]:
-    """Whether a charge that ended at `level_kw` had tapered off, and whether it stopped abruptly.
+    """Classify the end of a charge by its last power, `level_kw`, as (tapered off, stopped abruptly).
 
-    Both are false if the power does not tell.
+    Tapered means that the power was as low as in the tail of `profile`. Abrupt means that it was well above
+    the last hour's. Both are false in between, or if the power was not measured.
     """
     if level_kw is None:
         return False, False

@@ -51,11 +51,12 @@ def is_proved(draft: Draft, battery: Battery) -> bool:
 
 
 def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
-    """Judge a charge that seems to have ended at `at`: mark the battery full, start a trial, or doubt it.
+    """Judge a charge that seems to have ended at `at`, record the verdict, and return the battery.
 
-    A battery whose charge is complete is still doubted if its type is a guess or a scan is missing. If it
-    took only a top-up on a charger that cannot show a swap, the full batteries of its type on such chargers
-    are put on trial too.
+    By its evidence, the battery is marked full and begins its rest, is put on trial, or becomes doubtful. A
+    full one is still doubtful if its type is a guess or a scan is missing. If it took only a top-up on a
+    charger that cannot detect a battery, the driver may have swapped at another such charger, so the full
+    batteries of its type on those are put on trial too.
     """
     charger, profile = draft.room.chargers[battery.charger or ""], draft.whole_charge(battery.type)
     last_run = totals_since_zero(draft, charger.name)
@@ -68,7 +69,7 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
 
     first_end = None if is_a_charge(last_run, profile) else battery.evidence.ended_at
     if _was_full_all_along(draft, battery, last_run):
-        _try_its_neighbours(draft, battery)
+        _test_other_full_batteries(draft, battery)
     ended_at, battery = first_end or at, credit_totals(draft, battery)
     if verdict is Verdict.GO_ON:
         was_silent = battery.evidence.trial == "on" and last_run.flowing_s < ANSWER_S
@@ -88,16 +89,20 @@ def conclude(draft: Draft, battery: Battery, at: float) -> Battery:
 
 
 def _was_full_all_along(draft: Draft, battery: Battery, run: MeterTotals) -> bool:
-    """Whether a battery that was reported empty took only a top-up, on a charger that cannot show a swap."""
+    """Whether a battery that was reported empty took only a top-up, on a charger that detects only current.
+
+    The previous, full battery is then probably still there. `run` is what the charger measured.
+    """
     shows_no_swap = draft.site.charger_named[battery.charger or ""].capabilities.detects_only_current
     is_first = not (battery.doubt or battery.evidence.seen or battery.evidence.hearsay)
     return shows_no_swap and is_first and battery.identity.announced and ANSWER_S <= run.flowing_s <= TOP_UP_S
 
 
-def _try_its_neighbours(draft: Draft, battery: Battery) -> None:
-    """Test the full batteries of this type on every charger that detects only current.
+def _test_other_full_batteries(draft: Draft, battery: Battery) -> None:
+    """Put on trial every full battery of this one's type that is on a charger which detects only current.
 
-    The driver may have swapped at one of those instead, which then holds the empty battery.
+    This is for a battery that was reported empty and proved to be full. The driver may have swapped at one of
+    those chargers instead, which then holds the empty battery.
     """
     for name, other in draft.room.occupant.items():
         shows_no_swap = draft.site.charger_named[name].capabilities.detects_only_current
@@ -115,10 +120,11 @@ def vouch(draft: Draft, battery: Battery, ready_at: float) -> Battery:
 
 
 def question(draft: Draft, battery: Battery, charger: str, doubt: Doubt) -> Battery:
-    """Doubt a battery that was believed full, and have `charger` test it with a trial.
+    """Put on trial a battery that was believed full, for the reason `doubt`, and return it.
 
-    The battery is recorded on that charger, as emptied now. A bare relay can test nothing, so there the
-    battery becomes doubtful until a person checks it.
+    The battery is recorded on `charger` as emptied now, so that the charger is switched on to see whether it
+    takes a charge. A bare relay can test nothing, so there the battery becomes doubtful until a person checks
+    it.
     """
     evidence = Evidence() if doubt == "reported" else out_of_sight(Evidence(seen=1.0))
     evidence = replace(evidence, ended_at=draft.now, trial="off" if doubt == "reported" else "due")
@@ -133,10 +139,12 @@ def question(draft: Draft, battery: Battery, charger: str, doubt: Doubt) -> Batt
 
 
 def _mark_full(draft: Draft, battery: Battery, at: float, *, charged_before: bool) -> Battery:
-    """Record that a charge ended full at `at`, and begin the rest unless the battery's identity is in doubt.
+    """Record that a charge ended full at `at`, and return the battery, which now begins its rest.
 
-    The charge is added to the history, the battery's health and the room's scan habit. `charged_before` means
-    that a trial only confirmed an earlier charge, so none of that is done and the earlier rest stands.
+    It becomes doubtful instead if its type is a guess, or if it lacks the usual scan on a charger that
+    measures nothing. The charge is added to the history, the battery's health and the score of how regularly
+    people scan. `charged_before` means that a trial only confirmed an earlier charge, so none of that is
+    added and the earlier rest stands.
     """
     kind, ready_at = draft.kind(battery.type), battery.ready_at
     if not charged_before:

@@ -52,12 +52,14 @@ def account_for(draft: Draft, name: str, since: float, *, first_sight: bool = Fa
 
 
 def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> None:
-    """Guess which battery is on a charger that reports "complete" while the inventory has none there.
+    """Identify and record the battery on a charger that says "complete" while the inventory has none there.
 
-    The guess is recorded there. Its charge is judged if it was sent there, and otherwise it is put on trial,
-    unless it is a full spare at the charger's first reading. None is recorded without a candidate, or while
-    the battery advised from there may not have left. On a charger for several types, only a battery that was
-    sent there is a candidate.
+    `before` is the charger's state before the observation `seen`. A battery that was sent there has its
+    charge judged. Otherwise, on a charger for one type, a battery from the rack is guessed, and is put on
+    trial unless this is the charger's first reading.
+
+    No battery is recorded if there is no candidate, or if the one that was advised from this charger may not
+    have left yet.
     """
     name, fitting = before.name, draft.site.charger_named[before.name].types
     if before.unknown_since is not None or is_advised_from(draft.room, name):
@@ -67,20 +69,20 @@ def account_for_full(draft: Draft, before: ChargerState, seen: Observation) -> N
         conclude(draft, _reseat(draft, sent, name), seen.since)
     elif len(fitting) > 1 and before.state is None:
         _note_unknown(draft, name, seen.since, first_sight=True)
-    elif len(fitting) == 1 and (parked := _likeliest_gone(draft, fitting[0])):
-        if before.state is None and parked.stage in FULL:
+    elif len(fitting) == 1 and (candidate := _likeliest_gone(draft, fitting[0])):
+        if before.state is None and candidate.stage in FULL:
             # The configured spares are full at the first start, and this charger holds one of them.
-            _mark_labels_guessed(draft, parked.type)
-            draft.put(replace(draft.room.batteries[parked.id], location=OnCharger(name)))
+            _mark_labels_guessed(draft, candidate.type)
+            draft.put(replace(draft.room.batteries[candidate.id], location=OnCharger(name)))
         else:
-            question(draft, parked, name, "unseen")
+            question(draft, candidate, name, "unseen")
 
 
 def replace_occupant(draft: Draft, battery: Battery) -> None:
-    """Record an unobserved swap: a battery believed to be full takes a real charge, so it is another.
+    """Record an unobserved swap on a charger where `battery`, believed full, is taking a real charge.
 
-    `battery` goes to a truck that was waiting, or else becomes doubtful. The one in its place is then
-    identified.
+    The battery there must be another one. So `battery` is given to a truck that was waiting, or else becomes
+    doubtful, and the battery that took its place is identified and recorded on the charger.
     """
     reporting = draft.room.reporting
     were_there = (t for t in draft.room.queue if t.type == battery.type and t.since <= battery.emptied_at)
@@ -116,10 +118,11 @@ def record_unreported_swap(
 
 
 def withdraw_swap(draft: Draft, empty: Battery) -> Battery:
-    """Withdraw the swap that was inferred when `empty` appeared, since a report replaces or disproves it.
+    """Cancel the unreported swap that was inferred when `empty` appeared on a charger, and return `empty`.
 
-    Return `empty`, cleared of the swap and of any trial for an `unseen` doubt. The swap's full battery
-    is not put back.
+    This is for when a report replaces or disproves that swap. It is withdrawn from the history and from the
+    count of unreported swaps, and any trial of `empty` for an `unseen` doubt ends. The swap's full battery is
+    not put back.
     """
     if empty.identity.seen_swap and empty.identity.seen_swap.recorded_at is not None:
         draft.records.append(SwapWithdrawn(empty.identity.seen_swap.recorded_at, empty.type))
@@ -131,15 +134,19 @@ def withdraw_swap(draft: Draft, empty: Battery) -> Battery:
 
 
 def taken_in(draft: Draft, swap: SeenSwap) -> Battery | None:
-    """The full battery that left in an inferred swap, if it is still listed on an unnamed truck."""
+    """Return the full battery that an inferred, unreported swap is believed to have taken out of the room.
+
+    Returns None if there was none, or if it is no longer listed on an unnamed truck.
+    """
     taken = draft.room.batteries.get(swap.taken or "")
     return taken if taken and taken.stage is Stage.ON_TRUCK and taken.handout and not taken.truck else None
 
 
 def put_back(draft: Draft, swap: SeenSwap) -> None:
-    """Take back the full battery of an inferred swap: as stock if it was in the rack, else as doubtful.
+    """Return to the rack the full battery that a wrongly inferred swap had listed on a truck.
 
-    Nothing changes unless it is still listed on an unnamed truck.
+    It is full stock again if it was only assumed to have left the rack, and doubtful if a charger showed it
+    leaving. Nothing changes unless it is still listed on an unnamed truck.
     """
     if (taken := taken_in(draft, swap)) and swap.from_rack:
         draft.move(taken, Step.RETURNED)
@@ -148,9 +155,10 @@ def put_back(draft: Draft, swap: SeenSwap) -> None:
 
 
 def forget_unknown(draft: Draft, charger: ChargerState) -> None:
-    """Stop tracking a charger's unidentified battery, and clear `found_on`, which kept its relay on.
+    """Give up on the unidentified battery that a charger may hold, so that the charger counts as free.
 
-    A full battery of any fitting type may have left in exchange, so those racks are trusted less.
+    A bare relay that was found on is no longer kept on for it. A full battery of any fitting type may have
+    left in exchange, so the expected number missing from those racks rises.
     """
     if charger.unknown_since is not None:
         _doubt_racks_of(draft, charger.name)
@@ -173,7 +181,10 @@ def _doubt_racks_of(draft: Draft, name: str) -> None:
 
 
 def _mark_labels_guessed(draft: Draft, kind: str) -> None:
-    """Mark the labels of a rack's full batteries as guessed, since an unknown one of them is on a charger."""
+    """Mark the ids of a rack's labelled full batteries as guessed, until a scan confirms them.
+
+    This is for when one of them has turned up on a charger, and nothing shows which.
+    """
     for battery in in_rack(draft.room, kind):
         if battery.identity.labelled and battery.stage in FULL:
             draft.put(battery.with_certainty("guessed"))
@@ -192,7 +203,11 @@ def _try_to_record_swap(draft: Draft, name: str, kind: str, at: float, first_sig
 
 
 def _likeliest_gone(draft: Draft, kind: str, charger: str | None = None) -> Battery | None:
-    """Guess which full battery a driver took: one seen to leave a charger, or else the longest rested."""
+    """Guess which full battery of the type `kind` was taken without a report, or None if the rack has none.
+
+    One that left a charger without advice comes first, preferably from `charger`. Otherwise it is the one in
+    the rack that has rested longest.
+    """
     racked = in_rack(draft.room, kind)
     lost = [battery for battery in racked if battery.doubt == "left_unasked"]
     if lost:

@@ -39,7 +39,11 @@ class _Surprise:
 
 
 class Observer:
-    """Debounces the readings of all chargers."""
+    """Debounces the chargers' readings into observations, so that a flicker does not change the inventory.
+
+    A state that the inventory expects is accepted at once, and any other once it has lasted `steady_s`
+    seconds.
+    """
 
     def __init__(self, steady_s: float = STEADY_S) -> None:
         self.steady_s = steady_s
@@ -88,7 +92,10 @@ class Observer:
         return Observation(name, None, reading.enabled, reading.problem, now) if is_new else None
 
     def just_appeared(self, room: Room) -> list[str]:
-        """The chargers, free in the inventory, on which an unfinished battery is still being debounced."""
+        """Return the names of the chargers that have just begun to show a battery that is not full.
+
+        These were empty, have no battery in the inventory, and are still being debounced.
+        """
         return [
             name
             for name, surprise in self.surprises.items()
@@ -96,13 +103,15 @@ class Observer:
         ]
 
     def corroborate(self, name: str) -> None:
-        """Have a charger's next reading accepted at once, if it still shows the unexpected state.
+        """Cut short the debouncing of the charger `name`, because something else has confirmed its new state.
 
-        Raises `KeyError` if the charger is not being debounced.
+        Its next reading is accepted at once if it still shows that state. Raises `KeyError` if the charger is
+        not being debounced.
         """
         self.surprises[name].corroborated = True
 
     def shift(self, seconds: float) -> None:
+        """Move the start of each pending debounce by `seconds`, after the system clock has stepped."""
         for surprise in self.surprises.values():
             surprise.since += seconds
 

@@ -14,7 +14,10 @@ TruckStage = Literal["waiting", "charging", "ready", "absent"]
 
 @dataclass(frozen=True, slots=True)
 class Need:
-    """How many seconds a parked truck's charge takes. It is the final part of its type's profile."""
+    """How many seconds of charging a parked truck needs: after a usual day, a hard day and a rush.
+
+    A charge of that length follows the final part of its type's profile.
+    """
 
     usual_s: float
     long_s: float
@@ -27,7 +30,10 @@ class Need:
 
 @dataclass(frozen=True, slots=True)
 class ParkedTruck:
-    """A truck that stands at a charger. Its battery is never stock for another truck."""
+    """The inventory's record of a truck that charges with its battery in it: its need, deadline and stage.
+
+    Its battery is never offered to another truck.
+    """
 
     charger: str
     type: str
@@ -61,8 +67,13 @@ class ParkedTruck:
 
     @property
     def may_be_the_spare(self) -> bool:
-        """Whether the battery was full already, and so is probably the spare that should have made way."""
+        """Whether the battery on this shared charger is probably still the spare, and not the truck's own.
+
+        That is so if the spare was never seen to leave, and the charge finished within minutes, as a full
+        battery's does.
+        """
         return bool(self.replaced_spare) and self.stage == "ready" and self.charged_s < _FINDS_FULL_S
 
     def progress_s(self, now: float) -> float:
+        """The seconds for which the truck has charged by `now`."""
         return self.charged_s + (max(now - self.since, 0.0) if self.stage == "charging" else 0.0)

@@ -22,13 +22,18 @@ from controller.room.transitions import Step
 
 
 def scan_pick(draft: Draft, event: Pick) -> Answer:
+    """Record that a driver scanned a battery as taken, and correct the inventory if another was advised.
+
+    The answer has only a warning, for example if the battery is not charged. Raises `Refusal` for a new label
+    whose type cannot be told.
+    """
     if _is_new_after_a_lost_store(draft, event):
         return _take_new_label(draft, event)
     battery = _identify(draft, event)
     if battery.identity.is_inferred and not event.guessed:
         battery = draft.put(battery.with_certainty("known"))
     warning = _warning(battery)
-    battery = battery if event.guessed else _put_label_right(draft, battery, event.truck)
+    battery = battery if event.guessed else _correct_guessed_id(draft, battery, event.truck)
     is_untraced = battery.stage is Stage.ON_TRUCK and battery.handout is None
     if battery.handout:
         _confirm_for(draft, battery, event.truck)
@@ -56,14 +61,22 @@ def scan_pick(draft: Draft, event: Pick) -> Answer:
 
 
 def _is_new_after_a_lost_store(draft: Draft, event: Pick) -> bool:
-    """Whether neither the inventory nor recent advice explains the label, in the day after a lost store."""
+    """Whether a pick scans an unknown label within a day of the store being found damaged.
+
+    It is false if recent advice explains which battery was taken. Otherwise the label is to be added as a new
+    battery, and not refused.
+    """
     room = draft.room
-    is_new = event.battery not in room.batteries and _just_fetched(draft, None, event.truck) is None
+    is_new = event.battery not in room.batteries and _just_advised(draft, None, event.truck) is None
     return is_new and room.books_lost_at is not None and not event.guessed
 
 
 def _take_new_label(draft: Draft, event: Pick) -> Answer:
-    """Add a scanned label as being on its truck. Its type is that of the truck's wait, or else a guess."""
+    """Add a picked battery whose label is unknown to the inventory, on its truck, and answer with a warning.
+
+    If that truck was waiting, its wait ends and gives the battery's type. Otherwise the type is a guess. A
+    full battery in the rack that it may really be becomes doubtful.
+    """
     waiting = next((w for w in draft.room.queue if event.truck and w.truck == event.truck), None)
     kinds = [waiting.type] if waiting else list(draft.site.type_named)
     battery = draft.enrol(kinds[0], event.battery)
@@ -75,11 +88,11 @@ def _take_new_label(draft: Draft, event: Pick) -> Answer:
 
 
 def _note_untraced(draft: Draft, taken: Battery, kinds: list[str]) -> None:
-    """Allow for a full battery, of one of the types `kinds`, that left the room without being listed in it.
+    """Handle a pick of `taken`, which the inventory did not have in the room, by doubting its likely double.
 
-    `taken` is marked as untraced. The inventory probably holds it under another id, which must not be
-    advised. So one such battery in each rack is doubted until a count. If it stood on a charger instead,
-    `depart` doubts it when that shows.
+    The inventory probably holds it under another id, which must not be advised. So in the rack of each type
+    in `kinds`, one full battery with an unknown label becomes doubtful until a count. `taken` is marked as
+    untraced, so that `depart` doubts the double if it stood on a charger instead.
     """
     assert taken.handout
     draft.put(replace(taken, location=OnTruck(taken.truck, replace(taken.handout, untraced=True))))
@@ -96,7 +109,7 @@ def _identify(draft: Draft, event: Pick) -> Battery:
     if no recent advice gives its type.
     """
     room = draft.room
-    advised = None if event.battery in room.batteries else _just_fetched(draft, None, event.truck)
+    advised = None if event.battery in room.batteries else _just_advised(draft, None, event.truck)
     if advised is None:
         return draft.battery(event.battery)
     counted = [b for b in (advised, *room.in_service(advised.type)) if b is advised or b.stage is Stage.READY]
@@ -107,12 +120,12 @@ def _identify(draft: Draft, event: Pick) -> Battery:
     return draft.move(vouch(draft, draft.enrol(advised.type, event.battery), draft.now), Step.RESTED)
 
 
-def _put_label_right(draft: Draft, scanned: Battery, truck: str | None) -> Battery:
+def _correct_guessed_id(draft: Draft, scanned: Battery, truck: str | None) -> Battery:
     """Correct the inventory if a scan shows that the advised battery's id was a wrong guess.
 
     The scanned battery and the advised one then exchange ids. Return the scanned battery.
     """
-    advised = _just_fetched(draft, scanned.type, truck)
+    advised = _just_advised(draft, scanned.type, truck)
     if advised is None or scanned.handout:
         return scanned
     was_lost = scanned.stage is Stage.ON_TRUCK
@@ -153,8 +166,12 @@ def _advised(draft: Draft, kind: str | None, truck: str | None) -> Battery | Non
     return min(advised, key=lambda battery: battery.truck != truck, default=None)
 
 
-def _just_fetched(draft: Draft, kind: str | None, truck: str | None) -> Battery | None:
-    """The battery that this truck was just advised to take, if its pick or its label is still unconfirmed."""
+def _just_advised(draft: Draft, kind: str | None, truck: str | None) -> Battery | None:
+    """Return the battery that `truck` was recently advised to take, or None.
+
+    Only a battery whose pick is unconfirmed, or whose label is unknown, counts. A `kind` or a `truck` of None
+    matches any.
+    """
     lifted = [
         battery
         for battery in draft.room.at_stage[Stage.ON_TRUCK]

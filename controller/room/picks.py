@@ -27,10 +27,10 @@ _GONE = (State.EMPTY, *UNFINISHED)
 def next_pick(site: Site, room: Room, kind: BatteryType, now: float) -> Battery | None:
     """Choose the battery of this type that the next truck should take, or None if none is available.
 
-    This is the ready battery that has rested longest, or with `even_use` the one with the fewest cycles.
-    One that may just have left its charger is not offered, and those that are out of sight come last. If no
-    charger is free, a battery on a charger is preferred, since freeing that charger saves two moves. If none
-    is ready and the rest is not required, it is the full battery that has rested longest.
+    This is the ready battery that has rested longest, or with `even_use` the one with the fewest cycles. One
+    that may just have left its charger is not offered. Those on a failed charger or in an uncertain rack come
+    last. If no charger is free, a battery on a charger is preferred, since freeing that charger saves two
+    moves. If none is ready and the rest is not required, it is the full battery that has rested longest.
     """
     full = [b for b in room.in_service(kind.name) if b.stage in FULL and not may_have_left(site, room, b)]
     in_the_rack = sum(battery.charger is None for battery in full)
@@ -53,10 +53,11 @@ def next_pick(site: Site, room: Room, kind: BatteryType, now: float) -> Battery 
 
 
 def may_have_left(site: Site, room: Room, battery: Battery) -> bool:
-    """Whether the battery's charger is being debounced, or has not been read since the daemon started.
+    """Whether a battery may just have been taken off its charger, so that it should not be advised yet.
 
-    Either lasts only seconds, and then the charger shows whether the battery is still there. A bare relay
-    never shows that, so waiting for it gains nothing.
+    That is so while the charger is being debounced, or has not been read since the daemon started. Either
+    lasts only seconds. The result is false for a battery in the rack, and on a bare relay, which would never
+    show whether the battery is still there.
     """
     name = battery.charger
     return (
@@ -88,9 +89,11 @@ def hand_out(
     early: bool = False,
     brought: str | None = None,
 ) -> Battery:
-    """Record a battery as being on `truck`, interrupting any charge and dropping any doubt.
+    """Record a battery as being on `truck`, and return it. Any charge is interrupted and any doubt dropped.
 
-    The queue is not changed. `Handout` explains the keyword arguments.
+    `confirmed`: a scan or its charger showed it leaving. `awaited`: the truck had to wait for it. `early`: it
+    was taken before the truck's arrival was reported. `brought` is the id of the truck's empty battery. The
+    queue is not changed.
     """
     handout = Handout(battery.charger, confirmed, awaited, early, brought)
     battery = interrupt(draft, battery) if battery.stage is Stage.CHARGING else battery
@@ -99,9 +102,9 @@ def hand_out(
 
 
 def give_to_waiting(draft: Draft, battery: Battery, waiting: WaitingTruck) -> None:
-    """Record that a waiting driver took this battery without advice, which ends the wait.
+    """Record that a waiting driver took this battery without advice, and remove the truck from the queue.
 
-    That is a wrong pick unless the battery was ready, and so was withheld only until its charger had settled.
+    A wrong pick is added to the history unless the battery was ready.
     """
     end_wait(draft, waiting, battery)
     if battery.stage is not Stage.READY:
@@ -119,6 +122,7 @@ def wait_first(draft: Draft, advised: Battery) -> None:
 
 
 def out_longest(draft: Draft, batteries: Iterable[Battery], at_least_s: float = HANDOUT_S) -> Battery | None:
+    """Return the battery that has been on a truck longest, or None if none has been for over `at_least_s`."""
     out = [b for b in batteries if b.stage is Stage.ON_TRUCK and draft.now - b.since > at_least_s]
     return min(out, key=lambda battery: battery.since, default=None)
 
@@ -137,6 +141,10 @@ def serve_queue(draft: Draft) -> None:
 
 
 def end_wait(draft: Draft, waiting: WaitingTruck, battery: Battery | None = None) -> None:
+    """Remove a truck from the queue, and add its wait to the history.
+
+    `battery` is the one that ends the wait, if any. It is noted for an undo, but not handed out.
+    """
     queue, recent = list(draft.room.queue), draft.room.recent_swaps
     queue.remove(waiting)
     for event_id, swap in recent.items():
@@ -169,9 +177,10 @@ def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | No
 
 
 def _relay_that_may_hold(draft: Draft, advised: Battery) -> str | None:
-    """The charger that `advised` may still be on, although it was switched on for the driver's empty battery.
+    """Return the name of the charger on which an advised battery that was not taken may still be, or None.
 
-    This applies only to a charger that cannot detect a battery. Otherwise the result is None.
+    This applies only to a charger that cannot detect a battery, and that is charging or is assumed to hold
+    the driver's empty battery instead.
     """
     assert advised.handout
     name = advised.handout.source
@@ -200,6 +209,7 @@ def restore(draft: Draft, advised: Battery) -> Battery:
 
 
 def confirm(draft: Draft, battery: Battery) -> Battery:
+    """Record that a battery that was handed out has really been taken, and return it."""
     assert battery.handout
     return draft.put(
         replace(battery, location=OnTruck(battery.truck, replace(battery.handout, confirmed=True)))
@@ -207,12 +217,14 @@ def confirm(draft: Draft, battery: Battery) -> Battery:
 
 
 def confirm_taken_from(draft: Draft, charger: str) -> None:
+    """Record that any battery that was advised from this charger has really been taken."""
     for battery in draft.room.batteries.values():
         if _is_advised_from(battery, charger):
             confirm(draft, battery)
 
 
 def is_advised_from(room: Room, charger: str) -> bool:
+    """Whether a driver was told to take a battery from this charger, and nothing has confirmed the pick."""
     return any(_is_advised_from(battery, charger) for battery in room.batteries.values())
 
 
@@ -230,7 +242,10 @@ def is_still_on_charger(room: Room, advised: Battery) -> bool:
 
 
 def unconfirmed(room: Room, now: float, within_s: float = HANDOUT_S) -> list[Battery]:
-    """Batteries that count as taken only on advice given in the last `within_s` seconds, the newest first."""
+    """Return the batteries that drivers were told to take, but that no scan or charger has shown leaving.
+
+    Only advice from the last `within_s` seconds counts. The newest comes first.
+    """
     assumed = [
         battery
         for battery in room.at_stage[Stage.ON_TRUCK]
@@ -240,6 +255,7 @@ def unconfirmed(room: Room, now: float, within_s: float = HANDOUT_S) -> list[Bat
 
 
 def record_wrong(draft: Draft, taken: Battery, advised: Battery | None, truck: str | None) -> None:
+    """Add to the history that a driver took `taken`, when `advised` or no battery was the advice."""
     rested = taken.stage is Stage.READY or (taken.doubt == "left_unasked" and taken.ready_at <= draft.now)
     draft.records.append(
         WrongPick(draft.now, taken.type, taken.id, advised.id if advised else None, truck, rested)

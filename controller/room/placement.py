@@ -18,10 +18,11 @@ OVERDUE_S = 30 * MINUTE
 
 
 def free_charger(site: Site, room: Room, kind: str, now: float, vacated: str | None = None) -> str | None:
-    """The best charger that is free for a battery of the type `kind`, or None.
+    """Return the name of the best free charger for an empty battery of the type `kind`, or None.
 
-    `vacated` counts as free: it is the charger whose battery the same driver takes away. So does a charger
-    that is kept for an overdue battery, but it is chosen late.
+    Solar chargers come first, and then those that fit the fewest types. `vacated` counts as free: it is the
+    charger whose battery the same driver takes away. A charger that is kept for a battery that is overdue
+    also counts, but ranks after the others.
     """
     kept = {name for name, battery in room.awaited.items() if not is_overdue(battery, now)}
     free = [
@@ -41,6 +42,7 @@ def free_charger(site: Site, room: Room, kind: str, now: float, vacated: str | N
 
 
 def is_overdue(battery: Battery, now: float) -> bool:
+    """Whether people were asked to put this battery on a charger at least `OVERDUE_S` ago."""
     return battery.asked_at is not None and now - battery.asked_at >= OVERDUE_S
 
 
@@ -52,10 +54,11 @@ def send(draft: Draft, battery: Battery, name: str) -> None:
 
 
 def direct_empties(draft: Draft) -> None:
-    """Send each empty battery without a charger to one that is free or can be cleared, in the plan's order.
+    """Choose a charger for each empty battery that needs one, and record the request to put it there.
 
-    Advice that has been given stands for as long as it can be followed, so that it does not flap.
-    While nobody runs tasks, none is given, and chargers are not kept for what was left undone.
+    Chargers that are free or hold a full battery are assigned, the most urgent battery first. An earlier
+    request stands for as long as it can be followed, so that the advice does not flap. While the room is
+    unattended, no new request is made, and those that are overdue or blocked are dropped.
     """
     site, room = draft.site, draft.room
     unplaced, claimed, attended = [], set(), site.rota.is_attended(draft.now)
@@ -104,9 +107,11 @@ def assign_chargers(
     bare: Container[str],
     awaited_types: Container[str],
 ) -> Iterator[tuple[Battery, str | None]]:
-    """Yield each battery with the best charger that is left, or None, the most urgent first. Record nothing.
+    """Share out `chargers` among empty batteries, and yield (battery, charger's name or None) for each.
 
-    The `bare` chargers hold no full battery that must come off first. Trucks wait for the `awaited_types`.
+    The most urgent battery chooses first: one that is ordered to charge or is of the `awaited_types`, for
+    which trucks wait, and then by planned start. Chargers like the planned one are preferred, and then the
+    `bare` ones, which hold no full battery that must come off first. Nothing is recorded.
     """
     for battery in sorted(batteries, key=lambda battery: _urgency(schedule, battery, awaited_types)):
         best = _best_for(site, schedule, battery, chargers, bare) if chargers else None
@@ -116,7 +121,11 @@ def assign_chargers(
 
 
 def _was_left_undone(draft: Draft, battery: Battery, target: str) -> bool:
-    """Whether to drop the request to put a battery on `target`: that is still occupied, or it is overdue."""
+    """Whether an unattended room should drop the request to put `battery` on the charger `target`.
+
+    It should if another battery is still there, or if the request is overdue. The latter does not apply to a
+    charger that detects only current, which may hold the battery without showing it.
+    """
     # A metered relay shows its battery only once it is switched on, which may be planned for the night.
     may_be_there = draft.site.charger_named[target].capabilities.detects_only_current
     return target in draft.room.occupant or (is_overdue(battery, draft.now) and not may_be_there)

@@ -10,21 +10,24 @@ from drivers.units import HOUR, MINUTE
 def profile_of(
     kind: BatteryType, battery: Battery, usual: Sequence[float] | None = None
 ) -> tuple[float, ...]:
-    """The kWh in each hour of this battery's charge, with any equalising.
+    """Return the kWh in each hour of this battery's whole charge, with extra hours if it is to equalise.
 
-    `usual` replaces the site file's.
+    `usual`, such as a learned profile, replaces the type's configured one. The part that a partly charged
+    battery skips is still included.
     """
     extra = kind.care.equalise_kwh if battery.equalising else None
     return (*(usual or kind.profile_kwh), *(extra or ()))
 
 
 def energy_until(profile: Sequence[float], seconds: float) -> float:
+    """The kWh that a profile, given in kWh for each hour, delivers in its first `seconds`."""
     hours, part = divmod(max(seconds, 0.0) / HOUR, 1)
     whole = int(hours)
     return sum(profile[:whole]) + (profile[whole] * part if whole < len(profile) else 0.0)
 
 
 def power_at(profile: Sequence[float], seconds: float) -> float:
+    """The mean kW of an hourly profile at `seconds` from its start, or 0 past its end."""
     hour = int(max(seconds, 0.0) // HOUR)
     return profile[hour] if hour < len(profile) else 0.0
 
@@ -35,14 +38,18 @@ def peak_from(profile: Sequence[float], seconds: float) -> float:
 
 
 def skipped_seconds(kind: BatteryType, soc: float | None) -> float:
-    """The seconds of its profile that a battery at `soc` percent skips. It skips the high-current start."""
+    """Return how many seconds at the start of its charge profile a battery at `soc` percent does not need.
+
+    A partly charged battery joins the profile later, past the energy that it already holds. The result is 0
+    if `soc` is unknown or counts as empty, and never reaches into the last hour.
+    """
     if soc is None or soc <= kind.empty_soc:
         return 0.0
     return seconds_for(kind.profile_kwh, sum(kind.profile_kwh) * share_held(kind, soc))
 
 
 def share_held(kind: BatteryType, soc: float) -> float:
-    """The share of a whole charge, from 0 to 1, that a battery at `soc` percent already holds."""
+    """The share of a whole charge that a battery at `soc` percent holds: 0 at `empty_soc`, and 1 at 100."""
     return max(soc - kind.empty_soc, 0.0) / (100 - kind.empty_soc)
 
 
@@ -64,5 +71,9 @@ def unmetered_run_s(charger: Charger, profile: Sequence[float]) -> float:
 
 
 def seconds_left(profile: Sequence[float], battery: Battery) -> float:
-    """The seconds that a charge takes from its start or last resumption, less the skipped part."""
+    """Return the length in seconds of an hourly `profile`, less the start that this battery skips.
+
+    This is how long its charge takes from its start or last resumption. It does not count down during a
+    charge.
+    """
     return max(len(profile) * HOUR - battery.skipped_s, 0.0)

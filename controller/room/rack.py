@@ -28,6 +28,7 @@ _HIGHEST_RATE = 0.25
 
 
 def in_rack(room: Room, kind: str) -> list[Battery]:
+    """The batteries in service of the type `kind` that are on neither a charger nor a truck."""
     return [b for b in room.in_service(kind) if b.charger is None and b.stage is not Stage.ON_TRUCK]
 
 
@@ -39,16 +40,20 @@ def likely_missing(room: Room, kind: str) -> float:
 
 
 def likely_gone(room: Room, kind: str) -> int:
-    """`likely_missing`, rounded and capped at the rack's ready batteries.
+    """Return how many of the ready batteries listed in a type's rack have probably been taken unreported.
 
-    It is 0 at a site whose drivers report all their swaps.
+    This is the expected number, rounded, and at most the number listed. It is 0 at a site whose drivers
+    report practically all their swaps.
     """
     full = sum(battery.stage is Stage.READY for battery in in_rack(room, kind))
     return 0 if drivers_report(room) else min(round(likely_missing(room, kind)), full)
 
 
 def is_in_doubt(room: Room, kind: str, full: int) -> bool:
-    """Whether a rack that is listed with `full` full batteries may plausibly have none."""
+    """Whether a type's rack may really have no full battery, although the inventory lists `full` of them.
+
+    That is so if the expected number of missing batteries, plus two standard deviations, covers them all.
+    """
     missing = likely_missing(room, kind)
     return missing >= 0.05 and full <= math.ceil(missing + 2 * math.sqrt(missing))
 
@@ -59,7 +64,11 @@ def drivers_report(room: Room, but_for: int = 0) -> bool:
 
 
 def note_swaps(draft: Draft, *, reported: float = 0, unreported: float = 0) -> None:
-    """Add to the counts of reported and unreported swaps. Both are halved when large, to forget old ones."""
+    """Add to the room's counts of reported and unreported swaps, which estimate how well drivers report.
+
+    A negative `unreported` takes one back. Both counts are halved when their sum is large, to forget old
+    swaps.
+    """
     before = draft.room.reporting
     reported, unreported = before.reported + reported, max(before.unreported + unreported, 0.0)
     kept = 0.5 if reported + unreported > _RECENT_SWAPS else 1.0
@@ -67,7 +76,10 @@ def note_swaps(draft: Draft, *, reported: float = 0, unreported: float = 0) -> N
 
 
 def note_hidden_swap(draft: Draft, kind: str) -> None:
-    """Count a reported swap that no charger could have detected, to estimate how many went unreported."""
+    """Count, for the rack of the type `kind`, one reported swap that no charger could have detected.
+
+    Unreported swaps like it leave no trace, so the rack's missing batteries are estimated from this count.
+    """
     rack = draft.room.racks.get(kind, Rack())
     put_rack(draft, kind, replace(rack, hidden_swaps=rack.hidden_swaps + 1))
 
@@ -79,15 +91,17 @@ def note_slip(draft: Draft, kind: str, batteries: float = 1.0) -> None:
 
 
 def ask_for_count(draft: Draft, kind: str) -> None:
+    """Ask people to count the rack of the type `kind`, unless they have been asked already."""
     rack = draft.room.racks.get(kind, Rack())
     put_rack(draft, kind, replace(rack, asked_at=rack.asked_at or draft.now))
 
 
 def uncount(draft: Draft, kind: str, in_rack_by: float) -> None:
-    """Remove an extra battery that the last count added, if a known full battery explains it.
+    """Remove the duplicate entry that the last rack count made for a full battery that was listed elsewhere.
 
-    That known battery was in the rack by the time `in_rack_by`, so nothing is removed if the count was
-    earlier than that.
+    A count adds an unlabelled battery for each extra one that it finds. Call this on learning that a known
+    full battery was in the rack by the time `in_rack_by`. One such entry is removed, unless the count was
+    earlier than that or added none.
     """
     counted_at = draft.room.racks.get(kind, Rack()).counted_at
     if counted_at is not None and in_rack_by <= counted_at:

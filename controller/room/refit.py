@@ -31,6 +31,7 @@ Trust = Literal["known", "unconfirmed", "unknown"]
 
 
 def fit_to_site(draft: Draft) -> None:
+    """Adapt the inventory to the site file: its renamed or removed types, its chargers, and new spares."""
     _rename_types(draft)
     _fit_chargers(draft)
     for waiting in draft.room.queue:
@@ -41,12 +42,13 @@ def fit_to_site(draft: Draft) -> None:
 
 
 def resume(draft: Draft, away_s: float, trust: Trust) -> None:
-    """Allow for an outage of `away_s` seconds, in which chargers and the rack may have changed unobserved.
+    """Update the inventory for a daemon outage of `away_s` seconds, in which swaps may have gone unseen.
 
     Every charger is distrusted until it is read again. After a longer outage the racks are trusted less,
-    calls to waiting trucks are renewed, and full batteries on idle chargers are put on trial. Unless `trust`
-    is `known`, the trials run however short `away_s` is, and if it is `unknown`, every rack is wholly
-    distrusted.
+    calls to waiting trucks are renewed, and full batteries on idle chargers are put on trial.
+
+    `trust` says how far the clock, and so `away_s`, can be believed. Unless it is `known`, the trials run
+    however short `away_s` is. If it is `unknown`, every rack is wholly distrusted.
     """
     for charger in draft.room.chargers.values():
         # A bare relay's run is timed only while we watch: the gap may be no more than a step of the clock.
@@ -84,9 +86,10 @@ def _renew_calls(draft: Draft, away_s: float) -> None:
 
 
 def distrust_inventory(draft: Draft, *, begun_anew: bool) -> None:
-    """After a damaged store, charge on arrival for a day, and distrust every rack.
+    """After a damaged store, switch to charging on arrival for a day, and expect every rack to be wrong.
 
-    `begun_anew` means that all was lost, so the configured spares become doubtful too.
+    `begun_anew` means that the inventory was lost and rebuilt from the site file, so its spares become
+    doubtful too.
     """
     draft.room = replace(draft.room, mode="arrival", books_lost_at=draft.now)
     if begun_anew:
@@ -95,9 +98,10 @@ def distrust_inventory(draft: Draft, *, begun_anew: bool) -> None:
 
 
 def _doubt_spares(draft: Draft) -> None:
-    """Mark the configured spares as doubtful. A labelled one is listed on a truck, and a stand-in is doubted.
+    """Make every ready battery doubtful, in an inventory that was rebuilt from the site file's spares.
 
-    The site file describes only the first start. Since then any battery may have gone anywhere.
+    The site file describes only the first start, and since then any battery may have gone anywhere. So a
+    labelled spare is listed on a truck, and a doubtful unlabelled battery takes its place in the rack.
     """
     for battery in draft.room.at_stage[Stage.READY]:
         spare = battery
@@ -174,6 +178,7 @@ def _fit_chargers(draft: Draft) -> None:
 
 
 def address_of(address: tuple[object, ...]) -> str:
+    """Return a charger's (host, port, unit, channel) as the text by which the inventory stores it."""
     return "/".join(map(str, address))
 
 
@@ -185,7 +190,7 @@ def _stock(draft: Draft, kind: BatteryType) -> None:
     room = draft.room
     is_new = kind.name not in room.stocked_types
     before = 0 if is_new else room.spares.get(kind.name, kind.spares)
-    for label in _gained(before, kind, room):
+    for label in _new_spares(before, kind, room):
         draft.move(vouch(draft, draft.enrol(kind.name, label), draft.now), Step.RESTED)
     if not is_new and _as_set(before) != _as_set(kind.spares):
         # Ask for a count: new spares may be listed already or not delivered, and removed ones are not named.
@@ -197,7 +202,7 @@ def _stock(draft: Draft, kind: BatteryType) -> None:
     )
 
 
-def _gained(before: int | tuple[str, ...], kind: BatteryType, room: Room) -> Sequence[str | None]:
+def _new_spares(before: int | tuple[str, ...], kind: BatteryType, room: Room) -> Sequence[str | None]:
     more = max(kind.spare_count - (before if isinstance(before, int) else len(before)), 0)
     if isinstance(kind.spares, int):
         return [None] * more

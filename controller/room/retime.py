@@ -12,10 +12,11 @@ Retime = Callable[[float], float]
 
 
 def shifted(room: Room, seconds: float) -> Room:
-    """Return the room with its timestamps moved by `seconds`, so charges, rests and waits keep their length.
+    """Return the room with its timestamps moved by `seconds`, after the system clock has stepped that far.
 
-    The swaps kept for undo, the trucks' `visits` and the deadlines that came from the shifts are dropped, and
-    the end of a limit that was set by command is not moved.
+    Charges, rests and waits then keep their length. The swaps kept for undo, the trucks' `visits` and the
+    deadlines that came from the shifts are dropped, and the end of a limit that was set by command is not
+    moved.
     """
 
     def later(moment: float) -> float:
@@ -40,6 +41,7 @@ def shifted(room: Room, seconds: float) -> Room:
 
 
 def retimed_battery(battery: Battery, retime: Retime) -> Battery:
+    """Return the battery with each of its timestamps converted by `retime`."""
     health, evidence = battery.health, battery.evidence
     if isinstance(battery.progress, Unproven):
         began_at, ended_at = _if_set(retime, evidence.began_at), _if_set(retime, evidence.ended_at)

@@ -7,6 +7,7 @@ _FOR_DRIVERS = ("undo", "not_full", "cancel_wait", "watered", "cleared")
 
 
 def needs_supervisor(room: Room, event: Message) -> bool:
+    """Whether only a supervisor may send this event. Drivers may report swaps and answer open tasks."""
     if not isinstance(event, Command) or event.command in _FOR_DRIVERS:
         return False
     if event.command == "count":
@@ -15,7 +16,11 @@ def needs_supervisor(room: Room, event: Message) -> bool:
 
 
 def _answers_a_question(room: Room, event: Command) -> bool:
-    """Whether a `set_state` only settles a doubtful battery in its place, or identifies an unknown one."""
+    """Whether a `set_state` command only answers an open question, so that it needs no supervisor.
+
+    It does if it settles a battery that is in doubt without moving or removing it, or says what is on a
+    charger that holds an unidentified battery.
+    """
     battery = room.batteries.get(event.battery) if event.battery else room.occupant.get(event.charger or "")
     if event.state == "gone":
         return False

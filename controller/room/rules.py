@@ -23,23 +23,28 @@ from drivers.chargers.reading import State
 
 @dataclass(frozen=True, slots=True)
 class Inhibited:
+    """An event: the inhibit input, which stops all charging, has become active or has cleared."""
+
     active: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Metered:
-    """An event: a battery took this metered energy in an uninterrupted, ordinary charge from empty."""
+    """An event: a battery took `energy_kwh` in an uninterrupted, ordinary charge from empty.
+
+    For a labelled battery, this is a sample for the health trend that detects fading.
+    """
 
     battery: str
     energy_kwh: float
 
 
 class Tick:
-    """Time has passed."""
+    """An event: time has passed, so the rules check their timeouts and the ends of charges and rests."""
 
 
 class SiteLoaded:
-    """The site file was read, and may differ from the one that the room last ran under."""
+    """An event: the site file was read, so the inventory must be fitted to its chargers, types and spares."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +57,10 @@ class InventoryLost:
 
 @dataclass(frozen=True, slots=True)
 class Resumed:
-    """An event: the daemon has started, `away_s` seconds after its last write to the store."""
+    """An event: the daemon has started, `away_s` seconds after its last write to the store.
+
+    `trust` says how far the clock, and so that length, can be believed.
+    """
 
     away_s: float
     trust: Trust

@@ -24,10 +24,15 @@ def note_scan(draft: Draft, label: str) -> None:
 
 
 def learn_from_charge(draft: Draft, battery: Battery) -> None:
+    """Update the score of how regularly people scan, by whether this finished battery was scanned.
+
+    Only labelled batteries count.
+    """
     if battery.identity.labelled:
         habit = draft.room.scan_habit + (1 if battery.evidence.scanned else -_MISS_COUNTS)
         draft.room = replace(draft.room, scan_habit=min(max(habit, 0), _STRONGEST_HABIT))
 
 
 def people_scan(room: Room) -> bool:
+    """Whether people here habitually scan each battery at its charger, so that a missing scan is suspect."""
     return room.scan_habit >= _HABIT_AT

@@ -12,6 +12,8 @@ _PRESSING_RISK = 0.05
 
 @dataclass(frozen=True, slots=True)
 class PlannedCharge:
+    """One charge of a spare battery in the schedule: where, and when it starts, ends and has rested."""
+
     battery: str | None
     """None for a battery that is expected but has not yet arrived."""
     type: str
@@ -36,7 +38,10 @@ class TruckStart:
 
 @dataclass(frozen=True, slots=True)
 class Band:
-    """What the plan expects of one band. Powers are means."""
+    """One time step of the schedule: its price, and the planned power and stock of ready batteries.
+
+    Powers are means over the step, in kW.
+    """
 
     start: float
     end: float
@@ -63,6 +68,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Schedule:
+    """The current plan in clock times: when each charge starts, and what is expected of each band."""
+
     method: Literal["optimal", "greedy", "arrival"] = "arrival"
     """Under `arrival`, a battery starts as soon as it is on a charger, whatever `charges` says."""
     made: float = 0.0
@@ -93,8 +100,10 @@ class Schedule:
 
     @cached_property
     def is_pressed(self) -> bool:
-        """Whether chargers are the bottleneck: nearly all are busy in the first two bands, and trucks may
-        wait.
+        """Whether chargers are the bottleneck, so that trucks may have to wait.
+
+        That is so if nearly all are busy in one of the first two bands, and some band has a risk of a wait of
+        5% or more.
         """
         is_crowded = any(band.crowded for band in self.bands[:2])
         return is_crowded and any(
@@ -103,4 +112,5 @@ class Schedule:
 
     @cached_property
     def charge_of(self) -> dict[str, PlannedCharge]:
+        """The planned charges by battery id, without those of batteries that have not yet arrived."""
         return {charge.battery: charge for charge in self.charges if charge.battery}

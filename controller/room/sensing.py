@@ -25,7 +25,11 @@ _BEHIND_S = MINUTE
 
 
 def sense(draft: Draft, seen: Observation) -> None:
-    """Record a charger's new state, and infer what happened to the battery on it."""
+    """Record a charger's debounced state, and update the inventory for what it implies.
+
+    A battery may have left, appeared, finished or had its charge interrupted, and an unreported swap may be
+    inferred.
+    """
     before = draft.room.chargers[seen.charger]
     charger = draft.put_charger(noted(draft, before, seen))
     battery = draft.room.occupant.get(charger.name)
@@ -66,7 +70,11 @@ def follow(draft: Draft, charger: ChargerState, battery: Battery) -> None:
 
 
 def noted(draft: Draft, charger: ChargerState, seen: Observation) -> ChargerState:
-    """Return the charger's record, updated with an observation."""
+    """Return the charger's record with an observation's state, enable and trouble. Nothing is written.
+
+    An observation that is still being debounced only marks the charger as `wavering`. Going offline or into a
+    fault sets `trouble`, and keeps the last state.
+    """
     if seen.state is None:
         if charger.trouble == "offline":
             charger = replace(charger, trouble=None, problem=None, trouble_since=draft.now)
@@ -132,7 +140,10 @@ def _on_change(draft: Draft, before: ChargerState, seen: Observation, battery: B
 
 
 def _called_from(draft: Draft, name: str) -> Battery | None:
-    """The battery on this charger that a waiting truck was called to fetch, unless another was sent there."""
+    """Return the battery that a waiting truck was called to fetch from the charger `name`, or None.
+
+    It is None too if the pick has been confirmed, or if another battery has been sent to that charger.
+    """
     calls = () if name in draft.room.awaited else unconfirmed(draft.room, draft.now, math.inf)
     return next((b for b in calls if b.handout and b.handout.awaited and b.handout.source == name), None)
 
@@ -150,10 +161,11 @@ def _on_emptied(draft: Draft, battery: Battery, was: State | None, since: float)
 def _on_unfinished(
     draft: Draft, before: ChargerState, seen: Observation, battery: Battery | None, *, forgot: bool
 ) -> None:
-    """Identify the battery on a charger that reports one as connected or charging.
+    """Update the inventory for a charger that has begun to report a connected or charging battery.
 
-    If the inventory has a full or doubtful battery there, that one is put on trial instead.
-    `forgot` means that the charger stopped reporting "complete" only because it was switched off.
+    If none is listed there, the battery is identified and recorded. A full or doubtful one that is listed
+    there is put on trial, unless it was to make way for another. `forgot` means that the charger stopped
+    reporting "complete" only because it was switched off, which implies no new battery.
     """
     name = before.name
     if battery and battery.stage in FULL and name in draft.room.awaited and not seen.after_gap:
@@ -176,6 +188,9 @@ def ask_again(draft: Draft, battery: Battery) -> None:
 
 
 def _catch_up(draft: Draft, battery: Battery) -> None:
-    """Move a charge's expected end later if it made less progress than expected while it was unobserved."""
+    """After a gap in a charger's readings, re-time a running charge that is behind its profile.
+
+    The rest of the charge counts as starting now, which moves its expected end later.
+    """
     if battery.stage is Stage.CHARGING and draft.now - battery.since > progress_s(draft, battery) + _BEHIND_S:
         draft.put(replace(advanced(draft, battery), since=draft.now))

@@ -22,12 +22,17 @@ OFF_S = 30.0
 
 
 class StartDue(NamedTuple):
+    """The time at which a battery's charge is due to start, and the reason to show for it."""
+
     at: float
     why: Why | None
 
 
 def needed_now(room: Room) -> frozenset[str]:
-    """The ids of the empty batteries that must start now, as too few are full or charging for the queue."""
+    """Return the ids of the empty batteries that must start charging now, because trucks wait for them.
+
+    For each type, that is one for each waiting truck that no full or charging battery will serve.
+    """
     if not room.queue:
         return frozenset()
     lacking, empties = Counter(truck.type for truck in room.queue), []
@@ -45,9 +50,9 @@ def needed_now(room: Room) -> frozenset[str]:
 def first_to_be_ready(
     empties: Iterable[Battery], counts: Mapping[str, int], need_a_charger: Container[str] = ()
 ) -> frozenset[str]:
-    """The ids of the empty batteries that would be ready first, up to each type's count.
+    """Choose the empty batteries that could be charged soonest, `counts[type]` of each type, as a set of ids.
 
-    The batteries whose ids are in `need_a_charger` come last.
+    Those whose ids are in `need_a_charger` come last.
     """
     left, chosen = dict(counts), set()
     for battery in sorted(

@@ -32,9 +32,9 @@ class MeterTotals:
     """The power in the last minutes in which any flowed."""
 
     def since(self, zero: "MeterTotals") -> "MeterTotals":
-        """The increase since the totals `zero`.
+        """Return the energy and the times that have been added since the earlier totals `zero`.
 
-        It is never negative, though a crash can set the totals back.
+        No difference is negative, though a crash can set the totals back. `level_kw` is the present one.
         """
         return MeterTotals(
             max(self.kwh - zero.kwh, 0.0),
@@ -47,7 +47,10 @@ class MeterTotals:
 
 @dataclass(frozen=True, slots=True)
 class ChargerState:
-    """A charger, as the room knows it."""
+    """The inventory's record of one charger: its debounced state, any trouble, and its meter baseline.
+
+    It also notes an unidentified battery. A known battery's place is kept in that battery's own record.
+    """
 
     name: str
     address: str
@@ -80,6 +83,8 @@ class ChargerState:
 
 @dataclass(frozen=True, slots=True)
 class WaitingTruck:
+    """A truck in the queue for a full battery of its type."""
+
     type: str
     truck: str | None
     since: float
@@ -87,7 +92,10 @@ class WaitingTruck:
 
 @dataclass(frozen=True, slots=True)
 class Rack:
-    """How far the inventory of one type's rack may have drifted since it was last counted."""
+    """The record of how uncertain the inventory of one type's rack has become since it was last counted.
+
+    It holds no batteries, only the counts from which missing ones are estimated, and any request for a count.
+    """
 
     hidden_swaps: int = 0
     """The number of reported swaps that no charger could have detected.
@@ -111,7 +119,7 @@ class Reporting:
 
 @dataclass(frozen=True, slots=True)
 class Limit:
-    """A grid limit that was set from outside."""
+    """A limit on the grid import that the `set_limit` command has set, with its end time if it has one."""
 
     kw: float
     until: float | None = None
@@ -177,12 +185,12 @@ class Room:
 
     @cached_property
     def occupant(self) -> dict[str, Battery]:
-        """The battery on each charger that has one."""
+        """The battery that is listed on each occupied charger, by the charger's name."""
         return {b.location.charger: b for b in self.batteries.values() if type(b.location) is OnCharger}
 
     @cached_property
     def at_stage(self) -> Mapping[Stage, list[Battery]]:
-        """The batteries at each stage."""
+        """The batteries grouped by their stage. A stage that has none gives an empty list."""
         batteries: dict[Stage, list[Battery]] = defaultdict(list)
         for battery in self.batteries.values():
             batteries[battery.stage].append(battery)
@@ -190,7 +198,7 @@ class Room:
 
     @cached_property
     def awaited(self) -> dict[str, Battery]:
-        """The battery that has been sent to each charger."""
+        """The battery that people have been asked to put on each charger, by the charger's name."""
         return {battery.sent_to: battery for battery in self.batteries.values() if battery.sent_to}
 
     def limit_under(self, site_limit_kw: float | None) -> float | None:
@@ -206,7 +214,7 @@ class Room:
         return [b for b in self.batteries.values() if b.type == kind and not b.out_of_service]
 
     def is_movable(self, battery: Battery) -> bool:
-        """Whether an empty battery in service needs a charger: it is on none, or on an unusable one."""
+        """Whether the battery needs a charger: it is empty, in service, and not on a usable one."""
         if battery.stage not in EMPTY or battery.out_of_service:
             return False
         return battery.charger is None or not self.chargers[battery.charger].usable

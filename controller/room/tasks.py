@@ -19,6 +19,8 @@ HAND_OVER_S = 10 * MINUTE
 
 @dataclass(frozen=True, slots=True)
 class DueTask:
+    """One job for a person, such as connecting a battery or counting a rack."""
+
     kind: TaskKind
     battery: Battery | None
     charger: str | None

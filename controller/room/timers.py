@@ -33,6 +33,11 @@ LEFT_BEHIND_S = 20 * MINUTE
 
 
 def pass_time(draft: Draft) -> None:
+    """Apply the rules that depend on elapsed time to the draft.
+
+    They end charges that have gone quiet or run their time, notice chargers that do not start and advised
+    batteries that were not taken, and lift limits that have expired.
+    """
     room = draft.room
     for name, battery in room.occupant.items():
         if (charger := room.chargers[name]).wavering:
@@ -84,9 +89,10 @@ def _watch_charge(draft: Draft, charger: ChargerState, battery: Battery) -> None
 
 
 def _end_trial(draft: Draft, battery: Battery) -> None:
-    """End the trial of a doubted battery that is taking a real charge, and so was not full.
+    """End the trial of a battery that is taking a real charge, and so was not full.
 
-    If it may have been exchanged unobserved, a swap is recorded. Otherwise its doubt is cleared.
+    If the battery may have been exchanged unobserved, that swap is recorded. Otherwise its doubt is cleared,
+    and it goes on as an ordinary charge.
     """
     if battery.doubt == "unseen" and battery.identity.announced:
         replace_occupant(draft, battery)
@@ -97,7 +103,11 @@ def _end_trial(draft: Draft, battery: Battery) -> None:
 
 
 def _may_be_pausing(draft: Draft, battery: Battery) -> bool:
-    """Whether a charge that shows no current may be in an hour of its profile that is below the threshold."""
+    """Whether a charge that shows no current may still be running, at a power too low to be detected.
+
+    That needs an hour in its profile at or below the charger's threshold. It is false during a trial, and
+    once the charge has run its whole time.
+    """
     faintest_kw = min(profile_of(draft.kind(battery.type), battery))
     threshold_kw = draft.site.charger_named[battery.charger or ""].charging_above_kw
     return faintest_kw <= threshold_kw and not (battery.evidence.trial or has_run_its_time(draft, battery))
@@ -145,10 +155,9 @@ def unseen_charge_end(site: Site, charger: ChargerState) -> float:
 
 
 def _watch_unknown(draft: Draft, charger: ChargerState) -> None:
-    """Forget a battery that no event accounts for, if its charge must be over by now.
+    """Forget a charger's unidentified battery once its charge must be over, and offer the charger again.
 
-    The charger is then offered to the empty batteries. One that detects batteries keeps its unknown one until
-    its place is needed.
+    A charger that detects batteries keeps its unidentified one until an empty battery needs the place.
     """
     wiring, steady_s = draft.site.charger_named[charger.name], draft.now - charger.since
     if charger.state is State.UNKNOWN:

@@ -72,6 +72,7 @@ class NoSuchTransition(Exception):
 
 
 def after(stage: Stage, step: Step) -> Stage:
+    """Return the stage that follows `step`, or raise `NoSuchTransition` if the table forbids it."""
     if step not in TRANSITIONS[stage]:
         raise NoSuchTransition(f"a battery that is {stage} cannot be {step.name.lower()}")
     return TRANSITIONS[stage][step]

@@ -43,11 +43,18 @@ def keep_for_undo(draft: Draft, event_id: str, before: Room) -> None:
 
 
 def _without_request(battery: Battery | None) -> Battery | None:
-    """Return the battery without its request for a charger, which is recomputed after every event anyway."""
+    """Return the battery with the request to put it on a charger cleared, or None for None.
+
+    Undo compares batteries without that request, which is recomputed after every event anyway.
+    """
     return battery and replace(battery, sent_to=None, asked_at=None)
 
 
 def undo(draft: Draft, event_id: str) -> None:
+    """Take back the swap that the arrival `event_id` reported, in the inventory and in the history.
+
+    Raises `Refusal` if the swap is unknown or too old, or if later events depend on it.
+    """
     swap = draft.room.recent_swaps.get(event_id)
     if swap is None:
         raise Refusal(
@@ -57,7 +64,7 @@ def undo(draft: Draft, event_id: str) -> None:
         raise Refusal(f"this swap cannot be undone: {obstacle}")
     _withdraw_wait(draft, swap)
     _reinstate(draft, swap)
-    _restore_trust(draft, swap)
+    _undo_swap_counts(draft, swap)
     record = swap.record
     draft.records.append(SwapWithdrawn(record.time, record.type, record.battery, record.truck, reported=True))
     if swap.seen_at is not None:
@@ -188,8 +195,8 @@ def _reinstate(draft: Draft, swap: RecentSwap) -> None:
         draft.room = replace(draft.room, last_number=swap.last_numbers[0])
 
 
-def _restore_trust(draft: Draft, swap: RecentSwap) -> None:
-    """Remove the swap's effect on the rack's estimated drift and on the drivers' reporting rate."""
+def _undo_swap_counts(draft: Draft, swap: RecentSwap) -> None:
+    """For an undo, subtract what the swap added to its rack's drift and to the counts of reported swaps."""
 
     def without(now: float, before: float, after: float) -> float:
         return before if now == after else max(now - after + before, 0)
