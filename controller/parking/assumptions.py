@@ -21,7 +21,7 @@ def assume_trucks(parking: ParkingDraft) -> None:
         parking.site.parking,
         parking.site.standstills.upcoming(parking.now),
     )
-    parked = times.parking_time(parking.site, parking.now)
+    parked = parking.site.standstills.parking_time(parking.now)
     are_coming = parked is not None and parking.now < parked.start + times.CLEARED_S
     reserved = tuple(name for name in layout.places if name not in layout.dedicated) if are_coming else ()
     if reserved != draft.room.reserved:

@@ -134,7 +134,7 @@ class ParkingDraft:
         """
         if truck.stage in ("waiting", "charging") and (truck.is_seen or truck.started):
             self._record(truck, self.now, completed=False)
-        room, parked = self.draft.room, times.parking_time(self.site, self.now)
+        room, parked = self.draft.room, self.site.standstills.parking_time(self.now)
         has_visited = truck.is_seen and (
             truck.charged_s >= LEAST_CHARGE_S or self.now - truck.plugged_at >= _A_VISIT_S
         )

@@ -92,4 +92,4 @@ def _usual_top_up(kind: BatteryType, past: TruckCharges) -> tuple[float, float]:
 
 
 def _is_at_work(site: Site, moment: float) -> bool:
-    return not (times.break_time(site, moment) or times.parking_time(site, moment))
+    return not (times.break_time(site, moment) or site.standstills.parking_time(moment))

@@ -25,7 +25,7 @@ def is_about_a_truck(parking: ParkingDraft, seen: Observation) -> bool:
         return True
     if name not in layout.fitting or name in room.awaited:
         return False
-    night = times.parking_time(parking.site, parking.now)
+    night = parking.site.standstills.parking_time(parking.now)
     if name in room.occupant:
         return night is not None and (seen.state is State.EMPTY or _may_have_made_way(parking, night, seen))
     is_at_a_break = (
@@ -64,7 +64,7 @@ def sense(parking: ParkingDraft, seen: Observation) -> None:
         parking.clear_spare(name)
         if truck and truck.is_seen:
             parking.leave(truck)
-    elif name in draft.room.occupant and (night := times.parking_time(parking.site, parking.now)):
+    elif name in draft.room.occupant and (night := parking.site.standstills.parking_time(parking.now)):
         parking.assume(name, night)
     elif seen.state in _SHOWS_A_BATTERY and (truck is None or _may_be_another(parking, truck, seen)):
         truck = parking.park(name, is_seen=True)

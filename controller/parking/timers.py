@@ -101,7 +101,7 @@ def _has_run_its_time(parking: ParkingDraft, truck: ParkedTruck) -> bool:
     """
     kind, wiring = parking.site.type_named[truck.type], parking.site.charger_named[truck.charger]
     is_back_at_work = truck.top_up and parking.now >= (truck.needed_at or float("inf")) + times.CLEARED_S
-    if is_back_at_work and times.parking_time(parking.site, parking.now):
+    if is_back_at_work and parking.site.standstills.parking_time(parking.now):
         return True
     early_s = max((truck.expected_by or 0.0) - (truck.started or parking.now), 0.0)
     on_s = totals_since_zero(parking.draft, truck.charger).flowing_s - early_s

@@ -10,11 +10,6 @@ CLEARED_S = 15 * MINUTE
 _EARLY_BREAK_S = 5 * MINUTE
 
 
-def parking_time(site: Site, now: float) -> Standstill | None:
-    """Return the time between shifts that is running or starts within `PARKING_S`, or else None."""
-    return site.standstills.parking_time(now)
-
-
 def break_time(site: Site, now: float) -> Standstill | None:
     """Return the break that is running or starts within `_EARLY_BREAK_S`, or else None."""
     found = site.standstills.upcoming(now)
@@ -23,7 +18,7 @@ def break_time(site: Site, now: float) -> Standstill | None:
 
 def next_need(site: Site, now: float) -> float | None:
     """Return when a truck that parks now is next needed for work, or None if no shift says so."""
-    parked = parking_time(site, now)
+    parked = site.standstills.parking_time(now)
     return parked.end if parked else site.standstills.next_work(now)
 
 
@@ -34,7 +29,7 @@ def purpose(site: Site, kind: BatteryType, now: float) -> tuple[bool, float | No
     outside one. A truck for which no shift gives a deadline always tops up, whatever its type.
     """
     needed_at = next_need(site, now)
-    if needed_at and (parking_time(site, now) or not kind.has_top_ups):
+    if needed_at and (site.standstills.parking_time(now) or not kind.has_top_ups):
         return False, needed_at
     pause = break_time(site, now)
     return True, pause.end if pause else None
@@ -50,7 +45,7 @@ def waits_for_top_ups(site: Site, name: str, now: float) -> bool:
         return False
     if site.standstills.upcoming(now) is None:
         return True
-    return site.parking.likely_type(name).has_top_ups and parking_time(site, now) is None
+    return site.parking.likely_type(name).has_top_ups and site.standstills.parking_time(now) is None
 
 
 def next_change(site: Site, now: float) -> float:

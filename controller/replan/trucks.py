@@ -161,7 +161,7 @@ class _Planner:
         coming = list(
             expected_trucks(self._site, past, now - times.CLEARED_S, self._bands.moments[-1] - SLOT_S)
         )
-        if (parked := times.parking_time(self._site, now)) is None:
+        if (parked := self._site.standstills.parking_time(now)) is None:
             return coming
         tonight = [truck for truck in coming if truck.needed_at == parked.end]
         lacking = max(len(tonight) - sum(not truck.top_up for truck in here.values()), 0)

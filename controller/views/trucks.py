@@ -133,7 +133,7 @@ def _missing_trucks(engine: Engine, now: float) -> Iterator[TruckAlarm]:
     """
     site, room = engine.site, engine.room
     missing = {t.charger for t in room.trucks.values() if t.is_announced and _is_surely_absent(t, now)}
-    parked = times.parking_time(site, now)
+    parked = site.standstills.parking_time(now)
     # While a small shift works on, nobody can say which trucks should be parked.
     if parked and not parked.working_share and now >= parked.start + times.CLEARED_S:
         vacant = {name for name in site.parking.fitting if _is_vacant(engine, name, parked.end, now)}
