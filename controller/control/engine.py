@@ -15,7 +15,6 @@ from controller.control.wait_times import wait_times
 from controller.forecast.memory import Memory
 from controller.parking import rules as parking
 from controller.parking.draft import ParkingDraft
-from controller.parking.timers import pending_timeouts
 from controller.protocol.events import Arrival
 from controller.replan.situation import Situation
 from controller.room.draft import Answer, Draft, Refusal
@@ -32,7 +31,6 @@ from controller.timeline.history import SLOT_S, ChargeRun, Record, WrongPick
 from drivers.chargers.reading import Reading, State, Want
 from drivers.units import MINUTE
 
-_TRIAL_TURN_S = 30.0
 FIRST_METER_READING_S = 2 * MINUTE
 """How long starts wait for a grid meter that has not been heard yet."""
 
@@ -116,7 +114,7 @@ class Engine:
             self.schedule = replace(self.schedule, peak_aims_kw=())
         self.readings, self.switches = {}, Switches()
         self._decided_on = self._predicted_on = None
-        self._observer = Observer(max(STEADY_S, 1.5 * self._edges.poll_s))
+        self.observer = Observer(max(STEADY_S, 1.5 * self._edges.poll_s))
         self._apply(SiteLoaded(), now)
         addresses = {charger.address for charger in self.room.chargers.values()}
         self.ledger.marks = {at: mark for at, mark in self.ledger.marks.items() if at in addresses}
@@ -129,10 +127,13 @@ class Engine:
         Raises `Refusal` if the rules reject the event, which is then not applied. An acceptable arrival
         confirms each battery that has just appeared on a free charger, so their debouncing ends first.
         """
-        appeared = self._observer.just_appeared(self.room) if isinstance(event, Arrival) else []
-        for name in appeared if appeared and self._accepts(event, now) else ():
-            self._observer.corroborate(name)
-            self._observe(name, now)
+        appeared = self.observer.just_appeared(self.room) if isinstance(event, Arrival) else []
+        # The rules run twice: a refused arrival must confirm nothing, and an accepted one must be applied to
+        # the room that has the confirmed batteries in it.
+        if appeared and self._accepts(event, now):
+            for name in appeared:
+                self.observer.corroborate(name)
+                self._observe(name, now)
         return self._apply(event, now)
 
     def resume(self, away_s: float, now: float, trust: Trust = "known") -> None:
@@ -154,7 +155,7 @@ class Engine:
             before.state is State.OFFLINE or (mark and now - mark.time > SLOT_S + self._edges.lag_s)
         ):
             before = None
-        is_as_before = reading == before and name not in self._observer.surprises
+        is_as_before = reading == before and name not in self.observer.surprises
         if mark and is_as_before and not mark.run_kwh and mark.pass_idly(reading, reading, now):
             return  # Most readings are of an idle charger, and say nothing new.
         charger, battery = self.site.charger_named[name], self.room.occupant.get(name)
@@ -177,30 +178,6 @@ class Engine:
     def read_at(self, address: str) -> float:
         """When the charger at `address` last answered a poll, or minus infinity if it never has."""
         return mark.time if (mark := self.ledger.marks.get(address)) else -math.inf
-
-    @property
-    def unsettled(self) -> list[str]:
-        """The chargers whose next reading matters: for debouncing, a trial or a parked truck's timeout.
-
-        A charger may be listed more than once.
-        """
-        return [*self._observer.surprises, *self._on_trial(), *dict(pending_timeouts(self.room))]
-
-    def wake_at(self, now: float) -> float:
-        """When to poll and tick next to miss no timeout or start, for a caller that skips idle time.
-
-        The result is infinite if nothing is pending. It covers debouncing, trials and, at a site with parked
-        trucks, their timeouts and the next switching decision. It does not cover the ends of swapped
-        batteries' charges and rests.
-        """
-        moments = [surprise.since + self._observer.steady_s for surprise in self._observer.surprises.values()]
-        moments.append(now + _TRIAL_TURN_S * bool(self._on_trial()))
-        if self.site.parking.types:
-            moments += [self.switches.valid_until, *dict(pending_timeouts(self.room)).values()]
-        return min((at for at in moments if at > now), default=math.inf)
-
-    def _on_trial(self) -> list[str]:
-        return [name for name, b in self.room.occupant.items() if b.evidence.trial and b.doubt]
 
     def hear_power(
         self, now: float, solar_kw: float | None, meter_kw: float | None, *, is_new: bool = True
@@ -243,7 +220,7 @@ class Engine:
         """
         self.room = shifted(self.room, seconds)
         self.ledger.shift(seconds)
-        self._observer.shift(seconds)
+        self.observer.shift(seconds)
         self.building.shift(seconds)
         self._watched_until += seconds
         self._started_at += seconds
@@ -370,7 +347,7 @@ class Engine:
             return is_proved(self._draft(now), self.room.occupant[name])
 
         reading, presence = self.readings[name], self.site.charger_named[name].capabilities.detects_battery
-        if seen := self._observer.observe(self.room, name, reading, now, presence=presence, is_due=is_due):
+        if seen := self.observer.observe(self.room, name, reading, now, presence=presence, is_due=is_due):
             self._apply(seen, now)
 
     def _draft(self, now: float) -> Draft:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from controller.control.engine import Edges, Engine
 from controller.control.outage import Outage, Stored
 from controller.control.restart import RestartedEngine
+from controller.control.wake_up import chargers_to_poll, next_wake_up
 from controller.forecast.memory import Memory
 from controller.simulation.virtual_interface import VirtualInterface
 from controller.simulation.virtual_wires import VirtualWire
@@ -95,11 +96,11 @@ class VirtualRoom:
         if steady >= self._next_slot:
             self._next_slot = (steady // SLOT_S + 1) * SLOT_S
             due = self._repeat_idle_readings()
-        self._poll([*due, *engine.unsettled])
+        self._poll([*due, *chargers_to_poll(engine)])
         # A charge's step to its next hourly power changes no decision, unless starts wait for power.
         if steady >= self._next_action or engine.room is not room or engine.switches.limited:
             self.act()
-        wake_at = math.inf if self._down_since is not None else self.engine.wake_at(self.controller_now)
+        wake_at = math.inf if self._down_since is not None else next_wake_up(self.engine, self.controller_now)
         self._next_action = min(self._next_action, wake_at - self._ahead_s)
         self.clock.time = min(self._next_action, until, *self._changes_at.values())
 

@@ -9,6 +9,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from controller.control.wake_up import chargers_to_poll
 from controller.errors import BadInput
 from controller.protocol import events
 from controller.replan.replan import replan
@@ -136,7 +137,7 @@ class AnyOrder(RuleBasedStateMachine):
             return batteries, room.chargers, room.queue, room.reporting
 
         engine, now = self.bench.engine, self.bench.now
-        before, was_settled = engine.room, not engine.unsettled
+        before, was_settled = engine.room, not chargers_to_poll(engine)
         with contextlib.suppress(BadInput):
             engine.handle(
                 events.Arrival(id="slip", type=name, battery=battery, truck=truck, charger=place), now
@@ -190,7 +191,7 @@ class AnyOrder(RuleBasedStateMachine):
         racked = [battery.stage for battery in in_rack(self.bench.room, name)]
         assert (
             waiting
-            or self.bench.engine.unsettled
+            or chargers_to_poll(self.bench.engine)
             or (sum(stage in FULL for stage in racked), racked.count(Stage.DOUBTFUL)) == (ready, 0)
         )
 
