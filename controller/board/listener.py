@@ -21,7 +21,7 @@ GRACE_S = 0.5
 class _Connection(H11Protocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._patience = self.loop.call_later(SILENCE_S, self._close_if_silent)
+        self._idle_timer = self.loop.call_later(SILENCE_S, self._close_if_silent)
         if len(self.connections) > MAX_CONNECTIONS:
             transport.abort()
         elif hasattr(socket, "TCP_USER_TIMEOUT"):
@@ -30,14 +30,14 @@ class _Connection(H11Protocol):
             wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNREAD_S * 1000)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._patience.cancel()
+        self._idle_timer.cancel()
         super().connection_lost(exc)
 
     def _close_if_silent(self) -> None:
         if self.cycle is None or self.cycle.response_complete:
             self.transport.close()
         else:
-            self._patience = self.loop.call_later(SILENCE_S, self._close_if_silent)
+            self._idle_timer = self.loop.call_later(SILENCE_S, self._close_if_silent)
 
 
 class Listener:

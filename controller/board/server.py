@@ -82,11 +82,11 @@ class Board:
             Route("/healthz", self._healthz),
             Route("/metrics", self._scrape),
             Route("/page/views", self._views),
-            Route("/page/report.{form}", self._period),
+            Route("/page/report.{form}", self._serve_report),
             Route("/page/history.{form}", self._history),
             Route("/page/trucks", self._trucks),
             Route("/page/token", self._try_token, methods=["POST"]),
-            Route("/page/in/{kind}", self._act, methods=["POST"]),
+            Route("/page/in/{kind}", self._submit_event, methods=["POST"]),
         ]
         refusals = dict.fromkeys((HTTPException, BadInput, CannotDo), _refuse)
         app = Starlette(routes=routes, exception_handlers=refusals)
@@ -128,9 +128,9 @@ class Board:
             return Response(headers=headers, media_type="text/event-stream")
         return _Stream(self._feed.stream(gzip=gzip), headers=headers, media_type="text/event-stream")
 
-    async def _period(self, request: Request) -> Response:
+    async def _serve_report(self, request: Request) -> Response:
         form, first, last = _period_asked(request)
-        async with self._turn_at_the_store():
+        async with self._store_access():
             report = await self._report(first, last)
         if form == "json":
             return Response(report.model_dump_json(), headers=_FRESH, media_type="application/json")
@@ -139,7 +139,7 @@ class Board:
     async def _history(self, request: Request) -> Response:
         form, first, last = _period_asked(request)
         query = HistoryQuery(first, last, *map(request.query_params.get, ("battery", "truck", "charger")))
-        async with self._turn_at_the_store():
+        async with self._store_access():
             if form == "csv":
                 text = await asyncio.to_thread(self._lookup().csv, query)
                 return _download(text, f"chargeroom-history-{first}-{last}.csv")
@@ -149,7 +149,7 @@ class Board:
     async def _trucks(self, request: Request) -> Response:
         refuse_other_sites(request)
         parked = "parked" in request.query_params
-        async with self._turn_at_the_store():
+        async with self._store_access():
             names = await asyncio.to_thread(self._lookup().trucks, self._now(), parked=parked)
         return JSONResponse(names, headers=_FRESH)
 
@@ -159,7 +159,7 @@ class Board:
         return self._archive()
 
     @contextlib.asynccontextmanager
-    async def _turn_at_the_store(self) -> AsyncIterator[None]:
+    async def _store_access(self) -> AsyncIterator[None]:
         if self._reports_asked >= MAX_REPORTS_ASKED:
             raise CannotDo("other reports are being made; try again shortly")
         self._reports_asked += 1
@@ -172,7 +172,7 @@ class Board:
     async def _try_token(self, request: Request) -> Response:
         return JSONResponse({"ok": True, "role": self._token_checker.admit(request)}, headers=_FRESH)
 
-    async def _act(self, request: Request) -> Response:
+    async def _submit_event(self, request: Request) -> Response:
         role = self._token_checker.admit(request)
         if (kind := request.path_params["kind"]) not in KINDS:
             raise HTTPException(404, f"the kinds of event are {', '.join(KINDS)}")

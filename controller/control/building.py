@@ -36,10 +36,10 @@ class Building:
         self.fault: str | None = None
         self._lag_s = lag_s
         self._chargers: deque[_Level] = deque()
-        self._believed: deque[_Level] = deque()
+        self._accepted: deque[_Level] = deque()
         self._at_most_kw = 0.0
         self._unseen_solar_kw = self._held_kw = 0.0
-        self._doubted: _Level | None = None
+        self._pending_jump: _Level | None = None
         self._repeated: tuple[float, _Level] | None = None
         """The last reading, and the chargers' load when it first came."""
 
@@ -50,9 +50,9 @@ class Building:
         The grid limit is applied with this figure. It is None until enough readings have been accepted.
         Unlike the best estimate `load_kw`, it keeps its value when the meter falls silent or fails.
         """
-        if len(self._believed) < (2 if self._lag_s else 1):
+        if len(self._accepted) < (2 if self._lag_s else 1):
             return None
-        seen_kw = max(self._at_most_kw, *(level.kw for level in self._believed))
+        seen_kw = max(self._at_most_kw, *(level.kw for level in self._accepted))
         return max(seen_kw, min(self._held_kw, seen_kw + self._unseen_solar_kw))
 
     def note_unseen_solar(self, most_kw: float) -> None:
@@ -63,7 +63,7 @@ class Building:
         that time, but at most `most_kw` above the present one.
         """
         self._unseen_solar_kw = most_kw
-        self._held_kw = max([self._held_kw, *(level.kw for level in self._believed)]) if most_kw else 0.0
+        self._held_kw = max([self._held_kw, *(level.kw for level in self._accepted)]) if most_kw else 0.0
 
     def note_chargers(self, now: float, chargers_kw: float) -> None:
         """Record the chargers' total load, which is subtracted from the grid meter's late readings.
@@ -93,23 +93,23 @@ class Building:
         # The meter saw the chargers at some moment within its lag.
         drawn = [level.kw for level in self._chargers]
         least_kw, most_kw = (max(meter_kw + solar_kw - kw, 0.0) for kw in (max(drawn), min(drawn)))
-        before = self._believed[-1].kw if self._believed else most_kw
+        before = self._accepted[-1].kw if self._accepted else most_kw
         load_kw, self._at_most_kw, self.fault = min(max(before, least_kw), most_kw), most_kw, None
         if self._lag_s and not self._is_confirmed(now, before, load_kw, is_zero=meter_kw == 0):
             return
         self.load_kw = load_kw
-        self._believed.append(_Level(now, load_kw))
+        self._accepted.append(_Level(now, load_kw))
         kept, kept_s = (2, max(REMEMBERED_S, 4 * self._lag_s)) if self._lag_s else (1, -math.inf)
-        while len(self._believed) > kept and now - self._believed[0].time > kept_s:
-            self._believed.popleft()
+        while len(self._accepted) > kept and now - self._accepted[0].time > kept_s:
+            self._accepted.popleft()
 
     def shift(self, seconds: float) -> None:
         """Move the remembered readings' times by `seconds`, after the system clock has jumped."""
-        self._chargers, self._believed = (
+        self._chargers, self._accepted = (
             deque(_Level(level.time + seconds, level.kw) for level in levels)
-            for levels in (self._chargers, self._believed)
+            for levels in (self._chargers, self._accepted)
         )
-        self._doubted = self._repeated = None
+        self._pending_jump = self._repeated = None
 
     def _is_frozen(self, now: float, meter_kw: float) -> bool:
         """Whether the grid meter repeats its last value although the chargers' load has changed.
@@ -134,13 +134,13 @@ class Building:
         A jump needs a second reading. A rise to over five times `before_kw` plus 100 kW, or a meter reading
         of exactly zero (`is_zero`), must last for `LASTING_S`.
         """
-        doubted, self._doubted = self._doubted, None
+        jump, self._pending_jump = self._pending_jump, None
         if abs(load_kw - before_kw) <= max(3 * _NOTICEABLE_KW, 0.3 * before_kw):
             return True
-        if doubted is None or (doubted.kw > before_kw) != (load_kw > before_kw):
-            self._doubted = _Level(now, load_kw)
+        if jump is None or (jump.kw > before_kw) != (load_kw > before_kw):
+            self._pending_jump = _Level(now, load_kw)
             return False
-        if (is_zero or load_kw > 5 * (before_kw + 20)) and now - doubted.time < LASTING_S:
-            self._doubted = doubted
+        if (is_zero or load_kw > 5 * (before_kw + 20)) and now - jump.time < LASTING_S:
+            self._pending_jump = jump
             return False
         return True

@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller.control.building import Building
+from controller.control.io_settings import IoSettings
 from controller.control.ledger import Ledger
 from controller.control.load import Load, estimated_kw
 from controller.control.metering import ReadingPair, TruckLoad
@@ -35,25 +36,6 @@ FIRST_METER_READING_S = 2 * MINUTE
 """How long starts wait for a grid meter that has not been heard yet."""
 
 
-@dataclass(frozen=True)
-class Edges:
-    """Settings that describe the engine's I/O to it: how late readings may be, and whether it may switch.
-
-    The defaults describe a simulation, whose readings are instant.
-    """
-
-    poll_s: float = 0.0
-    """The interval between two readings of a charger, by the engine's clock."""
-    can_switch: bool = True
-    meter_lag_s: float = 0.0
-    """How late a reading of the grid meter may be."""
-
-    @property
-    def lag_s(self) -> float:
-        """The most seconds by which a charger's reading may be late: three polls."""
-        return 3 * self.poll_s
-
-
 class _Inputs(NamedTuple):
     """The cache key of a switching decision or of predicted waits: the inputs from which it was computed."""
 
@@ -81,7 +63,7 @@ class Engine:
         room: Room | None = None,
         schedule: Schedule | None = None,
         ledger: Ledger | None = None,
-        edges: Edges | None = None,
+        io: IoSettings | None = None,
     ) -> None:
         self.site, self.memory = site, memory
         self.room = room or Room()
@@ -96,8 +78,8 @@ class Engine:
         self.solar_kw: float | None = None
         self.wrong_picks: deque[WrongPick] = deque(maxlen=20)
         self._triggers: ReplanTriggers = None
-        self._edges = edges or Edges()
-        self.building = Building(self._edges.meter_lag_s)
+        self._io = io or IoSettings()
+        self.building = Building(self._io.meter_lag_s)
         self._watched_until = self._started_at = now
         self._records: list[Record] = []
         self.load_site(site, now)
@@ -108,13 +90,13 @@ class Engine:
         The chargers' readings and the switching decisions are forgotten, so each charger must be read again.
         """
         if site.meter != self.site.meter:
-            self.building = Building(self._edges.meter_lag_s)
+            self.building = Building(self._io.meter_lag_s)
         self.site, self._triggers = site, None
         if self.schedule.peak_aims_kw:
             self.schedule = replace(self.schedule, peak_aims_kw=())
         self.readings, self.switches = {}, Switches()
         self._decided_on = self._predicted_on = None
-        self.observer = Observer(max(STEADY_S, 1.5 * self._edges.poll_s))
+        self.observer = Observer(max(STEADY_S, 1.5 * self._io.poll_s))
         self._apply(SiteLoaded(), now)
         addresses = {charger.address for charger in self.room.chargers.values()}
         self.ledger.marks = {at: mark for at, mark in self.ledger.marks.items() if at in addresses}
@@ -151,12 +133,10 @@ class Engine:
             self._decided_on = None
         address = self.room.chargers[name].address
         mark = self.ledger.marks.get(address)
-        if before and (
-            before.state is State.OFFLINE or (mark and now - mark.time > SLOT_S + self._edges.lag_s)
-        ):
+        if before and (before.state is State.OFFLINE or (mark and now - mark.time > SLOT_S + self._io.lag_s)):
             before = None
         is_as_before = reading == before and name not in self.observer.surprises
-        if mark and is_as_before and not mark.run_kwh and mark.pass_idly(reading, reading, now):
+        if mark and is_as_before and not mark.run_kwh and mark.skip_if_idle(reading, reading, now):
             return  # Most readings are of an idle charger, and say nothing new.
         charger, battery = self.site.charger_named[name], self.room.occupant.get(name)
         truck = self._truck_load(name, now)
@@ -165,7 +145,7 @@ class Engine:
 
     @property
     def can_switch(self) -> bool:
-        return self._edges.can_switch
+        return self._io.can_switch
 
     def meter_totals(self, address: str) -> MeterTotals:
         """The running energy and charging time of the charger at `address`."""
@@ -210,7 +190,7 @@ class Engine:
         """Apply the rules that depend on elapsed time, and price the quarter hours that have ended."""
         self._watch(now)
         self._apply(Tick(), now)
-        self._keep(self.ledger.settle(self.site, self.memory.prices, now - self._edges.lag_s))
+        self._keep(self.ledger.settle(self.site, self.memory.prices, now - self._io.lag_s))
 
     def step_clock(self, seconds: float, now: float) -> None:
         """Shift all timestamps after the system clock has jumped by `seconds` and reads `now`.
@@ -330,14 +310,14 @@ class Engine:
         return at_most_kw, None if self.building_kw is None else self.building_kw - (self.solar_kw or 0.0)
 
     def _building_at_most_kw(self, now: float) -> float:
-        highest_kw, patience_s = self.building.highest_kw, FIRST_METER_READING_S + self._edges.meter_lag_s
+        highest_kw, wait_s = self.building.highest_kw, FIRST_METER_READING_S + self._io.meter_lag_s
         if highest_kw is not None and self.building_kw is not None:
             return highest_kw
         if (
             highest_kw is None
             and self.site.meter
-            and self._edges.meter_lag_s
-            and now - self._started_at < patience_s
+            and self._io.meter_lag_s
+            and now - self._started_at < wait_s
         ):
             return math.inf
         return max(highest_kw or self.building_kw or 0.0, self.memory.building_kw(self.site, now))

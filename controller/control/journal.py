@@ -41,7 +41,7 @@ Input = Sensed | PowerHeard | Site | Event
 
 
 @dataclass(frozen=True)
-class Told:
+class Outcome:
     """The recorded outcome of one journalled input: its answer, and its changes to batteries and the queue.
 
     People have acted on that advice, so a replay at a corrected time must keep it.
@@ -55,8 +55,8 @@ class Told:
     """The queue of trucks afterwards, or None if it did not change."""
     records: tuple[Record, ...]
 
-    def retimed(self, retime: Retime) -> "Told":
-        return Told(
+    def retimed(self, retime: Retime) -> "Outcome":
+        return Outcome(
             self.answer,
             {name: battery and retimed_battery(battery, retime) for name, battery in self.batteries.items()},
             self.queue and tuple(replace(truck, since=retime(truck.since)) for truck in self.queue),
@@ -69,7 +69,7 @@ class Entry(NamedTuple):
 
     time: float
     input: Input
-    told: Told | None = None
+    outcome: Outcome | None = None
 
 
 class Journal:
@@ -125,7 +125,7 @@ class Journal:
         """
         numbered = sorted([*self._kept, *self._skipped.values()], key=lambda pair: pair[0])
         return [
-            Entry(entry.time + step_s, entry.input, entry.told and entry.told.retimed(retime))
+            Entry(entry.time + step_s, entry.input, entry.outcome and entry.outcome.retimed(retime))
             for _, entry in numbered
         ]
 

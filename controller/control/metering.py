@@ -75,7 +75,7 @@ class Mark:
             return "it charges, but reports no power"
         return "its energy counter stands still; check the current clamps" if self.counter.is_stuck else None
 
-    def take_up(self, battery: Battery | None) -> bool:
+    def begin_charge(self, battery: Battery | None) -> bool:
         """Begin to track how far `battery` is along its profile, and return whether that is a new charge.
 
         This resets `booked_s`, the seconds of the profile whose energy is recorded. Nothing changes, and the
@@ -86,7 +86,7 @@ class Mark:
         self.booked_for, self.booked_s = battery.emptied_at, battery.skipped_s
         return True
 
-    def pass_idly(self, before: Reading, reading: Reading, now: float) -> bool:
+    def skip_if_idle(self, before: Reading, reading: Reading, now: float) -> bool:
         """If the charger drew nothing since the reading `before`, advance `time` to `now` and return True.
 
         That is so if `before` shows no current, and the energy counter in `reading` has not moved. Otherwise
@@ -116,17 +116,19 @@ def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
     to `span.now`, with its counter and meter totals.
     """
     battery, before, reading, now = span.battery, span.before, span.reading, span.now
-    if before and mark.pass_idly(before, reading, now):
+    if before and mark.skip_if_idle(before, reading, now):
         if _flows(reading):
-            mark.take_up(battery)
+            mark.begin_charge(battery)
         return []
     start, mark.time = min(max(mark.time, now - _LONGEST_GAP_S), now), now
-    came_meanwhile = mark.take_up(battery) and bool(battery and battery.since > start and not battery.doubt)
+    came_meanwhile = mark.begin_charge(battery) and bool(
+        battery and battery.since > start and not battery.doubt
+    )
     profiles = [site.type_named[name].profile_kwh for name in span.charger.types]
     most_kw = _MAX_POWER_FACTOR * max(
         *map(max, profiles), reading.power_kw or 0.0, (before and before.power_kw) or 0.0
     )
-    leap_kwh = mark.counter.rise(reading.energy_kwh)
+    rise_kwh = mark.counter.rise(reading.energy_kwh)
     counted_kwh = mark.counter.take(reading.energy_kwh, most_kw, now)
     if before is None:
         _add_gap(site, mark, span, start, counted_kwh, came_meanwhile)
@@ -151,8 +153,8 @@ def drawn(site: Site, mark: Mark, span: ReadingPair) -> list[Piece]:
 
     # With `devices --speed`, counters rise faster than is possible by the daemon's clock. That energy is not
     # recorded, but it counts as evidence of a charge.
-    hurried = counted_kwh is None and flowing_s and 0 < leap_kwh <= 1.25 * max(map(sum, profiles))
-    _add(mark, leap_kwh if hurried else energy_kwh, flowing_s, power_kw)
+    is_accelerated = counted_kwh is None and flowing_s and 0 < rise_kwh <= 1.25 * max(map(sum, profiles))
+    _add(mark, rise_kwh if is_accelerated else energy_kwh, flowing_s, power_kw)
     return [piece]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from controller.control.engine import Engine
-from controller.control.journal import Entry, PowerHeard, Sensed, Told
+from controller.control.journal import Entry, Outcome, PowerHeard, Sensed
 from controller.room.battery import Battery, Stage
 from controller.room.charges import set_zero, unseat
 from controller.room.draft import Answer, Draft, Refusal
@@ -13,7 +13,7 @@ from controller.site.model import Site
 from controller.timeline.history import Swap, SwapWithdrawn, Wait, WaitWithdrawn
 
 
-class Replay(Engine):
+class ReplayEngine(Engine):
     """An engine that runs the journalled inputs again after the clock has been corrected.
 
     It interprets the readings anew at the right time. But the answers that people were given, and the
@@ -36,8 +36,8 @@ class Replay(Engine):
                 self.tick(now)
             case event:
                 self.handle(event, now)
-        if (told := entry.told) and told.queue is not None and told.queue != self.room.queue:
-            self._keep_queue(told, first_record, now)
+        if (outcome := entry.outcome) and outcome.queue is not None and outcome.queue != self.room.queue:
+            self._overwrite_queue(outcome, first_record, now)
 
     def _draft(self, now: float) -> Draft:
         draft = super()._draft(now)
@@ -46,45 +46,47 @@ class Replay(Engine):
         return draft
 
     def _apply(self, event: Event, now: float) -> Answer:
-        told = self._entry.told if self._entry and self._entry.input is event else None
-        if told is None or told.answer is None:
+        outcome = self._entry.outcome if self._entry and self._entry.input is event else None
+        if outcome is None or outcome.answer is None:
             return super()._apply(event, now)
         trial = self._draft(now)
         try:
-            if self._run_rules(trial, event) == told.answer:
+            if self._run_rules(trial, event) == outcome.answer:
                 return super()._apply(event, now)
         except Refusal:
-            records = list(told.records)
+            records = list(outcome.records)
         else:
             # Use the replay's swap records, because a late event's stated time can be judged only by a right
             # clock.
             records = [record for record in trial.records if isinstance(record, Swap | SwapWithdrawn)]
-            records += [record for record in told.records if not isinstance(record, Swap | SwapWithdrawn)]
+            records += [record for record in outcome.records if not isinstance(record, Swap | SwapWithdrawn)]
             room = self.room
             self.room = replace(
                 trial.room, batteries=room.batteries, chargers=room.chargers, queue=room.queue
             )
-        self._impose(told.batteries, now)
-        if told.queue is not None:
-            self.room = replace(self.room, queue=told.queue)
+        self._overwrite_batteries(outcome.batteries, now)
+        if outcome.queue is not None:
+            self.room = replace(self.room, queue=outcome.queue)
         self._keep(records)
-        return told.answer
+        return outcome.answer
 
-    def _keep_queue(self, told: Told, first_record: int, now: float) -> None:
-        """Overwrite the replayed queue of waiting trucks with the one in the journalled outcome `told`.
+    def _overwrite_queue(self, outcome: Outcome, first_record: int, now: float) -> None:
+        """Overwrite the replayed queue of waiting trucks with the one in the journalled `outcome`.
 
         The batteries that trucks were called to fetch go onto those trucks. Among the history records from
         the index `first_record` on, those of waits are replaced by the journalled ones.
         """
-        assert told.queue is not None
-        self._impose({name: b for name, b in told.batteries.items() if b and b.stage is Stage.ON_TRUCK}, now)
-        self.room = replace(self.room, queue=told.queue)
+        assert outcome.queue is not None
+        self._overwrite_batteries(
+            {name: b for name, b in outcome.batteries.items() if b and b.stage is Stage.ON_TRUCK}, now
+        )
+        self.room = replace(self.room, queue=outcome.queue)
         self._records[first_record:] = [
             *(r for r in self._records[first_record:] if not isinstance(r, Wait | WaitWithdrawn)),
-            *(r for r in told.records if isinstance(r, Wait | WaitWithdrawn)),
+            *(r for r in outcome.records if isinstance(r, Wait | WaitWithdrawn)),
         ]
 
-    def _impose(self, batteries: Mapping[str, Battery | None], now: float) -> None:
+    def _overwrite_batteries(self, batteries: Mapping[str, Battery | None], now: float) -> None:
         """Overwrite these batteries in the inventory with their journalled states, which people acted on.
 
         None removes a battery. Any other battery on one of their chargers goes to the rack, and the swaps

@@ -8,10 +8,11 @@ engine starts again from the stored state at the corrected time, and replays the
 import math
 from dataclasses import replace
 
-from controller.control.engine import Edges, Engine
-from controller.control.journal import Entry, Input, Journal, PowerHeard, Sensed, Told, correction
+from controller.control.engine import Engine
+from controller.control.io_settings import IoSettings
+from controller.control.journal import Entry, Input, Journal, Outcome, PowerHeard, Sensed, correction
 from controller.control.outage import Outage
-from controller.control.replay import Replay
+from controller.control.replay import ReplayEngine
 from controller.forecast.memory import Memory
 from controller.protocol.events import Message
 from controller.room.changes import changed_rows
@@ -39,8 +40,8 @@ class RestartedEngine(Engine):
 
     _journal: Journal | None = None
 
-    def __init__(self, site: Site, memory: Memory, outage: Outage, edges: Edges | None = None) -> None:
-        super().__init__(site, memory, outage.ended_at, *outage.state(), edges)
+    def __init__(self, site: Site, memory: Memory, outage: Outage, io: IoSettings | None = None) -> None:
+        super().__init__(site, memory, outage.ended_at, *outage.state(), io)
         self.outage, self._first_site = outage, site
         self._held_until = 0.0
         _resume(self, outage)
@@ -74,7 +75,7 @@ class RestartedEngine(Engine):
         assert self._journal is not None
         outage = replace(self.outage, ended_at=self.outage.ended_at + step_s)
         retime, journal = correction(self.outage, outage, step_s), Journal()
-        replay = Replay(self._first_site, memory, outage.ended_at, *outage.state(), self._edges)
+        replay = ReplayEngine(self._first_site, memory, outage.ended_at, *outage.state(), self._io)
         _resume(replay, outage)
         for entry in self._journal.corrected(retime, step_s):
             replay.play(entry)
@@ -128,18 +129,18 @@ class RestartedEngine(Engine):
     def _note(self, given: Input, now: float, before: tuple[Room, int], answer: Answer | None = None) -> None:
         if self._journal is None:
             return
-        (room, first_record), told = before, None
+        (room, first_record), outcome = before, None
         queue = None if self.room.queue == room.queue else self.room.queue
         if answer is not None or queue is not None:
             batteries = {name: new for name, _, new in changed_rows(room.batteries, self.room.batteries)}
-            told = Told(answer, batteries, queue, tuple(self._records[first_record:]))
+            outcome = Outcome(answer, batteries, queue, tuple(self._records[first_record:]))
         if isinstance(given, Tick):
             for name, _, _ in changed_rows(room.chargers, self.room.chargers):
                 self._journal.keep_last_reading(name)
             for name, _, _ in changed_rows(room.occupant, self.room.occupant):
                 self._journal.keep_last_reading(name)
         is_routine = self.room is room and isinstance(given, Sensed | PowerHeard | Tick)
-        self._journal.add(Entry(now, given, told), is_routine=is_routine)
+        self._journal.add(Entry(now, given, outcome), is_routine=is_routine)
         if len(self._journal) > MAX_ENTRIES or now - self.outage.ended_at > CORRECTABLE_S:
             self.confirm_time()
 

@@ -39,7 +39,7 @@ def wait_times(
     batteries can be charged. `switches` is the present decision. `building_kw` is the most that the building
     may draw, and `other_import_kw` its import after solar.
     """
-    forward = _Forward(load, schedule, switches, building_kw, other_import_kw)
+    forward = _QueueSimulation(load, schedule, switches, building_kw, other_import_kw)
     forward.run()
     return {
         kind: [ceil(at / MINUTE) * MINUTE for at in sorted(forward.ready[kind])[: min(trucks, MAX_PLACES)]]
@@ -62,7 +62,7 @@ class _Run(NamedTuple):
     """The battery's type, if it can be taken as soon as the charge is over."""
 
 
-class _Forward:
+class _QueueSimulation:
     """A discrete-event simulation of the coming charges, to predict when waiting trucks get their batteries.
 
     It starts from the present room, assumes that no further truck comes, and changes no real state.
@@ -113,10 +113,10 @@ class _Forward:
 
         for battery in room.batteries.values():
             if battery.type in self.ready and not battery.out_of_service:
-                self._take_up_battery(battery, switches)
+                self._add_battery(battery, switches)
         for charger in room.chargers.values():
             if charger.usable and charger.name not in self._runs:
-                self._take_up_unknown_charge(charger)
+                self._add_unknown_charge(charger)
         self._other_claims = load.claims(
             charger
             for name, charger in room.chargers.items()
@@ -133,12 +133,12 @@ class _Forward:
             self._assign_chargers()
             # Switching is quicker than people, so power is offered before and after each move.
             self._start_charges()
-            for name in sorted(self._sent, key=self._turn_of):
+            for name in sorted(self._sent, key=self._move_order):
                 self._connect(self._sent.pop(name), name)
                 self._start_charges()
             self._at = self._next_event()
 
-    def _take_up_battery(self, battery: Battery, switches: Switches) -> None:
+    def _add_battery(self, battery: Battery, switches: Switches) -> None:
         charger = self._room.chargers.get(battery.charger or "")
         if battery.stage in FULL:
             rests = self._site.type_named[battery.type].rest_required
@@ -161,7 +161,7 @@ class _Forward:
             if switches.decisions[charger.name] in ("starting", "found_on"):
                 self._start(charger.name)
 
-    def _take_up_unknown_charge(self, charger: ChargerState) -> None:
+    def _add_unknown_charge(self, charger: ChargerState) -> None:
         """If the charger holds an unidentified battery, add its charge to the simulation.
 
         That charge serves no truck, but takes power and a charger until it ends.
@@ -330,7 +330,7 @@ class _Forward:
                 self._fetched_by[name] = ready_at + HAND_OVER_S
                 del self._full_on[name]
 
-    def _turn_of(self, name: str) -> tuple[float, int]:
+    def _move_order(self, name: str) -> tuple[float, int]:
         """The sort key that says how soon people put the battery that was sent to the charger `name` on it.
 
         They follow the task list, which is ordered by planned start, and then as in the inventory.

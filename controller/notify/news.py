@@ -58,7 +58,7 @@ class Episode:
 
 
 @dataclass(frozen=True)
-class Dispatch:
+class SentMessage:
     """A record of one delivered notification, with its time and alarm codes, kept for rate limiting."""
 
     at: float
@@ -74,7 +74,7 @@ class Briefing:
     """
 
     episodes: tuple[Episode, ...] = ()
-    dispatches: tuple[Dispatch, ...] = ()
+    dispatches: tuple[SentMessage, ...] = ()
     failures: int = 0
     failed_at: float = 0.0
 
@@ -145,7 +145,7 @@ def after_delivery(briefing: Briefing, news: News, now: float) -> Briefing:
             episodes.append(replace(episode, told=episode.told or episode.key in raised))
         elif episode.ended is None:
             episodes.append(Episode(episode.code, episode.subject, episode.text, now))
-    dispatch = Dispatch(now, tuple(sorted({episode.code for episode in news.raised})))
+    dispatch = SentMessage(now, tuple(sorted({episode.code for episode in news.raised})))
     return Briefing(tuple(episodes), (*_sent_in_last_hour(briefing, now), dispatch))
 
 
@@ -196,7 +196,7 @@ def _may_send(briefing: Briefing, news: News, now: float) -> bool:
     return not recent or now - recent[-1].at >= gap_s
 
 
-def _sent_in_last_hour(briefing: Briefing, now: float) -> list[Dispatch]:
+def _sent_in_last_hour(briefing: Briefing, now: float) -> list[SentMessage]:
     return [dispatch for dispatch in briefing.dispatches if now - dispatch.at < HOUR]
 
 

@@ -116,11 +116,11 @@ class ParkingDraft:
         rechecked. Any hold or charge-now order is cleared.
         """
         charged_s = totals_since_zero(self.draft, truck.charger).flowing_s
-        is_blind = not self.site.charger_named[truck.charger].capabilities.reports_complete
-        is_unreported = not is_blind and self.draft.room.chargers[truck.charger].state is not State.COMPLETE
+        reports_end = self.site.charger_named[truck.charger].capabilities.reports_complete
+        is_unreported = reports_end and self.draft.room.chargers[truck.charger].state is not State.COMPLETE
         is_short = (charged_s < _SHORT_SHARE * truck.need.usual_s or is_unreported) and not truck.top_up
         # A charger that does not report the end cannot tell a full truck from one that drove off to work.
-        may_have_left = is_blind and ended_at >= (truck.needed_at or 0.0) - times.CLEARED_S
+        may_have_left = not reports_end and ended_at >= (truck.needed_at or 0.0) - times.CLEARED_S
         self._record(truck, ended_at, completed=not may_have_left)
         recheck_at = ended_at + RECHECK_S if is_short and not may_have_left else None
         truck = self.move(replace(truck, order=None, recheck_at=recheck_at), "ready")

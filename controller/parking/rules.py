@@ -51,7 +51,7 @@ def _react(parking: ParkingDraft, event: rules.Event) -> Answer:
             sensing.sense(parking, event)
             return Answer()
         case Command(command=order, charger=str(name)) if order in _ORDERS and _is_for_a_truck(parking, name):
-            return _give_order(parking, name, order)
+            return _apply_order(parking, name, order)
         case Arrival(type=str(name)) if name in site.type_named and not site.type_named[name].is_swapped:
             raise Refusal(f'type "{name}" is charged in the truck, and is never swapped; plug the truck in')
         case Arrival(charger=str(name)) | Connect(charger=name) if name in site.parking.dedicated:
@@ -81,7 +81,7 @@ def _announce(parking: ParkingDraft, event: Parked) -> Answer:
             parking.put(replace(other, truck=None))
 
     truck = draft.room.trucks.get(name)
-    if truck is None or _is_another(parking, truck, event):
+    if truck is None or _is_new_stay(parking, truck, event):
         shows_one = draft.room.chargers[name].state in (State.CONNECTED, State.CHARGING)
         truck = parking.park(name, is_seen=shows_one, kind=kind)
     label = event.truck or truck.truck
@@ -122,7 +122,7 @@ def _type_of(parking: ParkingDraft, event: Parked) -> BatteryType:
     return kind
 
 
-def _is_another(parking: ParkingDraft, truck: ParkedTruck, event: Parked) -> bool:
+def _is_new_stay(parking: ParkingDraft, truck: ParkedTruck, event: Parked) -> bool:
     """Whether an `in/parked` message reports a new stay at its charger, and is no update for `truck`."""
     if truck.stage in ("ready", "absent") or (truck.needed_at or float("inf")) <= parking.now:
         return True
@@ -135,7 +135,7 @@ def _is_for_a_truck(parking: ParkingDraft, name: str) -> bool:
     return name in parking.draft.room.trucks or name in parking.site.parking.dedicated
 
 
-def _give_order(parking: ParkingDraft, name: str, order: str) -> Answer:
+def _apply_order(parking: ParkingDraft, name: str, order: str) -> Answer:
     draft, truck = parking.draft, parking.draft.room.trucks.get(name)
     can_see = parking.site.charger_named[name].capabilities.detects_battery
     if order == "charge_now" and not can_see and (truck is None or truck.stage in ("ready", "absent")):

@@ -66,7 +66,7 @@ def sense(parking: ParkingDraft, seen: Observation) -> None:
             parking.leave(truck)
     elif name in draft.room.occupant and (night := parking.site.standstills.parking_time(parking.now)):
         parking.assume(name, night)
-    elif seen.state in _SHOWS_A_BATTERY and (truck is None or _may_be_another(parking, truck, seen)):
+    elif seen.state in _SHOWS_A_BATTERY and (truck is None or _may_be_new_stay(parking, truck, seen)):
         truck = parking.park(name, is_seen=True)
         if seen.state is State.COMPLETE:
             parking.move(truck, "ready")
@@ -101,7 +101,7 @@ def follow(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> 
         parking.move(truck, "waiting")
 
 
-def _may_be_another(parking: ParkingDraft, truck: ParkedTruck, seen: Observation) -> bool:
+def _may_be_new_stay(parking: ParkingDraft, truck: ParkedTruck, seen: Observation) -> bool:
     """Whether an observation may show a new stay at the charger, so that `truck`'s record should be replaced.
 
     The truck may have gone to work and come back, or another taken its place, without the charger showing it.

@@ -59,10 +59,10 @@ def pending_timeouts(room: Room) -> Iterator[tuple[str, float]]:
     for name, truck in room.trucks.items():
         charger = room.chargers[name]
         if charger.enabled and charger.state is State.IDLE and truck.stage in ("waiting", "charging"):
-            yield name, _quiet_by(charger, truck)
+            yield name, _timeout_at(charger, truck)
 
 
-def _quiet_by(charger: ChargerState, truck: ParkedTruck) -> float:
+def _timeout_at(charger: ChargerState, truck: ParkedTruck) -> float:
     """Return the time at which a charger that is on and draws nothing times out.
 
     A waiting truck then counts as absent, and a charging one as finished.
@@ -72,13 +72,13 @@ def _quiet_by(charger: ChargerState, truck: ParkedTruck) -> float:
     return max(max(charger.since, truck.since) + NO_CURRENT_S, truck.expected_by or 0.0)
 
 
-def _has_been_quiet(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> bool:
+def _has_timed_out(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> bool:
     read_at = parking.draft.instruments.read_at(charger.address)
-    return charger.enabled and charger.state is State.IDLE and read_at >= _quiet_by(charger, truck)
+    return charger.enabled and charger.state is State.IDLE and read_at >= _timeout_at(charger, truck)
 
 
 def _watch_start(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
-    if _has_been_quiet(parking, charger, truck) or (
+    if _has_timed_out(parking, charger, truck) or (
         charger.state is State.EMPTY and parking.now - truck.since >= START_S
     ):
         parking.move(replace(truck, is_seen=False), "absent")
@@ -87,7 +87,7 @@ def _watch_start(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruc
 
 
 def _watch_charge(parking: ParkingDraft, charger: ChargerState, truck: ParkedTruck) -> None:
-    if _has_been_quiet(parking, charger, truck):
+    if _has_timed_out(parking, charger, truck):
         parking.finish(truck, charger.since)
     elif charger.state is State.UNKNOWN and _has_run_its_time(parking, truck):
         parking.finish(truck, parking.now)

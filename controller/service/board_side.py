@@ -63,12 +63,12 @@ class BoardSide:
         try:
             if settings.enabled:
                 self.token = board_token(settings.token_file, self._persistence.store.state_dir / TOKEN_FILE)
-                edges = self._submit, self._report, self._health, self._persistence.clock.now
+                callbacks = self._submit, self._report, self._health, self._persistence.clock.now
                 board = Board(
                     settings.host,
                     settings.port,
                     self.token,
-                    *edges,
+                    *callbacks,
                     names=settings.names,
                     archive=self._archive,
                 )

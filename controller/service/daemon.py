@@ -9,7 +9,7 @@ from pathlib import Path
 
 import structlog
 
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from controller.errors import BadInput
 from controller.protocol.payloads import Views
 from controller.service.board_side import BoardSide
@@ -85,10 +85,8 @@ class Daemon:
     async def run(self) -> None:
         with claimed(self._state_dir):
             poll_s = self._poll_s * self._clock.speed
-            edges = Edges(poll_s, can_switch=not self._observe, meter_lag_s=METER_LAG_S + 3 * poll_s)
-            self.persistence = persistence = Persistence(
-                self._first_site, self._state_dir, self._clock, edges
-            )
+            io = IoSettings(poll_s, can_switch=not self._observe, meter_lag_s=METER_LAG_S + 3 * poll_s)
+            self.persistence = persistence = Persistence(self._first_site, self._state_dir, self._clock, io)
             self._publisher.retire(persistence.store.saved.room)
             self._chargers = ChargerSide(persistence, self._changed, self._poll_s, self._observe)
             self._intake, self._feeds = Intake(persistence, self._chargers, self._changed), Feeds(persistence)

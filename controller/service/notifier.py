@@ -21,7 +21,7 @@ from controller.notify.news import (
 from controller.notify.weekly import last_whole_week, week_due
 from controller.protocol.payloads import Alarm, Views
 from controller.report.build import build_report
-from controller.service.notify_notes import NotifyNotes, PartlySent, Told
+from controller.service.notify_notes import NotifyNotes, PartlySent, ReceiverState
 from controller.service.persistence import Persistence
 from controller.site.model import Site
 from controller.store.database import reading
@@ -74,7 +74,7 @@ class Notifier:
             group.create_task(self._follow_site())
             while True:
                 if self._receivers and (views := self._views()):
-                    self._turn(group, views.alarms.alarms)
+                    self._start_due_messages(group, views.alarms.alarms)
                     await self._notes.save()
                 await asyncio.sleep(self._turn_s)
 
@@ -102,7 +102,7 @@ class Notifier:
         receivers = await asyncio.to_thread(read_receivers, site.notify.urls_file) if site.notify else []
         known, self._receivers = self._receivers, {receiver.fingerprint: receiver for receiver in receivers}
         week = last_whole_week(site.local(self._clock.now()))
-        self._notes.told = {key: self._notes.told.get(key) or Told(week) for key in self._receivers}
+        self._notes.told = {key: self._notes.told.get(key) or ReceiverState(week) for key in self._receivers}
         await self._notes.save()
         if receivers and (known.keys() != self._receivers.keys() or self._flawed or self._file_fault):
             # Check them now, or a typo in a URL would be found only in the first emergency.
@@ -110,7 +110,7 @@ class Notifier:
             self._flawed = {each.fingerprint: receipt for each, receipt in receipts if receipt.fault}
             log.info("the notification URLs were read", urls=len(receivers), unusable=len(self._flawed))
 
-    def _turn(self, group: asyncio.TaskGroup, alarms: Sequence[Alarm]) -> None:
+    def _start_due_messages(self, group: asyncio.TaskGroup, alarms: Sequence[Alarm]) -> None:
         site, now, steady = self._persistence.engine.site, self._clock.now(), self._clock.steady()
         self._under_way = {key: task for key, task in self._under_way.items() if not task.done()}
         for key, receiver in self._receivers.items():
@@ -121,25 +121,25 @@ class Notifier:
                 continue
             if news := news_due(told.briefing, now, steady - self._started_at):
                 letter = alarm_letter(site, news, alarms, now)
-                self._under_way[key] = group.create_task(self._tell(receiver, told, news, letter))
+                self._under_way[key] = group.create_task(self._send_alarms(receiver, told, news, letter))
             elif steady - self._summary_tried_at.get(key, -inf) >= HOUR and (
                 week := week_due(told.summed_up, site.local(now))
             ):
                 self._summary_tried_at[key] = steady
-                self._under_way[key] = group.create_task(self._sum_up(receiver, told, site, week))
+                self._under_way[key] = group.create_task(self._send_summary(receiver, told, site, week))
             elif (earlier := told.partly_sent) and not 0 <= now - earlier.tried_at < resend_pause_s(
                 earlier.tries
             ):
                 self._under_way[key] = group.create_task(self._send_to_the_rest(receiver, told, earlier))
 
-    async def _tell(self, receiver: Receiver, told: Told, news: News, letter: Letter) -> None:
+    async def _send_alarms(self, receiver: Receiver, told: ReceiverState, news: News, letter: Letter) -> None:
         if await self._send(receiver, told, letter):
             told.briefing = after_delivery(told.briefing, news, self._clock.now())
         else:
             told.briefing = after_failure(told.briefing, self._clock.now())
         await self._notes.save()
 
-    async def _sum_up(self, receiver: Receiver, told: Told, site: Site, week: dt.date) -> None:
+    async def _send_summary(self, receiver: Receiver, told: ReceiverState, site: Site, week: dt.date) -> None:
         def build() -> Report:
             with reading(self._persistence.store.state_dir) as connection:
                 return build_report(connection, site, week, week + dt.timedelta(days=6))
@@ -155,12 +155,12 @@ class Notifier:
             told.summed_up = week
             await self._notes.save()
 
-    async def _send_to_the_rest(self, receiver: Receiver, told: Told, earlier: PartlySent) -> None:
+    async def _send_to_the_rest(self, receiver: Receiver, told: ReceiverState, earlier: PartlySent) -> None:
         await self._send(receiver, told, earlier.letter, earlier)
         await self._notes.save()
 
     async def _send(
-        self, receiver: Receiver, told: Told, letter: Letter, earlier: PartlySent | None = None
+        self, receiver: Receiver, told: ReceiverState, letter: Letter, earlier: PartlySent | None = None
     ) -> bool:
         """Send a message to one URL, and return whether at least one of its recipients got it.
 

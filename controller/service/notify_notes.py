@@ -31,7 +31,7 @@ class PartlySent:
 
 
 @dataclass
-class Told:
+class ReceiverState:
     """The saved notification state of one receiver: its last weekly summary, its alarms, and any retry."""
 
     summed_up: dt.date
@@ -39,7 +39,7 @@ class Told:
     partly_sent: PartlySent | None = None
 
 
-_BY_RECEIVER = TypeAdapter(dict[str, Told])
+_BY_RECEIVER = TypeAdapter(dict[str, ReceiverState])
 
 
 class NotifyNotes:
@@ -47,7 +47,7 @@ class NotifyNotes:
 
     def __init__(self, state_dir: Path) -> None:
         self._file, self._writing = state_dir / NOTIFIED_FILE, threading.Lock()
-        self.told: dict[str, Told] = {}
+        self.told: dict[str, ReceiverState] = {}
         """The notification state of each receiver, keyed by its fingerprint."""
         with contextlib.suppress(OSError, ValueError):
             self.told = _BY_RECEIVER.validate_json(self._file.read_bytes())

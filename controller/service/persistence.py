@@ -8,7 +8,7 @@ from pathlib import Path
 import structlog
 
 from controller.billing.repricing import repricings
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from controller.control.outage import SMALLEST_STEP_S, Outage, Stored
 from controller.control.restart import RestartedEngine
 from controller.forecast.memory import RECALL_S, Memory
@@ -34,14 +34,14 @@ log = structlog.get_logger()
 class Persistence:
     """Owns the engine and the store. It restores the engine at startup, and commits its changes."""
 
-    def __init__(self, site: Site, state_dir: Path, clock: Clock, edges: Edges | None = None) -> None:
+    def __init__(self, site: Site, state_dir: Path, clock: Clock, io: IoSettings | None = None) -> None:
         self.clock, self.store = clock, Store(state_dir)
         self.series: dict[str, Series] = {}
         """The price and solar forecast series, keyed by kind and source, such as "prices mqtt"."""
         self.steps = 0
         """The number of clock steps since the daemon started."""
         self.settled_slots = 0
-        self._edges = edges
+        self._io = io
         self._stepped: tuple[float, float] | None = None
         """The last clock step: its time on the monotonic clock, and its size in seconds."""
         self._ledger_is_due = self._starts_from_scratch = self._is_provisional = False
@@ -184,7 +184,7 @@ class Persistence:
         store.rename_types(site)
         self.recorder = HistoryRecorder(stored.room)
         self.recorder.retime(lambda moment: moment + outage.shift_s)
-        engine = RestartedEngine(site, self._recall(now), outage, self._edges)
+        engine = RestartedEngine(site, self._recall(now), outage, self._io)
         # Keep a stored deadline for the first plan, or a daemon that kept crashing would never charge.
         awaited_until = min(engine.schedule.awaited_until or math.inf, now + self._first_plan_wait_s)
         engine.schedule = replace(engine.schedule, awaited_until=awaited_until)

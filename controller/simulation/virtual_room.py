@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from controller.control.engine import Edges, Engine
+from controller.control.engine import Engine
+from controller.control.io_settings import IoSettings
 from controller.control.outage import Outage, Stored
 from controller.control.restart import RestartedEngine
 from controller.control.wake_up import chargers_to_poll, next_wake_up
@@ -53,14 +54,14 @@ class VirtualRoom:
         start: float,
         faults: InjectedFaults,
         manner: Manner,
-        edges: Edges | None = None,
+        io: IoSettings | None = None,
     ) -> None:
         self.clock = HandClock(start)
         self.chargers = {name: SimulatedCharger(self.clock) for name in site.charger_named}
         self.world = World(site, self.chargers, self.clock, faults)
         self.controller_clock = _ControllerClock(self.world)
         self.wires = {c.name: VirtualWire(c, self.chargers[c.name]) for c in site.chargers}
-        self.engine = Engine(site, memory, start, edges=edges)
+        self.engine = Engine(site, memory, start, io=io)
         self.interface = VirtualInterface(
             lambda: None if self._down_since is not None else self.engine, self.controller_clock
         )
@@ -69,7 +70,7 @@ class VirtualRoom:
         self.parkers = Parkers(self.world, self.interface)
         self.attended = True
         """Whether operators read the tasks."""
-        self._edges = edges
+        self._io = io
         self._down_since: float | None = None
         self._clock_error_s: float | None = None
         """The clock error that the engine's timestamps currently contain, if any."""
@@ -131,7 +132,7 @@ class VirtualRoom:
         self._clock_error_s, self._memory_at_boot = self.world.controller_clock_error_s, old.memory
         outage = Outage(stored, self.controller_now, self.controller_clock.is_synchronised())
         memory = old.memory if outage.is_synchronised else old.memory.copy()
-        self.engine = RestartedEngine(site, memory, outage, self._edges)
+        self.engine = RestartedEngine(site, memory, outage, self._io)
         self.world.touched.update(site.charger_named.keys() & self.chargers.keys())
 
     def _before_people(self) -> None:

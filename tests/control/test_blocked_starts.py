@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from drivers.simulated.charger_physics import Fault
 from drivers.units import HOUR
 from tests.control.test_switching import load_kw, under_a_peak
@@ -79,12 +79,12 @@ def test_a_wait_time_counts_another_type_that_needs_the_same_power():
 
 def after_observing():
     relays = [charger(number, **RELAY, invert=True) for number in (1, 2, 3)]
-    bench = Bench(None, relays, edges=Edges(can_switch=False))
+    bench = Bench(None, relays, io=IoSettings(can_switch=False))
     for name in bench.chargers:
         bench.switch_on(name)
     bench.settle()
     assert (bench.views.chargers["C1"].decision, bench.alarms) == ("found_on", set())
-    bench._edges = None
+    bench._io = None
     bench.restart()
     bench.plan()
     return bench

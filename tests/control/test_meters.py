@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from controller.service.daemon import METER_LAG_S
 from controller.timeline.history import Slot
 from controller.world.meter import METER_FAULTS, GridMeter
@@ -20,7 +20,9 @@ class Metered(Bench):
     def __init__(self, building_kw, chargers=5, limit_kw=LIMIT_KW, every_s=2, **meter):
         rows = [charger(number + 1) for number in range(chargers)]
         tables = {"site": {"grid_limit_kw": limit_kw}, "meter": {"topic": "meter"}}
-        super().__init__([kind(spares=chargers)], rows, edges=Edges(2, meter_lag_s=METER_LAG_S + 6), **tables)
+        super().__init__(
+            [kind(spares=chargers)], rows, io=IoSettings(2, meter_lag_s=METER_LAG_S + 6), **tables
+        )
         self.building_kw, self.meter, self.every_s = (
             building_kw,
             GridMeter(random.Random(1), **meter),

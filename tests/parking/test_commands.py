@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from controller.control.engine import Edges, Engine
+from controller.control.engine import Engine
+from controller.control.io_settings import IoSettings
 from controller.forecast.memory import Memory
 from controller.protocol import events
 from controller.room.commands import ONLY_OBSERVING
@@ -130,7 +131,7 @@ def test_a_truck_at_a_charger_that_is_out_of_service_is_warned_of(wiring):
 
 def test_a_daemon_that_only_observes_follows_a_truck_and_says_that_it_cannot_start_one():
     now = at(0, "16:05")
-    engine = Engine(site_of("sensing", 1), Memory(), now, edges=Edges(can_switch=False))
+    engine = Engine(site_of("sensing", 1), Memory(), now, io=IoSettings(can_switch=False))
     engine.sense("C1", Reading(State.CHARGING, True, 6.0, 0.0), now)
     order = events.parse("command", {"command": "hold", "charger": "C1"})[0]
     assert (engine.room.trucks["C1"].stage, engine.handle(order, now).warning) == ("charging", ONLY_OBSERVING)

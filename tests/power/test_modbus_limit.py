@@ -9,7 +9,7 @@ import random
 
 import pytest
 
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from controller.service.daemon import METER_LAG_S
 from controller.service.live_inputs import FIRST_READING_S, LiveInputs
 from controller.world.meter import GridMeter
@@ -49,7 +49,7 @@ class Room(Bench):
 
     def __init__(self, model, building_kw, sun_kw):
         tables = modbus_tables({"model": model}, {}, chargers=5, limit_kw=LIMIT_KW)
-        super().__init__(edges=Edges(POLL_S, meter_lag_s=METER_LAG_S + 6), **tables)
+        super().__init__(io=IoSettings(POLL_S, meter_lag_s=METER_LAG_S + 6), **tables)
         self.building_kw, self.sun_kw, self.highest_import_kw = building_kw, sun_kw, -math.inf
         self.meter, self.inverter = Sensor(1), Sensor(2)
         self.gateway = SimulatedChargers(self.site.charger_named, self.clock)

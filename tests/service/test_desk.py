@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.control.engine import Edges
+from controller.control.io_settings import IoSettings
 from controller.protocol.payloads import NeedsSupervisor
 from controller.report.build import build_report
 from controller.service.persistence import FIRST_PLAN_S
@@ -172,7 +172,7 @@ def test_a_spare_that_was_scrapped_does_not_come_back_with_a_new_one():
 
 
 def test_an_override_says_that_an_observer_switches_nothing():
-    bench = Bench(edges=Edges(can_switch=False))
+    bench = Bench(io=IoSettings(can_switch=False))
     bench.arrive("X")
     assert "only observes" in bench.command("charge_now", battery="X").warning
     assert bench.command("watered", battery="X").warning is None

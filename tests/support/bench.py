@@ -57,9 +57,9 @@ class HandClock(clock.HandClock):
 class Bench(VirtualRoom):
     """The test plays the people, unless it sends a `driver` or sets `attended`."""
 
-    def __init__(self, *site, faults=None, manner=None, edges=None, **tables):
+    def __init__(self, *site, faults=None, manner=None, io=None, **tables):
         self.site, self.records, self._viewer = make_site(*site, **tables), [], Viewer()
-        super().__init__(self.site, Memory(), NOON, faults or InjectedFaults(), manner or Manner(), edges)
+        super().__init__(self.site, Memory(), NOON, faults or InjectedFaults(), manner or Manner(), io)
         self.attended = False
         self.settle()
 

@@ -28,7 +28,7 @@ class RecordedBench(Bench):
         self.persistence.store.close()
 
     def _start(self):
-        self.persistence = Persistence(self.site, self.folder, self.clock, self._edges)
+        self.persistence = Persistence(self.site, self.folder, self.clock, self._io)
         self.engine, self.intake, self._viewer = (
             self.persistence.engine,
             intake_for(self.persistence),
