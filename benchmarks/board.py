@@ -96,7 +96,8 @@ def first_load_bytes(room):
 
     server = room.background.run(asyncio.start_server(relay, "127.0.0.1", 0))
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program("chromium", "chromium-browser")).new_page()
+        path = program("chromium", "chromium-browser", "chromium-headless-shell")
+        page = playwright.chromium.launch(executable_path=path).new_page()
         page.goto(f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/#plan")
         page.wait_for_selector(".chart .bar", state="attached")
         loaded = sum(sizes)

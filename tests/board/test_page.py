@@ -160,18 +160,20 @@ def test_a_stuck_controller_is_not_shown_as_good_advice(page, stage):
     expect(page.locator("main")).to_have_css("opacity", "0.16")
 
 
-def test_a_connection_that_goes_silent_is_noticed_and_replaced(page, stage):
-    page.clock.install()
-    visit(page, stage, "wall")
+def test_a_connection_that_goes_silent_is_noticed_and_replaced(own_page, stage):
+    own_page.clock.install()
+    visit(own_page, stage, "wall")
     thaw = threading.Event()
     stage.loop.call_soon_threadsafe(thaw.wait, 60)
-    with page.expect_request("**/page/views"):
+    with own_page.expect_request("**/page/views"):
         wait_until(
-            lambda: page.clock.run_for(8000) or "No connection" in page.get_by_role("alert").inner_text()
+            lambda: (
+                own_page.clock.run_for(8000) or "No connection" in own_page.get_by_role("alert").inner_text()
+            )
         )
-    expect(page.get_by_role("alert")).to_contain_text("Last update: Mar 12, 18:20")
+    expect(own_page.get_by_role("alert")).to_contain_text("Last update: Mar 12, 18:20")
     thaw.set()
-    expect(page.get_by_role("alert")).to_be_empty()
+    expect(own_page.get_by_role("alert")).to_be_empty()
 
 
 def test_an_event_is_tried_again_under_the_same_id(page, stage):

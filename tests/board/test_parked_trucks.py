@@ -83,21 +83,21 @@ def test_a_truck_can_be_announced_through_the_board_and_is_counted_in_the_metric
 
 
 @pytest.mark.parametrize(("types", "on_a_page"), [(0, 34), (3, 17), (10, 6)])
-def test_two_hundred_trucks_take_turns_on_the_wall_and_all_show_on_a_phone(page, stage, types, on_a_page):
+def test_two_hundred_trucks_take_turns_on_the_wall_and_all_show_on_a_phone(own_page, stage, types, on_a_page):
     views = staged_views(max(types, 1), 200)
     times = {"start": later(3), "ready_at": later(9), "needed_at": later(14)}
     facts = {"type": "P", "state": "waiting", "top_up": False, "assumed": True, "held": False, **times}
     trucks = [{"charger": name, "truck": f"Truck {name}", **facts} for name in views.chargers]
     site = views.site.model_copy(update={"parked_types": ["P"], "types": views.site.types[:types]})
     stage.show(views.model_copy(update={"site": site, "trucks": TrucksView(updated=NOW, trucks=trucks)}))
-    page.add_init_script("performance.now = () => 0")
-    page.goto(f"{stage.url}#wall&lang=es")
-    expect(page.locator(".parked-truck")).to_have_count(on_a_page)
-    expect(page.locator(".parked-heading")).to_contain_text("200 en espera")
-    assert page.evaluate(SPILLING) == []
+    own_page.add_init_script("performance.now = () => 0")
+    own_page.goto(f"{stage.url}#wall&lang=es")
+    expect(own_page.locator(".parked-truck")).to_have_count(on_a_page)
+    expect(own_page.locator(".parked-heading")).to_contain_text("200 en espera")
+    assert own_page.evaluate(SPILLING) == []
     if not types:
-        page.set_viewport_size({"width": 390, "height": 844})
-        expect(page.locator(".parked-truck")).to_have_count(200)
+        own_page.set_viewport_size({"width": 390, "height": 844})
+        expect(own_page.locator(".parked-truck")).to_have_count(200)
 
 
 def test_one_type_above_the_trucks_fits_the_wall_and_a_phone_shows_three_alarms_whole(page, tmp_path):

@@ -24,8 +24,8 @@ def advice(page, kind):
     return page.locator(f".kind[data-type={kind}] .take .big")
 
 
-def test_a_swap_on_the_tablet_changes_the_advice_on_the_wall(page, room):
-    wall = page.context.new_page()
+def test_a_swap_on_the_tablet_changes_the_advice_on_the_wall(page, own_page, room):
+    wall = own_page
     wall.goto(room.url)
     expect(advice(wall, "A")).to_have_text("A1")
     page.goto(f"{room.url}#token={room.token}")
@@ -93,14 +93,16 @@ def test_a_name_that_looks_like_markup_is_text_everywhere(page, room):
     assert "battery,'=X2,X," in Path(saved.value.path()).read_text()
 
 
-def test_the_wall_says_when_the_daemon_is_gone_and_recovers_by_itself(page, room):
-    page.goto(room.url)
-    expect(page.locator(".kind")).to_have_count(len(SPARES))
+def test_the_wall_says_when_the_daemon_is_gone_and_recovers_by_itself(own_page, room):
+    own_page.clock.install()
+    own_page.goto(room.url)
+    expect(own_page.locator(".kind")).to_have_count(len(SPARES))
     room.kill()
-    expect(page.get_by_role("alert")).to_contain_text("No connection")
-    expect(page.locator("main")).to_have_css("opacity", "0.16")
-    expect(page.locator("time")).to_have_count(0)
+    own_page.clock.fast_forward(8000)  # The page allows 7 seconds of silence.
+    expect(own_page.get_by_role("alert")).to_contain_text("No connection")
+    expect(own_page.locator("main")).to_have_css("opacity", "0.16")
+    expect(own_page.locator("time")).to_have_count(0)
     room.start()
-    expect(page.get_by_role("alert")).to_be_empty()
-    expect(page.locator("main")).to_have_css("opacity", "1")
-    expect(page.locator(".kind")).to_have_count(len(SPARES))
+    expect(own_page.get_by_role("alert")).to_be_empty()
+    expect(own_page.locator("main")).to_have_css("opacity", "1")
+    expect(own_page.locator(".kind")).to_have_count(len(SPARES))
