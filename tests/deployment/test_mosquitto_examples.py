@@ -118,7 +118,7 @@ def test_sites_are_bridged_to_a_central_broker_by_prefix(etc):
             changes = {
                 "central.example.com:8883": f"127.0.0.1:{central.port}",
                 "north-dock": name,
-                "restart_timeout 5 60": "restart_timeout 1",
+                "restart_timeout 5 60": "restart_timeout 1 1",
             }
             sites[name] = stack.enter_context(
                 broker_from(etc, "chargeroom.conf", "bridge.conf", changes=changes)

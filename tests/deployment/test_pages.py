@@ -7,6 +7,7 @@ modes and the Modbus sockets are real.
 `LEFT_OUT` is all that is not run. These programs have stand-ins (`pages/box.py`, `pages/stand_ins.py`):
 
 - `python3` is the tests' own, and lends their packages to the new environment, since there is no network.
+  pip is lent with them.
 - `sudo` changes user with setpriv and asks for no password, since the machine may have no sudo.
 - `useradd` gives the name to the uid of `daemon`, so that no account is made.
 - `editor` makes two changes to the site file, and puts a price file beside the site file.
@@ -36,8 +37,8 @@ TERMINALS = {
     "chargeroom run trial.toml": "trial-run",
     "mosquitto_sub -t chargeroom/trucks": "trucks",
 }
-# The page says to put in your own figures. A small fleet keeps the estimate short.
-OWN_FIGURES = r"sed -i -E 's/(trucks|spares) = [0-9]+/\1 = 3/g' site.toml"
+# The page says to put in your own figures. With too few spares the estimate simulates one week, not four.
+OWN_FIGURES = "sed -i -E 's/trucks = [0-9]+/trucks = 3/; s/spares = [0-9]+/spares = 2/' site.toml"
 # A time zone in which it is after 19:00, when power is expensive, so that a truck must wait at any real hour.
 MAKE_IT_EVENING = """offset=$(printf %+d $((($(date -u +%-H) + 17) % 24 - 12)))
 sed -i "s,Europe/Madrid,Etc/GMT$offset," trial.toml"""

@@ -62,13 +62,21 @@ def write_program(path, text, shebang="#!/bin/sh\n"):
 
 
 def lend_the_dependencies():
-    """Make `python3 -m venv` give environments that see the tests' packages, all but chargeroom itself."""
+    """Make `python3 -m venv` give environments that see the tests' packages, all but chargeroom itself.
+
+    That includes pip, which `venv` would take several seconds to install.
+    """
     (lent := Path("/lent-packages")).mkdir()
     for package in Path(sysconfig.get_path("purelib")).iterdir():
-        if "chargeroom" not in package.name and not package.name.startswith(("pip", "setuptools")):
+        if "chargeroom" not in package.name:
             (lent / package.name).symlink_to(package)
     packages = sysconfig.get_path("purelib", "venv", {"base": "$3"})
-    write_program("/stand-ins/python3", f'{sys.executable} "$@" && echo {lent} > {packages}/lent.pth')
+    write_program(lent_pip := "/lent-pip", 'exec "${0%/*}/python" -m pip "$@"')
+    write_program(
+        "/stand-ins/python3",
+        f'{sys.executable} "$@" --without-pip &&\n'
+        f"echo {lent} > {packages}/lent.pth && cp {lent_pip} $3/bin/pip",
+    )
 
 
 def make_it_a_fresh_debian():
