@@ -160,15 +160,23 @@ class Engine:
         return mark.time if (mark := self.ledger.marks.get(address)) else -math.inf
 
     def hear_power(
-        self, now: float, solar_kw: float | None, meter_kw: float | None, *, is_new: bool = True
+        self,
+        now: float,
+        solar_kw: float | None,
+        meter_kw: float | None,
+        *,
+        is_new: bool = True,
+        unseen_solar_kw: float = 0.0,
     ) -> None:
         """Record the solar output and the grid meter's import, and estimate the building's load from them.
 
         Each is None if there is no fresh reading. `is_new` is false if the meter's reading has been passed in
-        before, and the estimate then stays as it is.
+        before, and the estimate then stays as it is. `unseen_solar_kw` is the most solar power that silent
+        inverters may be producing.
         """
         self._watch(now)
         self.solar_kw = solar_kw
+        self.building.note_unseen_solar(unseen_solar_kw)
         if meter_kw is not None or self.site.meter:
             self.building.note_chargers(now, self.load(now).total_kw())
         if meter_kw is None:

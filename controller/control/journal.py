@@ -30,11 +30,11 @@ class Sensed(NamedTuple):
 
 
 class PowerHeard(NamedTuple):
-    """A journalled input: the solar output and the grid meter's import."""
+    """A journalled input: the solar output, the grid meter's import, and what silent inverters may add."""
 
     solar_kw: float | None
     meter_kw: float | None
-    is_new: bool
+    unseen_solar_kw: float
 
 
 Input = Sensed | PowerHeard | Site | Event

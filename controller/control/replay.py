@@ -28,8 +28,8 @@ class ReplayEngine(Engine):
         match entry.input:
             case Sensed(name, reading):
                 self.sense(name, reading, now)
-            case PowerHeard(solar_kw, meter_kw, is_new):
-                self.hear_power(now, solar_kw, meter_kw, is_new=is_new)
+            case PowerHeard(solar_kw, meter_kw, unseen_solar_kw):
+                self.hear_power(now, solar_kw, meter_kw, unseen_solar_kw=unseen_solar_kw)
             case Site() as site:
                 self.load_site(site, now)
             case Tick():

@@ -106,11 +106,17 @@ class RestartedEngine(Engine):
         self._note(Sensed(name, reading), now, before)
 
     def hear_power(
-        self, now: float, solar_kw: float | None, meter_kw: float | None, *, is_new: bool = True
+        self,
+        now: float,
+        solar_kw: float | None,
+        meter_kw: float | None,
+        *,
+        is_new: bool = True,
+        unseen_solar_kw: float = 0.0,
     ) -> None:
-        super().hear_power(now, solar_kw, meter_kw, is_new=is_new)
+        super().hear_power(now, solar_kw, meter_kw, is_new=is_new, unseen_solar_kw=unseen_solar_kw)
         # The journal thins these out, so each that it keeps stands for those that came since the last.
-        self._note(PowerHeard(solar_kw, meter_kw, is_new=True), now, self._before())
+        self._note(PowerHeard(solar_kw, meter_kw, unseen_solar_kw), now, self._before())
 
     def tick(self, now: float) -> None:
         self._hold(self._held_until if now < self._held_until else 0.0)

@@ -65,10 +65,10 @@ class LiveInputs:
         """Give the engine the latest solar output and meter reading. Call this every few seconds."""
         steady = self._clock.steady()
         is_new, self._passed_on = self._meter.heard_at != self._passed_on, self._meter.heard_at
-        if self._site.meter:
-            expects_sun = partial(engine.memory.expects_sun, self._site, now)
-            engine.building.note_unseen_solar(self._solar.unseen_kw(steady, expects_sun))
-        engine.hear_power(now, self._solar.power_kw(steady), self._meter.power_kw(steady), is_new=is_new)
+        expects_sun = partial(engine.memory.expects_sun, self._site, now)
+        unseen_kw = self._solar.unseen_kw(steady, expects_sun) if self._site.meter else 0.0
+        solar_kw, meter_kw = self._solar.power_kw(steady), self._meter.power_kw(steady)
+        engine.hear_power(now, solar_kw, meter_kw, is_new=is_new, unseen_solar_kw=unseen_kw)
 
     def keepalives(self) -> list[tuple[str, bytes]]:
         """The (topic, payload) messages due to keep the MQTT sources publishing. They count as sent."""

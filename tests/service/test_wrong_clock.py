@@ -191,3 +191,15 @@ def test_the_store_is_not_pruned_while_the_time_is_in_doubt(tmp_path, ahead_s, f
         assert bench.persistence.clock_is_suspect
         bench.wait(seconds=CORRECTABLE_S, step_s=HOUR)
         assert bench.persistence.clock_is_suspect == for_good
+
+
+def test_a_correction_keeps_the_load_that_a_silent_inverter_may_hide(tmp_path):
+    with BootingBench(tmp_path) as bench:
+        bench.go_down(HOUR, WrongClock(-YEAR, 5 * MINUTE))
+        bench.wait(hours=1, seconds=1)
+        for meter_kw in (50, 51, 45, 39, 33, 27, 21, 20, 19, 20):
+            bench.engine.hear_power(bench.controller_now, None, meter_kw, unseen_solar_kw=40)
+            bench.wait(seconds=20)
+        assert (bench.controller_now < NOON, bench.engine.building.highest_kw) == (True, 51)
+        bench.wait(minutes=2)
+        assert (bench.controller_now > NOON, bench.engine.building.highest_kw) == (True, 51)
