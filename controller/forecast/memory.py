@@ -78,8 +78,8 @@ class Memory:
         removes a swap that was added before it.
         """
         if isinstance(record, Slot):
-            self._grid_year.add(record.time, record.grid_kw)
-        if isinstance(record, TruckCharge):
+            self._add_slot(record)
+        elif isinstance(record, TruckCharge):
             self.truck_charges.add(record)
         elif isinstance(record, ChargeRun):
             if record.completed and record.from_empty and record.metered and sum(record.hourly_kwh) > 0:
@@ -94,13 +94,6 @@ class Memory:
                 self._note_truck((record.type, record.truck), record.time)
             elif record.truck:
                 self._withdraw_truck((record.type, record.truck), record.time)
-        elif isinstance(record, Slot) and (place := self._claim(record.time)) is not None:
-            sums, seconds = self._sums[:, place], record.watched_s
-            sums[[_WATCHED_S, _GRID_KW]] += seconds, record.grid_kw
-            if record.solar_kw is not None:
-                sums[[_SOLAR_S, _SOLAR_KWS]] += seconds, seconds * record.solar_kw
-            if record.building_kw is not None:
-                sums[[_BUILDING_S, _BUILDING_KWS]] += seconds, seconds * record.building_kw
 
     def remember_grid_load(self, grid_kw: Series) -> None:
         """Add only the grid load of older quarter hours, which a ratchet or a yearly peak needs.
@@ -227,6 +220,20 @@ class Memory:
             if not np.isnan(loads).all():
                 return max(float(np.nanmax(loads)), 0.0)
         return 0.0
+
+    def _add_slot(self, slot: Slot) -> None:
+        self._grid_year.add(slot.time, slot.grid_kw)
+        if (place := self._claim(slot.time)) is None:
+            return
+        sums, seconds = self._sums[:, place], slot.watched_s
+        sums[_WATCHED_S] += seconds
+        sums[_GRID_KW] += slot.grid_kw
+        if slot.solar_kw is not None:
+            sums[_SOLAR_S] += seconds
+            sums[_SOLAR_KWS] += seconds * slot.solar_kw
+        if slot.building_kw is not None:
+            sums[_BUILDING_S] += seconds
+            sums[_BUILDING_KWS] += seconds * slot.building_kw
 
     def _note_truck(self, key: tuple[str, str], moment: float) -> None:
         self._truck_swaps[key] = _last_swaps(*self._truck_swaps.pop(key, ()), moment)

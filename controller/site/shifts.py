@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
@@ -85,7 +86,8 @@ class Rota:
     def __init__(
         self, shifts: Sequence[Shift], zone: ZoneInfo, worked_like: Callable[[dt.date], Weekday | None]
     ) -> None:
-        self._shifts, self._zone, self._worked_like = shifts, zone, worked_like
+        self._shifts = sorted(shifts, key=lambda shift: shift.from_minute)
+        self._zone, self._worked_like = zone, worked_like
         self._gaps_on: dict[int, list[tuple[float, float]]] = {}
 
     def turns(self, start: float, end: float) -> Iterator[ShiftOccurrence]:
@@ -93,20 +95,18 @@ class Rota:
         first, last = (dt.datetime.fromtimestamp(at, self._zone).date() for at in (start, end))
         for number in range(-1, (last - first).days + 1):
             date = first + dt.timedelta(number)
-            like, midnight = self._worked_like(date), dt.datetime.combine(date, dt.time(), self._zone)
-            for shift in sorted(self._shifts, key=lambda shift: shift.from_minute):
-                begins = midnight + dt.timedelta(minutes=shift.from_minute)
-                ends = begins + dt.timedelta(minutes=shift.minutes)
-                if like in shift.days and begins.timestamp() < end and ends.timestamp() > start:
-                    yield ShiftOccurrence(begins.timestamp(), ends.timestamp(), date, shift)
+            like = self._worked_like(date)
+            for shift in self._shifts:
+                if like in shift.days:
+                    begins, ends = _shift_span(self._zone, date, shift.from_minute, shift.minutes)
+                    if begins < end and ends > start:
+                        yield ShiftOccurrence(begins, ends, date, shift)
 
     def breaks_of(self, turn: ShiftOccurrence) -> list[tuple[float, float]]:
         """Return the (start, end) in epoch seconds of each break in one dated shift, in order."""
-        begins = dt.datetime.fromtimestamp(turn.start, self._zone)
         return sorted(
-            (start.timestamp(), (start + dt.timedelta(minutes=pause.minutes)).timestamp())
+            _break_span(self._zone, turn.start, turn.shift.minutes_until(pause), pause.minutes)
             for pause in turn.shift.breaks
-            for start in [begins + dt.timedelta(minutes=turn.shift.minutes_until(pause))]
         )
 
     def gaps(self, start: float, end: float) -> list[tuple[float, float]]:
@@ -140,3 +140,19 @@ class Rota:
                 self._gaps_on.clear()
             self._gaps_on[day] = self.gaps(day * DAY, (day + 1) * DAY)
         return not any(start <= moment < end for start, end in self._gaps_on[day])
+
+
+@lru_cache(maxsize=512)
+def _shift_span(zone: ZoneInfo, date: dt.date, from_minute: int, minutes: int) -> tuple[float, float]:
+    return _wall_span(dt.datetime.combine(date, dt.time(), zone), from_minute, minutes)
+
+
+@lru_cache(maxsize=512)
+def _break_span(zone: ZoneInfo, shift_start: float, after_minutes: int, minutes: int) -> tuple[float, float]:
+    return _wall_span(dt.datetime.fromtimestamp(shift_start, zone), after_minutes, minutes)
+
+
+def _wall_span(origin: dt.datetime, after_minutes: int, minutes: int) -> tuple[float, float]:
+    """Return the epoch start and end of a span that is measured from `origin` by the wall clock."""
+    start = origin + dt.timedelta(minutes=after_minutes)
+    return start.timestamp(), (start + dt.timedelta(minutes=minutes)).timestamp()
