@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from urllib.parse import parse_qs
 
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from drivers.notify import courier
 from drivers.notify.courier import Letter, deliver, vet
 from drivers.notify.receivers import Receiver
+from tests.notify import warm_apprise
 from tests.notify.alarms import alarm
 from tests.notify.test_notifier import Rig
 from tests.support.inbox import SECRET, Inbox
@@ -22,6 +22,13 @@ pytestmark = pytest.mark.real_time
 
 LETTER = Letter("Room: test", "A test.")
 TO_ANA = "to=ana@example.com"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def apprise_is_loaded_once():
+    with warm_apprise.server(courier.APPRISE_COMMAND[-1]) as command, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(courier, "APPRISE_COMMAND", command)
+        yield
 
 
 @pytest.fixture
@@ -118,14 +125,13 @@ async def test_a_url_that_reaches_nobody_or_not_everybody_is_found_without_sendi
 )
 async def test_markdown_in_a_name_stays_text(url, escaped, monkeypatch):
     with Inbox() as inbox:
-        # These two services have fixed addresses, so the process is started with others.
+        # Discord and Zulip have fixed addresses, so the process is given others.
         on_loopback = (
-            "import runpy; from apprise.plugins import discord, zulip; "
+            "from apprise.plugins import discord, zulip; "
             "discord.NotifyDiscord.notify_url = zulip.NotifyZulip.notify_url = "
-            f"'http://127.0.0.1:{inbox.port}'; "
-            f"runpy.run_path({courier.APPRISE_COMMAND[-1]!r}, run_name='__main__')"
+            f"'http://127.0.0.1:{inbox.port}'"
         )
-        monkeypatch.setattr(courier, "APPRISE_COMMAND", (sys.executable, "-c", on_loopback))
+        monkeypatch.setattr(courier, "APPRISE_COMMAND", (*courier.APPRISE_COMMAND, on_loopback))
         await deliver(
             Receiver(1, url.replace("PORT", str(inbox.port))), Letter("**A** [b](c)", "**A** [b](c)")
         )
