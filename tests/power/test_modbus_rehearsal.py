@@ -1,17 +1,14 @@
 """`devices` serves a relay board, a Modbus meter and an inverter to `check` and `run`."""
 
-import signal
-import subprocess
-import sys
-from contextlib import contextmanager
-
 import pytest
 
+from controller.cli.app import main
 from controller.demo.site_power import clear_day_kw, usual_building_kw
-from controller.service import probe
 from tests.support.bench import NOON
 from tests.support.cli import chargeroom
-from tests.support.mosquitto import Listener, Mosquitto, free_port, wait_until
+from tests.support.daemon import DaemonProcess
+from tests.support.forked import ForkedProcess
+from tests.support.mosquitto import Listener, Mosquitto, eventually, free_port
 from tests.support.site_power import modbus_site
 
 SITE = """
@@ -55,41 +52,38 @@ def site_file(folder, broker=1883, meter_host="127.0.0.1"):
     return folder / "site.toml"
 
 
-@contextmanager
-def running(*arguments):
-    command = [sys.executable, "-m", "controller", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+async def test_a_site_is_rehearsed_without_hardware(tmp_path):
+    devices_log, probe_out = tmp_path / "devices.log", tmp_path / "probe.txt"
 
+    def started(log_file, *arguments, out_file=None):
+        log_file.touch()
+        return ForkedProcess(main, [list(map(str, arguments))], log_file, out_file=out_file)
 
-def test_a_site_is_rehearsed_without_hardware(tmp_path, monkeypatch):
-    monkeypatch.setattr(probe, "LISTEN_S", 0.1)
     with Mosquitto() as broker, Listener(broker.port) as listener:
         site = site_file(tmp_path, broker.port)
-        with running("devices", site, "--building-kw", 30, "--solar-kw", 10) as devices:
-            assert any("operators are at work" in line for line in devices.stderr)
-            probed = chargeroom("check", site, "--probe")
-            assert [row.split()[4] for row in probed.out.splitlines() if " unit " in row] == ["ok", "ok"]
-            assert probed.code == 0
+        with started(devices_log, "devices", site, "--building-kw", 30, "--solar-kw", 10):
+            await eventually(lambda: "operators are at work" in devices_log.read_text())
+            with started(tmp_path / "probe.log", "check", site, "--probe", out_file=probe_out) as probe:
+                await eventually(lambda: probe.poll() is not None)
+            rows = probe_out.read_text().splitlines()
+            assert [row.split()[4] for row in rows if " unit " in row] == ["ok", "ok"]
+            assert probe.poll() == 0
 
             def topic(name):
                 return listener.latest.get(f"chargeroom/{name}") or {}
 
-            with running("run", site) as daemon:
-                wait_until(lambda: topic("chargers/C1").get("state", "offline") != "offline")
+            with DaemonProcess(site) as daemon:
+                await eventually(lambda: topic("chargers/C1").get("state", "offline") != "offline")
                 listener.publish("chargeroom/in/arrival", {"id": "1", "type": "A", "truck": "T1"})
                 # Under a limit, nothing starts for over two minutes unless the meter is read.
-                wait_until(lambda: topic("chargers/C1")["state"] == "charging")
-                assert wait_until(lambda: topic("energy")["solar_kw"]) == pytest.approx(10, abs=0.2)
+                await eventually(lambda: topic("chargers/C1")["state"] == "charging")
+                assert await eventually(lambda: topic("energy")["solar_kw"]) == pytest.approx(10, abs=0.2)
 
                 site.write_text(site.read_text().replace('"sunspec"', '"sunspec"\nstale_after_s = 200'))
-                daemon.send_signal(signal.SIGHUP)
-                assert any("was reloaded" in line for line in daemon.stderr)
+                daemon.reload()
+                await eventually(lambda: "was reloaded" in daemon.log_file.read_text())
                 listener.latest.clear()
-                wait_until(lambda: topic("energy").get("solar_kw"))
+                await eventually(lambda: topic("energy").get("solar_kw"))
 
 
 def test_only_a_meter_on_loopback_is_served(tmp_path):
