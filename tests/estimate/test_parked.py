@@ -122,7 +122,7 @@ def test_a_site_with_no_swaps_reads_nothing_of_them(tmp_path, monkeypatch):
         site = { timezone = "UTC", horizon_hours = 24 }
         tariff = { price_per_kwh = 0.1, periods = [{ from = "12:00", to = "22:00", price_per_kwh = 0.3 }] }
     """)
-    result = chargeroom("estimate", site, "--start", "2027-01", "--json", "--html", page)
+    result = chargeroom("estimate", site, "--start", "2027-01", "--json", "--html", page, cores=2)
     ways = json.loads(result.out)["year"]
     assert [way["cost_per_kwh"] for way in ways.values()] == pytest.approx([0.3, 0.1, 0.1], abs=0.005)
     for way in ways.values():

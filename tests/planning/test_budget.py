@@ -22,20 +22,24 @@ def plan_within(seconds, kind):
     return solve_again(PEAK_TO_RAISE, "optimal", seconds, (), Gaps(1e-4, 1e-4), True, kind).plan
 
 
+@pytest.fixture(scope="module")
+def usual():
+    return plan_within(0.5, WorkBudget)
+
+
 @pytest.mark.real_time
-def test_only_a_deadline_gets_less_far_on_a_starved_machine(monkeypatch):
-    usual = plan_within(0.5, WorkBudget)
+def test_only_a_deadline_gets_less_far_on_a_starved_machine(usual, monkeypatch):
     monkeypatch.setattr(time, "monotonic", itertools.count(0, 100).__next__)
     by_work, by_deadline = plan_within(0.5, WorkBudget), plan_within(0.5, Deadline)
     assert (by_work.charges, by_work.lower_bound) == (usual.charges, usual.lower_bound)
     assert (by_deadline.method, by_deadline.cost > usual.cost) == ("greedy", True)
 
 
-def test_more_work_gives_a_cheaper_plan_and_no_work_gives_the_greedy_one():
-    none, some = plan_within(0, WorkBudget), plan_within(0.5, WorkBudget)
+def test_more_work_gives_a_cheaper_plan_and_no_work_gives_the_greedy_one(usual):
+    none = plan_within(0, WorkBudget)
     assert (none.method, none.lower_bound) == ("greedy", None)
-    assert some.lower_bound < some.cost < none.cost
-    assert some.status == "feasible"
+    assert usual.lower_bound < usual.cost < none.cost
+    assert usual.status == "feasible"
 
 
 def test_branch_and_bound_stops_when_the_work_is_spent():

@@ -28,6 +28,13 @@ def tables(**more):
     return {**usual, "chargers": [charger(1)], **more}
 
 
+@pytest.fixture(scope="module")
+def schema():
+    schema = Site.model_json_schema()
+    jsonschema.Draft202012Validator.check_schema(schema)
+    return jsonschema.Draft202012Validator(schema)
+
+
 @pytest.mark.parametrize(
     ("more", "names"),
     [
@@ -39,9 +46,9 @@ def tables(**more):
         ({"meter": {**SDM, "host": "127.0.0.1", "port": 5020, "unit": 2}}, ["127.0.0.1:5020 unit 2"]),
     ],
 )
-def test_valid_tables_also_fit_the_schema(more, names):
+def test_valid_tables_also_fit_the_schema(more, names, schema):
     assert [source.name for _, source in parse_site(tables(**more)).power_sources] == names
-    jsonschema.validate(tables(**more), Site.model_json_schema())
+    schema.validate(tables(**more))
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,9 @@ def files(tmp_path):
 
 
 def test_simulate_prints_json_alone_on_standard_output(files):
-    result = chargeroom("simulate", *files, "--start", "2024-06-10", "--policy", "greedy, arrival", "--json")
+    result = chargeroom(
+        "simulate", *files, "--start", "2024-06-10", "--policy", "greedy, arrival", "--json", cores=2
+    )
     policies = json.loads(result.out)["policies"]
     assert (result.code, list(policies)) == (0, ["arrival", "greedy"])
     assert {"energy_cost", "truck_wait_hours", "peak_grid_kw", "solar_kwh"} <= policies["greedy"].keys()
@@ -58,10 +60,11 @@ def test_simulate_prints_json_alone_on_standard_output(files):
 
 
 def test_the_timer_is_the_best_of_a_few_unless_it_is_set_and_nothing_beats_the_bound(files):
-    def run(*options):
-        return json.loads(chargeroom("simulate", *files, "--policy", "arrival,timer", "--json", *options).out)
+    def run(*options, cores=1):
+        result = chargeroom("simulate", *files, "--policy", "arrival,timer", "--json", *options, cores=cores)
+        return json.loads(result.out)
 
-    best, given = run(), run("--timer", "17:30-22:00")
+    best, given = run(cores=2), run("--timer", "17:30-22:00")
     arrival, timer = (best["policies"][name]["total_cost"] for name in ("arrival", "timer"))
     assert (best["timer_hours"][5:], given["timer_hours"]) == ("-22:00", "17:30-22:00")
     assert 11 <= best["lower_bound"] <= timer < given["policies"]["timer"]["total_cost"] < arrival
@@ -128,7 +131,7 @@ def test_an_unknown_type_in_the_log_is_refused_and_thin_files_are_warned_of(file
 
 def test_size_names_the_smallest_room_that_serves_every_truck(files):
     options = ["--chargers", "2-4", "--spares", "3,4,5", "--policy", "arrival", "--target", 100]
-    found = json.loads(chargeroom("size", *files, *options, "--json").out)
+    found = json.loads(chargeroom("size", *files, *options, "--json", cores=2).out)
     # One swap an hour, three hours on a charger, and four until the battery is ready.
     assert (found["smallest"]["chargers"], found["smallest"]["spares"], len(found["rooms"])) == (3, 4, 9)
     assert "3 chargers and 4 spares (4 of A)" in chargeroom("size", *files, *options).out

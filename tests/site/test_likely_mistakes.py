@@ -24,7 +24,7 @@ def write_site(folder, site="", tariff="", kind="", shifts=""):
 
 def simulate(path):
     (path.parent / "swaps.csv").write_text("time,type\n2027-01-04 10:00,A\n")
-    options = "--swaps", path.parent / "swaps.csv", "--days", 1, "--policy", "greedy"
+    options = "--swaps", path.parent / "swaps.csv", "--days", 1, "--policy", "arrival"
     return chargeroom("simulate", path, *options)
 
 

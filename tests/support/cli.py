@@ -3,6 +3,7 @@
 import contextlib
 import io
 from typing import NamedTuple
+from unittest.mock import patch
 
 from controller.cli.app import main
 
@@ -13,9 +14,14 @@ class Result(NamedTuple):
     err: str
 
 
-def chargeroom(*arguments):
+def chargeroom(*arguments, cores=1):
+    """Run a command as on a machine with so many cores. With one, it forks no workers, which saves time."""
     out, err, code = io.StringIO(), io.StringIO(), 0
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        patch("os.sched_getaffinity", lambda _: set(range(cores))),
+    ):
         try:
             main([str(argument) for argument in arguments])
         except SystemExit as stop:
