@@ -26,10 +26,10 @@ def branch(
 ) -> tuple[Solution | None, float]:
     """Solve the MIP from the warm start `start`, and return the best solution and a lower bound.
 
-    The solution is None if none was found. The search stops when the `budget` is used up, or when the
-    absolute gap is within `allowance`.
-    The bound is infinite if the program is infeasible. `options` are passed to HiGHS. Raises `OutOfTime` if
-    the budget is already used up.
+    The solution is None if none was found. Like `start`, it has values only for the integer columns. The
+    search stops when the `budget` is used up, or when the absolute gap is within `allowance`. The bound is
+    infinite if the program is infeasible. `options` are passed to HiGHS. Raises `OutOfTime` if the budget is
+    already used up.
     """
     highs = program.load(relaxed=False, mip_rel_gap=0.0, mip_abs_gap=allowance, **_LEAN, **options)
     if start is not None:

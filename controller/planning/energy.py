@@ -86,8 +86,9 @@ class Supply:
     def bill(self, planned_kwh: Floats, planned_solar_kwh: Floats) -> EnergyCost:
         """Split the planned and running load between solar and grid at least cost, and price it.
 
-        The cost includes demand charges. `planned_solar_kwh` is the part of `planned_kwh` on solar chargers.
-        Grid energy exceeds the limit only where solar cannot prevent that.
+        Both arguments are by band. The cost includes demand charges, but not the building's own energy.
+        `planned_solar_kwh` is the part of `planned_kwh` on solar chargers. Grid energy exceeds the limit only
+        where solar cannot prevent that.
         """
         load = planned_kwh + self.fixed_kwh
         usable = np.minimum(planned_solar_kwh + self.fixed_solar_kwh, self.sun_kwh)

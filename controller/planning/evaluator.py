@@ -26,7 +26,8 @@ class Evaluation:
     """A valid plan's costs, and the solar and grid kWh that it uses in each band.
 
     `cost` is the sum of `energy_cost`, `delay_cost` for waiting trucks, and `penalty_cost` for batteries that
-    start late or stay empty.
+    start late or stay empty. `energy_cost` includes demand charges. It and the kWh also cover the running
+    charges.
     """
 
     cost: float

@@ -93,6 +93,7 @@ def _queue(layout: Layout, *, by_type: bool) -> list[_QueueEntry]:
 class _Pass:
     """Builds one plan, by giving each battery in turn the cheapest start and charger pool still free.
 
+    Ties go to the `previous` plan, and then to the first pool if `by_charger`, or else to the earliest start.
     Sets of pools are bit masks, so that a thousand chargers are searched as fast as one.
     """
 
@@ -141,8 +142,8 @@ class _Pass:
         """Return the cheapest (pool, start band) with a free charger for a battery of group `index`, or None.
 
         `quote` has the cost of each start from band `earliest` on. Ties go to the previous plan, and then to
-        the first charger or the first band. Also advances `quote.taken` past starts that have no free
-        charger, and sets `crowded` if it meets one.
+        the first pool if `by_charger`, or else to the first band. Also advances `quote.taken` past starts
+        that have no free charger, and sets `crowded` if it meets one.
         """
         group, pools, width = self.layout.groups[index], self.fitting[index], len(quote.costs) // 2
         ceiling = 1e300  # under infinity, which marks the starts that are ruled out

@@ -41,7 +41,10 @@ class Stream:
 
 @dataclass(frozen=True)
 class Need:
-    """How many charged batteries of one type are wanted by each time step, and the cost of being short."""
+    """The cumulative number of one type's charges that should be ready by each time step.
+
+    `delay_cost` is the cost of being one battery short for one step.
+    """
 
     type: str
     wanted: Floats
@@ -54,8 +57,9 @@ class Need:
 class Choice:
     """`count` identical charges, such as parked trucks', for which the hindsight programme picks a start.
 
-    Each has its own charger. Each alternative is one row of `kwh`, with its own `penalty`. The programme may
-    split the charges among the alternatives in fractions.
+    Each has its own charger. Each alternative is one row of `kwh`, whose columns are the time steps from
+    `first` on, with its own `penalty`. The programme may split the charges among the alternatives in
+    fractions.
     """
 
     first: int
@@ -68,7 +72,11 @@ class Choice:
 
 @dataclass(frozen=True)
 class MeteredPeak(Peak):
-    """A demand charge on the load above the headroom, measured over the supplier's metering intervals."""
+    """A demand charge on the load above the headroom, measured over the supplier's metering intervals.
+
+    `intervals` numbers the interval of each time step. If it is None, each step is an interval. `price` is
+    per kWh of the highest interval's excess, or with `counts_each` of the Euclidean norm of all excesses.
+    """
 
     intervals: Ints | None = None
     """The metering interval of each step, in ascending order. Load and headroom are summed per interval."""
@@ -81,6 +89,8 @@ class KnownPeriod:
     """A period whose prices, sun and swaps are all known, as the input to the hindsight programme.
 
     `cheapest_way` computes its lowest possible cost. Every array has one value for each time step.
+    `unfilled_price` is paid for each kWh still uncharged at the end. `chargers` has the types that fit each
+    charger, and `taken` counts, by type, the chargers that parked trucks occupy.
     """
 
     grid_price: Floats
@@ -143,6 +153,7 @@ class _Excess(NamedTuple):
     """The LP columns that hold the kWh above one demand charge's headroom, for reading the solution.
 
     There is one column for the highest excess, or one for each metering interval where each excess is billed.
+    `unavoidable_kwh` is each interval's excess without any charging.
     """
 
     columns: Ints

@@ -72,6 +72,9 @@ def profile_of(kind: BatteryType, battery: EmptyBattery | None) -> Series:
 
 
 def left_empty_cost(kind: BatteryType, profile_kwh: Series) -> float:
-    """Return the penalty for leaving out a charge with this profile: the type's, scaled by its energy."""
+    """Return the penalty for leaving out a charge with this profile: the type's, scaled by its energy.
+
+    The type's penalty is for a charge with the type's own profile. The result is 0 if the type has none.
+    """
     full_kwh = sum(kind.profile_kwh)
     return float((kind.left_empty_cost or 0.0) * (sum(profile_kwh) / full_kwh if full_kwh else 1))

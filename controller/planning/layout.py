@@ -35,7 +35,10 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Pool:
-    """Interchangeable chargers: those with the same types, solar wiring and closed bands."""
+    """Interchangeable chargers: those with the same types, solar wiring and closed bands.
+
+    `free_chargers[band - 1]` counts those that are open, and have no running charge or pinned battery.
+    """
 
     chargers: list[Charger]
     solar: bool

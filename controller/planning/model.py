@@ -28,8 +28,9 @@ MOST_CELLS = 8_000_000
 class Level(NamedTuple):
     """Locates one demand charge in the MIP: the `column` that holds its billed excess, and its `rows`.
 
-    Each band's row keeps that column at or above the band's excess load. `shares` is the fraction of each
-    band that is still to come, and `net_of_solar` says whether solar energy lowers the load.
+    The column is in kWh per whole band, not kW. Each band's row keeps it at or above that band's excess kWh
+    divided by its entry in `shares`, the fraction of the band that the load covers. If `net_of_solar`, solar
+    energy lowers the load and every share is 1.
     """
 
     column: int

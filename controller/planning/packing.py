@@ -49,7 +49,8 @@ class _Plans(NamedTuple):
     """The partial plans that the beam search keeps, as matrices of start counts with a column for each plan.
 
     A plan consists of column `parent` of `earlier`, for the earlier bands, and its own starts in the current
-    band in `latest`. `levels` holds the peaks that it has reached, and `settled` the cost that it has fixed.
+    band in `latest`. `levels` holds its highest excess so far for each demand charge, in kWh per whole band,
+    and `settled` the cost that it has fixed.
     """
 
     earlier: Floats
@@ -89,8 +90,9 @@ def can_pack(model: Model, relaxed: Floats) -> bool:
 class Packer:
     """A beam search through the bands, which finds plans and proves lower bounds where power is scarce.
 
-    It starts from a solved LP relaxation, and each pass reuses the earlier passes' cuts. `find` and `prove`
-    change the relaxation's bounds, and raise `OutOfTime` when the budget runs out.
+    It starts from a solved LP relaxation, and each pass reuses the earlier passes' cuts. Ceilings and bounds
+    are in the scaled cost of `program`. `find` and `prove` change the relaxation's bounds, and raise
+    `OutOfTime` when the budget runs out.
     """
 
     def __init__(self, model: Model, program: Program, relaxation: Relaxation, budget: Budget) -> None:

@@ -17,6 +17,7 @@ Method: TypeAlias = Literal["optimal", "greedy"]
 class Charger:
     """A charger as the planner sees it: the types that fit, whether it can use sun, and when it is free.
 
+    `free_from` is its first free band, and `closed` has the bands in which a parked truck occupies it.
     Chargers that are out of service are left out of the problem.
     """
 
@@ -31,7 +32,11 @@ class Charger:
 
 @dataclass(frozen=True)
 class EmptyBattery:
-    """One named empty battery for the planner to charge, with the limits on where and when it may start."""
+    """One named empty battery for the planner to charge, with the limits on where and when it may start.
+
+    `charger` pins it to that charger. `earliest` and `latest` are start bands, and `latest` is soft: each
+    band after it costs `Problem.overdue_cost`. `brought_in` is the band in which a driver brings it.
+    """
 
     id: str
     charger: str | None = None
@@ -51,7 +56,12 @@ class EmptyBattery:
 
 @dataclass(frozen=True)
 class BatteryType:
-    """The planner's input for one type of battery: its charge profile, its stock, and the trucks' demand."""
+    """The planner's input for one type of battery: its charge profile, its stock, and the trucks' demand.
+
+    `arrivals`, `requests` and `maturing` list band numbers: one for each future empty battery, each truck's
+    request, and each running or resting battery's readiness. `demand` replaces `requests` with cumulative
+    probabilities. `delay_cost` is per truck and band. A `left_empty_cost` makes every charge optional.
+    """
 
     name: str
     profile_kwh: Series
@@ -96,7 +106,12 @@ class Peak:
 
 @dataclass(frozen=True)
 class Problem:
-    """A scheduling problem: batteries, chargers, prices and limits. Every series has one value per band."""
+    """A scheduling problem: batteries, chargers, prices and limits. Every series has one value per band.
+
+    Prices are per kWh. `peak_price` is paid on the highest band's grid kWh above `peak_paid_kwh`, including
+    the building's `other_grid_kwh`. `fixed_kwh` is the load of running charges. `overdue_cost` is per band
+    that a start is late, and `elapsed` is the fraction of band 1 that has passed.
+    """
 
     bands: int
     grid_price: Series
@@ -133,7 +148,10 @@ class Problem:
 
 @dataclass(frozen=True, slots=True)
 class Charge:
-    """One planned charge: a battery of this type starts on this charger in band `start`."""
+    """One planned charge: a battery of this type starts on this charger in band `start`.
+
+    Bands count from 1. `battery` is the id of an `EmptyBattery`, or None for one of the type's `arrivals`.
+    """
 
     type: str
     charger: str
@@ -144,7 +162,11 @@ class Charge:
 
 @dataclass(frozen=True)
 class Plan:
-    """The planner's result: the charges in start order, their costs, and a lower bound."""
+    """The planner's result: the charges in start order, their costs, and a lower bound.
+
+    `cost` adds to `energy_cost` and `delay_cost` the penalties for batteries that start late or stay empty.
+    `lower_bound` is None if none was proven.
+    """
 
     method: Method
     """The method that produced this plan."""

@@ -14,7 +14,11 @@ TIE = 1e-9
 
 @dataclass
 class Quote:
-    """What each possible start band would add to a greedy plan's cost for one battery, with their ranking."""
+    """What each possible start band would add to a greedy plan's cost for one battery, with their ranking.
+
+    `costs` lists the starts from the battery's earliest, first on a non-solar charger and then on a solar
+    one. `order` has its indices, cheapest first, and the first `taken` of them have no free charger.
+    """
 
     costs: list[float]
     """The cost of each start from the battery's earliest: first on a non-solar charger, then on a solar one.
@@ -66,7 +70,9 @@ class Starts:
 class Quotes:
     """Prices each battery's possible starts in one greedy pass, and tracks the sun and headroom left.
 
-    Arrays have one more band than the horizon, for the last column of `Layout.loads`.
+    `delay_penalty` is the added cost of starting one charge length later, as a multiple of a charge's cost.
+    `peak_share` is the fraction of a peak increase that one battery pays. Arrays have one more band than the
+    horizon, for the last column of `Layout.loads`.
     """
 
     def __init__(self, layout: Layout, starts: list[Starts], delay_penalty: float, peak_share: float) -> None:
@@ -117,7 +123,10 @@ class Quotes:
         return self._last[1]
 
     def add_load(self, index: int, start: int, *, solar: bool) -> None:
-        """Take one placed charge of group `index` off the solar energy and the headroom that are left."""
+        """Take one placed charge of group `index` off the solar energy and the headroom that are left.
+
+        It starts in band `start`, and uses sun only if `solar`, which means that it is on a solar charger.
+        """
         span = slice(start - 1, start + len(self._layout.groups[index].profile_kwh))
         solar = solar and any(self._sun_kwh[span].tolist())
         if not (solar or self._layout.supply.tight):
@@ -135,7 +144,10 @@ class Quotes:
         self._last = None
 
     def _energy_costs(self, starts: Starts) -> Floats:
-        """Return the marginal energy and peak cost of each start, indexed `[is solar charger, start - 1]`."""
+        """Return the marginal energy and peak cost of each start, indexed `[is solar charger, start - 1]`.
+
+        The cost is infinite where the start would exceed the grid limit.
+        """
         kwh, bands = starts.kwh, starts.bands
         solar_kwh = np.minimum(kwh, self._sun_kwh[bands])
         costs = np.empty((2, len(kwh)))

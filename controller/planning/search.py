@@ -46,7 +46,8 @@ _Box = tuple[Floats, Floats]
 class SearchResult(NamedTuple):
     """What the exact search found: its best plan, if any, a lower bound, and the LP relaxation's solution.
 
-    `closed` is true if the search reached the requested optimality gap, or proved that no plan exists.
+    `counts` is also None if the search neither improved on its starting plans nor closed the gap. `closed` is
+    true if the search reached the requested optimality gap, or proved that no plan exists.
     """
 
     counts: Counts | None
@@ -212,7 +213,10 @@ class _Search:
         return lower, np.where(self.reduced_costs > 0, np.minimum(upper, steps), upper)
 
     def _allowance(self) -> float:
-        """Return the absolute gap above the bound, in scaled cost, at which the search may stop."""
+        """Return the absolute gap above the bound, in scaled cost, at which the search may stop.
+
+        It is the `_tolerance` at the lower bound, so it needs no plan, and is never negative.
+        """
         return max(0.0, self._tolerance(Solution(self.bound, self.relaxed)))
 
     def _dive_near(self) -> None:

@@ -24,7 +24,10 @@ _log = logging.getLogger(__name__)
 
 
 class Solved(NamedTuple):
-    """The result of a replan's solve: the plan, its costs and loads, and how far it may exceed each peak."""
+    """The result of a replan's solve: the plan, its costs and loads, and how far it may exceed each peak.
+
+    `excess_kwh` has, for each of `Problem.peaks`, the kWh per band by which the headroom may be exceeded.
+    """
 
     plan: Plan
     price: Evaluation
@@ -80,9 +83,10 @@ def solve_again(
     """Plan the charges of a room that is replanned often, starting from the `previous` plan.
 
     Returns the plan, its evaluation, and the excess over each demand charge's headroom that is worth its
-    price. Raises `NoPlan` if there is none. Unlike `solve`, it saves time on greedy passes: it runs one
-    before the search only with `afresh` or under a limit or peak, and the others only if quick rounding
-    leaves a gap. `gaps` says when the search may stop, and `budget_kind` how `time_limit_s` is measured.
+    price. Raises `NoPlan` if there is none. Unlike `solve`, the optimal method saves time on greedy passes,
+    except on a problem of the paper's form: it runs one before the search only with `afresh` or under a limit
+    or peak, and the others only if quick rounding leaves a gap. `gaps` says when the search may stop, and
+    `budget_kind` how `time_limit_s` is measured.
     """
     effort = _Effort(time.monotonic(), time_limit_s, budget_kind(time_limit_s))
     layout = _checked_layout(problem, method)

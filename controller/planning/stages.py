@@ -145,7 +145,7 @@ class Stages:
 
         That is the solar and waiting cost of the constraints that no later start can change, and is infinite
         for a plan that violates one. `activity` gives each plan's sum in given rows, and `levels` its peaks
-        so far.
+        so far. A peak is a demand charge's highest excess, in kWh per whole band.
         """
         levels, cost = self._settle_supply(band, activity, levels)
         rows = np.flatnonzero((self._closes == band) & ~self._is_supply)

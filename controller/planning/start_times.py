@@ -25,6 +25,8 @@ class Job:
     """One charge for the list scheduler to place, with the energy, power and penalty of each possible start.
 
     Each matrix has a row for each possible start, and a column for each time step from step `first` on.
+    `most_kw` counts towards the grid limit, and `usual_kw` towards a peak. `penalty` is the cost of each
+    start's lateness. Under a grid limit the last row must draw nothing, so that one always fits.
     """
 
     first: int
@@ -52,7 +54,11 @@ class StepPeak(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The list scheduler's time steps: the price, sun, grid headroom and demand charges in each."""
+    """The list scheduler's time steps: the price, sun, grid headroom and demand charges in each.
+
+    `wanted_kw` is the part of the headroom `limit_kw` that other charges plan to use. A job pays a penalty
+    for taking it.
+    """
 
     price: Floats
     solar_price: float
@@ -65,7 +71,11 @@ class Steps:
 
 
 class Starts(NamedTuple):
-    """The list scheduler's result: the start that it chose for each job."""
+    """The list scheduler's result: the start that it chose for each job.
+
+    `rows` has each start as a row index of the job's matrices. `energy_costs` has, for each job, the cost of
+    its energy at every possible start, with the other jobs as chosen.
+    """
 
     rows: list[int]
     """For each job, the index of its chosen start: a row of its matrices, not a time or a step."""
