@@ -14,7 +14,10 @@ from controller.timeline.series import Floats
 
 
 class BandLoads(NamedTuple):
-    """The kWh that all chargers are planned to draw in each band, and the parts for grid and for trucks."""
+    """The kWh that all chargers are planned to draw in each band, and two parts of it that may overlap.
+
+    `grid_kwh` is the part that comes from the grid, and `parked_kwh` the part that goes to parked trucks.
+    """
 
     total_kwh: Floats
     grid_kwh: Floats
@@ -24,7 +27,11 @@ class BandLoads(NamedTuple):
 
 
 class BandStock(NamedTuple):
-    """What a plan expects of the swapped batteries: `Band.ready`, `risk` and `crowded`, as lists by band."""
+    """What a plan expects of the swapped batteries: `Band.ready`, `risk` and `crowded`, as lists by band.
+
+    By type, `ready` is the expected ready stock, negative where trucks wait, and `risk` the weighted chance
+    that a truck waits. `crowded` says whether almost no charger is free.
+    """
 
     ready: Mapping[str, Sequence[float]]
     risk: Mapping[str, Sequence[float]]

@@ -30,8 +30,10 @@ class _Option(NamedTuple):
 def fit_in(situation: Situation) -> Schedule | None:
     """Return the last schedule with the new arrivals added, or None if a new plan must be solved.
 
-    Each new battery takes the place of a charge that was planned for an expected arrival. The result keeps
-    the last schedule's `cost`, and has no lower bound.
+    Each new battery takes the place of a charge that was planned for an expected arrival, and starts then, or
+    now if that costs no more. That needs a last plan of many charges that is still in its first band, no
+    waiting truck, and no change but a usual number of arrivals. The result keeps the last schedule's `cost`,
+    and has no lower bound.
     """
     last, room = situation.previous, situation.room
     if situation.newcomers is None or last.cost is None or room.queue or len(last.charges) < _WORTH_FITTING:

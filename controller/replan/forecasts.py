@@ -26,7 +26,12 @@ _FOLDED_BANDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The expected grid price per kWh, solar kW, building kW and swaps in each band of a plan's horizon."""
+    """The expected grid price per kWh, solar kW, building kW and swaps in each band of a plan's horizon.
+
+    `edges` are the band boundaries in epoch seconds, from about now. `demand` is by type, includes the rush
+    margin, and lacks the types that cannot be forecast. `rush_ends` has, for each type in a rush beyond the
+    margin, when that counts as over.
+    """
 
     edges: Floats
     """The band boundaries. The first is now, or the start of a band that has only just begun."""
@@ -110,8 +115,9 @@ def _demand(
 ) -> tuple[dict[str, Demand], dict[str, float]]:
     """Return each type's swap forecast with its rush margin, and when each rush beyond the margin ends.
 
-    Before an unattended time such as a weekend, the last bands also get the swaps that will come before staff
-    can start another charge for them.
+    `lead_s` is each type's time from the start of a charge until it is ready. Before an unattended time such
+    as a weekend, the last bands also get the swaps that will come before staff can start another charge for
+    them.
     """
     site, now, end, longest_s = situation.site, situation.now, float(edges[-1]), max(lead_s.values())
     gaps = site.rota.gaps(now, end + LONGEST_GAP_S) if situation.depends_on_people else []

@@ -19,7 +19,8 @@ def price_for_target(situation: Situation, charge: DemandCharge, days: int) -> f
     """Return the price of one kW of peak for a period of `days`, for choosing the demand target.
 
     It is the demand charge's price times `days` over the days left in its month or year, counted as at least
-    seven. Where each excess is billed, it grows with the square root of the period instead.
+    seven. A yearly peak's price counts once for each month that is billed. Where each excess is billed, it
+    grows with the square root of the period instead.
     """
     site, now = situation.site, situation.now
     if charge.counts_each_excess:

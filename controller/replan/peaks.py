@@ -18,7 +18,10 @@ from drivers.units import HOUR
 
 
 def other_import_kw(situation: Situation, forecast: Forecast) -> Floats:
-    """Return the site's worst-case grid import without its chargers, in kW for each band of the forecast."""
+    """Return the site's worst-case grid import without its chargers, in kW for each band of the forecast.
+
+    It is negative where a solar surplus can be relied on.
+    """
     worst_kw = worst_import_kw(situation.site, situation.memory, situation.now, forecast.edges)
     # The building may be drawing more than it ever has.
     return np.maximum(worst_kw, forecast.building_kw.mean - forecast.solar_kw)
@@ -37,7 +40,8 @@ class PeakLevels:
     """Computes the power that the demand charges leave for the chargers in each band of a forecast.
 
     Each charge has a free level in each month: the highest of the peak already paid for, its demand target in
-    `targets_kw`, and the building's own expected peak. `running_kwh` is the running charges' load by band.
+    `targets_kw`, and, unless each excess is billed, the building's own expected peak. `running_kwh` is the
+    running charges' load by band.
     """
 
     def __init__(
@@ -70,8 +74,8 @@ class PeakLevels:
         """Return the most kW that the site may import in each band under the demand charges.
 
         That is the lowest free level, raised by the excess that the plan has chosen to pay for. `excess_kwh`
-        has that excess for each peak of `for_planner`, in kWh per band. The result is infinite where no
-        demand charge applies.
+        has that excess for each peak of `for_planner`, in kWh per band, or is None for no excess. The result
+        is infinite where no demand charge applies.
         """
         highest_kw = np.full(len(self.other_kw), np.inf)
         for level, kwh in zip(self._levels, excess_kwh or [0.0] * len(self._levels), strict=True):

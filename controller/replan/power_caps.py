@@ -32,7 +32,8 @@ def demand_caps(
     """Return the power caps that the demand charges set in each band, for the spares' `plan` and any trucks.
 
     `excess_kwh` is how far the plan may exceed each demand charge's headroom, in kWh per band. None stands
-    for charging on arrival, where the spares have no cap. The grid limit is not applied.
+    for charging on arrival, where the spares have no cap. With `trucks`, their cap applies, raised to the
+    spares' only in the bands where a spare starts. The grid limit is not applied.
     """
     bands = len(levels.other_kw)
     if excess_kwh is None:

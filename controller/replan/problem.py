@@ -109,7 +109,8 @@ def _brought_by_drivers(
     While no staff are there, a driver can put his empty battery on the charger of one that has become ready.
     Such batteries get made-up ids that no real label can match. `attended` says for each band whether staff
     are there, and `arrivals` is each battery's first possible start band. Arrivals are grouped in steps of
-    `alike_bands`, to keep the problem small.
+    `alike_bands`, to keep the problem small. A battery counts as brought `rest_bands` early, since the full
+    one whose place it takes has rested on that charger. `kind` is the type's name.
     """
     if attended is None:
         return arrivals, []

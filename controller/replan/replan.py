@@ -34,7 +34,11 @@ the cost of this many charges. It skips that dive too if no battery could start 
 def replan(
     situation: Situation, method: Method, time_limit_s: float, budget_kind: BudgetKind = Deadline
 ) -> Schedule:
-    """Return a new schedule: the last one with the new arrivals added, or else a newly solved plan."""
+    """Return a new schedule: the last one with the new arrivals added, or else a newly solved plan.
+
+    `method` and `time_limit_s` apply only to solving the swapped batteries' plan, and `budget_kind` says
+    whether that limit is real time or counted work.
+    """
     return fit_in(situation.of_swap_room) or replan_for(
         situation, make_forecast(situation), method, time_limit_s, budget_kind
     )
@@ -95,7 +99,8 @@ def _room_around_trucks(
     """Plan the parked trucks, and return the swap room as the planner's input, and the trucks' plan.
 
     The input counts the trucks' load as fixed, and closes the shared chargers while trucks stand there. The
-    trucks' plan is None at a site where none parks.
+    trucks' plan is None at a site where none parks. `targets_kw` are the demand targets. `on_arrival` affects
+    only the spares: it makes each empty one's deadline its earliest start.
     """
     if not situation.site.parking.types:
         return RoomInput(situation.of_swap_room, forecast, {}, on_arrival=on_arrival), None

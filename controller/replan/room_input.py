@@ -28,7 +28,9 @@ _SKIP_STEP_S = 30 * MINUTE
 class Stock:
     """The batteries of one type that a plan may count on: ready, charging or resting, and empty.
 
-    Those that are out of service, doubtful, held, or charging on an unusable charger are left out.
+    `ready` is a count, `maturing` has the band in which each charging or resting battery becomes ready, and
+    `curve` is that of a full charge. Batteries that are out of service, doubtful, held, or charging on an
+    unusable charger are left out.
     """
 
     curve: ChargeCurve

@@ -14,7 +14,12 @@ from controller.site.model import Site
 
 @dataclass(frozen=True)
 class Situation:
-    """The snapshot from which one plan is made: the site, room, history, last schedule and live readings."""
+    """The snapshot from which one plan is made: the site, room, history, last schedule and live readings.
+
+    The readings are None unless fresh, and `truck_kw` is the charging trucks' measured power by charger.
+    `reserved_kw` is kept free for unreachable chargers. `newcomers` has the ids of the empty batteries that
+    came since the last plan, or is None if anything else has changed.
+    """
 
     site: Site
     room: Room

@@ -29,7 +29,10 @@ class Translation:
     priced: planning.Evaluation
 
     def charges(self) -> tuple[PlannedCharge, ...]:
-        """Return the plan's charges with their start, end and ready times, and the reason for each start."""
+        """Return the plan's charges with their start, end and ready times, and the reason for each start.
+
+        A charge for a battery that is only expected has neither a battery id nor a reason.
+        """
         reasons = {
             kind.name: StartReasons(self.problem, kind, self._supplied[kind.name], self.priced.solar_kwh)
             for kind in self.problem.battery_types

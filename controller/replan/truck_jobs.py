@@ -43,7 +43,7 @@ def truck_job(
 ) -> TruckJob:
     """Return a parked truck's possible starts, with the load and lateness penalty of each, for scheduling.
 
-    It can start at `earliest`, or at a later one of the time steps' `edges`. `left` is what remains of its
+    It can start at `earliest`, or at a later one of the time steps' `edges`. `remaining` is the rest of its
     charge. With `is_urgent`, every start but `earliest` counts as late. Late starts, and the option of not
     charging, are offered only with `is_limited`, which means that a grid limit applies.
     """

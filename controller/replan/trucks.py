@@ -29,7 +29,9 @@ from drivers.units import DAY
 class TruckPlan:
     """The planned start of each waiting parked truck, and all trucks' kWh and highest kW in each band.
 
-    It also has the most that all chargers may draw in each band under the demand charges.
+    `starts` is by charger name. The load includes the trucks that are only expected, and `highest_kw` is for
+    a usual day. `chargers_kw` is the most that all chargers may draw in each band under the demand charges,
+    raised where the trucks must exceed a free level.
     """
 
     starts: dict[str, TruckStart]
