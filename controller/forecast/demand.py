@@ -32,7 +32,9 @@ class RushBasis(NamedTuple):
     """The forecast data from which one battery type's rush margin is sized, and a rush is detected.
 
     It has the extra swaps that more work or an extra shift would bring, how recent swaps compare with the
-    usual ones, and the forecast's uncertainty in each band.
+    usual ones, and in `running_swaps` the usual swaps of a shift change that is running now. For each band,
+    `opens` is the last moment to start a charge for it, and `spread` the standard deviation of the swaps
+    since then.
     """
 
     workload: Workload
@@ -50,7 +52,9 @@ class RushBasis(NamedTuple):
 class Demand:
     """The forecast of one battery type's swaps, cumulative from now to each band.
 
-    It has the chance that more than k trucks have come, their mean number, and the expected arrival times.
+    `chances[k, band]` is the chance that more than k trucks have come, averaged over the band. `expected` is
+    their mean number by its end, and `arrivals` has the expected arrival times in epoch seconds. `rush` is
+    None where the coming swaps are known.
     """
 
     chances: Floats

@@ -41,7 +41,8 @@ _END_SLACK_S = 600
 class Past(NamedTuple):
     """The site's recent grid, solar and building kW, and the share of the time that the daemon was running.
 
-    Each array has one value for each quarter hour, oldest first. The last is the current one.
+    Each array has one value for each quarter hour, oldest first. The last is the current one. Where there was
+    no reading, `solar_kw` and `building_kw` are NaN, but `grid_kw` is 0.
     """
 
     starts: Floats
@@ -132,7 +133,7 @@ class Memory:
         """Return the grid, solar and building kW in each quarter hour of the last `days` days, oldest first.
 
         The current quarter hour comes last. The result also has the share of each in which the daemon was
-        running.
+        running. Without a reading, the solar and building kW are NaN, and the grid kW is 0.
         """
         numbers = _numbers_until(now, days)
         sums = self._recall(self._sums, numbers)

@@ -24,7 +24,7 @@ def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -
 
     It is a little above the median of the recent days, since their mean would be too low on clear days. A
     supplied solar forecast replaces them where it has values. `live_kw`, the present output, corrects the
-    next few hours.
+    next few hours. The result is in kW, and is 0 without a plant.
     """
     if site.solar is None:
         return np.zeros(len(edges) - 1)
@@ -52,7 +52,8 @@ def solar_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -
 def building_kw(site: Site, memory: Memory, edges: Floats, live_kw: float | None) -> Shape:
     """Return the building's expected mean and highest load between consecutive `edges`, from now on.
 
-    `live_kw`, the present load, corrects the next few hours. Without history, the load is taken as constant.
+    `live_kw`, the present load, corrects the next few hours. Without a meter or history, the load is
+    constant: the higher of `live_kw` and `Memory.building_kw`, which may be 0.
     """
     past = None if site.meter is None else memory.past(edges[0], _BUILDING_DAYS)
     if past is None or np.isnan(past.building_kw).all():

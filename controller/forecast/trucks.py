@@ -24,7 +24,11 @@ _APART_S = 1e11
 
 
 class Due(NamedTuple):
-    """A correction to a type's usual swaps, from the time at which each of its trucks last swapped."""
+    """A correction to a type's usual swaps, from the time at which each of its trucks last swapped.
+
+    `extra` has the swaps to add in each quarter hour, and may be negative. `explained` is the amount to
+    subtract from the type's dispersion.
+    """
 
     extra: Floats
     """For each quarter hour, how many more swaps than usual are due. It may be negative."""
@@ -109,9 +113,9 @@ def trucks_due(
 def _beyond_usual(runs: Floats) -> Floats:
     """Return `[age, ahead]`: the extra swaps expected of a truck within `ahead` steps.
 
-    `runs` are the observed times between a truck's swaps, in steps. `age` is the steps since its last swap,
-    and extra means above a truck of unknown age. The last row is for a truck that has not swapped for a long
-    time.
+    A step is an amount of work, a twelfth of the mean between two swaps of a truck, and `runs` are the
+    observed numbers of steps between them. `age` is the steps since its last swap, and extra means above a
+    truck of unknown age. The last row is for a truck that has not swapped for a long time.
     """
     lengths = np.bincount(np.clip(runs.round().astype(int), 1, _SPAN - 1), minlength=2 * _SPAN) / len(runs)
     places = np.arange(_SPAN)

@@ -30,7 +30,11 @@ _BLOCKS = 8
 
 
 class Usual(NamedTuple):
-    """One battery type's expected swaps per quarter hour, with how well known and how variable they are."""
+    """One battery type's expected swaps per quarter hour, with how well known and how variable they are.
+
+    `days_seen` is the number of similar days from which each value was learned. `dispersion` is the variance
+    over the mean of the swaps within a lead time, so 1 for purely random swaps.
+    """
 
     swaps: Floats
     """The expected number of swaps in each quarter hour."""
