@@ -13,5 +13,5 @@ StateDir = Annotated[
 
 
 def state_folder(site_file: Path, state_dir: Path | None) -> Path:
-    """Return `state_dir`, or by default the site file's path with the suffix `.state`."""
+    """Return `state_dir`, or by default the site file's path with its suffix replaced by `.state`."""
     return state_dir or site_file.with_suffix(".state")

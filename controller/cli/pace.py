@@ -15,7 +15,7 @@ Speed = Annotated[float, typer.Option(metavar="N", help="How many times faster t
 
 
 def checked_speed(speed: float) -> float:
-    """Return the value of `--speed`, or raise `BadInput` if it is out of range."""
+    """Return the value of `--speed`, or raise `BadInput` unless it is above 0 and at most `TOP_SPEED`."""
     if not 0 < speed <= TOP_SPEED:
         raise BadInput(f"--speed: give a number above 0 and up to {TOP_SPEED}")
     return speed

@@ -74,7 +74,11 @@ def load_scenario(
     reading: Mapping[str, ReadOptions],
     parking: Path | None = None,
 ) -> Scenario:
-    """Read the site file and the data files that the command line names, and print their warnings."""
+    """Build the scenario to simulate from the site file and the data files, and print their warnings.
+
+    It covers `days` days from the date `start`, or by default the logs' last days. `prices` replaces the
+    site's own file or feed. `reading` has each file's parsing options, keyed by its parameter's name.
+    """
     scenario = read_scenario(
         load_site(site_file, "simulate"),
         swaps,
@@ -93,7 +97,10 @@ def load_scenario(
 def injected_faults_of(
     late_minutes: float, ignore_percent: float, unreported_percent: float, glitches_per_day: float
 ) -> InjectedFaults:
-    """Convert the options for operators' mistakes and glitches, or raise `BadInput` for one out of range."""
+    """Convert the options for operators' mistakes and glitches, or raise `BadInput` for one out of range.
+
+    Minutes become seconds, and percentages become fractions.
+    """
     check_range("--late-minutes", late_minutes, 24 * 60)
     check_range("--ignore-percent", ignore_percent, 100)
     check_range("--unreported-percent", unreported_percent, 100)

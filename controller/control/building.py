@@ -47,8 +47,9 @@ class Building:
     def highest_kw(self) -> float | None:
         """An upper bound on the building's kW, without the chargers, from the last accepted meter readings.
 
-        The grid limit is applied with this figure. It is None until enough readings have been accepted.
-        Unlike the best estimate `load_kw`, it keeps its value when the meter falls silent or fails.
+        The grid limit is applied with this figure. It is None until enough readings have been accepted. A
+        rise counts at once, even before it is confirmed. Unlike the best estimate `load_kw`, it keeps its
+        value when the meter falls silent or fails.
         """
         if len(self._accepted) < (2 if self._lag_s else 1):
             return None
@@ -131,8 +132,8 @@ class Building:
     def _is_confirmed(self, now: float, before_kw: float, load_kw: float, *, is_zero: bool) -> bool:
         """Whether to accept `load_kw` as the building's load after `before_kw`. A refused jump is remembered.
 
-        A jump needs a second reading. A rise to over five times `before_kw` plus 100 kW, or a meter reading
-        of exactly zero (`is_zero`), must last for `LASTING_S`.
+        A jump, which is a change of over 30% and over 9 kW, needs a second reading. A rise to over five times
+        `before_kw` plus 100 kW, or a meter reading of exactly zero (`is_zero`), must last for `LASTING_S`.
         """
         jump, self._pending_jump = self._pending_jump, None
         if abs(load_kw - before_kw) <= max(3 * _NOTICEABLE_KW, 0.3 * before_kw):

@@ -22,7 +22,9 @@ _TARGET_TOLERANCE_KW = 1e-6
 class Request(NamedTuple):
     """One charger's request to the dispatcher to start a charge, with the kW that it needs.
 
-    The sort order is the priority: urgent requests come first, and then those that are due earliest.
+    The sort order is the priority: urgent requests (`can_wait` is false) come first, and then those with the
+    earliest time `due`. `kw` is the most that it may draw. Once it is admitted, `unconfirmed_kw` is reserved
+    under the grid limit, and `usual_kw`, or else `kw`, under the demand target.
     """
 
     can_wait: bool
@@ -53,6 +55,7 @@ class Supply(NamedTuple):
     """The kW that all chargers together may draw: under the grid limit, and under the demand target.
 
     The building's load is already subtracted, and running charges are not. Infinity means no limit.
+    `planned_kw` is no limit, but the chargers' mean load in the plan's present band.
     """
 
     limit_kw: float = inf
@@ -70,8 +73,9 @@ class Supply(NamedTuple):
 class Claims(NamedTuple):
     """The power that is already taken: the most kW that all chargers may draw if nothing more is started.
 
-    The dispatcher subtracts it from the supply. It is counted once against the grid limit, and once against
-    the demand target.
+    The dispatcher subtracts it from the supply: `limit_kw` under the grid limit, and `target_kw` under the
+    demand target. `reserved_kw` is the part of `limit_kw` that offline or stuck chargers claim, and `charges`
+    counts the running and ordered charges.
     """
 
     limit_kw: float = 0.0
@@ -91,7 +95,8 @@ def supply_of(
 
     `limit_kw` is the grid limit, and `band` the plan's present band, which gives the demand target.
     `building_kw` is the most that the building may draw, and `other_import_kw` its import after solar. The
-    grid limit counts no solar power, because a charge cannot be cut when a cloud comes.
+    grid limit counts no solar power, because a charge cannot be cut when a cloud comes. Without a band there
+    is no target, and without `other_import_kw` the band's planned headroom is used.
     """
     under_limit_kw = inf if limit_kw is None else limit_kw - building_kw
     if band is None or band.peak_kw is None or band.most_kw is None:
@@ -149,7 +154,8 @@ def _lasting_obstacle(request: Request, supply: Supply, claims: Claims) -> Verdi
 def _may_start_one_anyway(supply: Supply, claims: Claims) -> bool:
     """Whether one planned charge may start in an idle room although it does not fit the demand target.
 
-    A request states the most that it may draw, while the target was set for what charges usually draw.
-    In a small room that difference would hold back every charge of a plan that fits the target.
+    That is so if the plan has load in this band, and its mean fits the target. A request states the most that
+    it may draw, while the target was set for what charges usually draw. In a small room that difference would
+    hold back every charge of such a plan.
     """
     return not claims.charges and 0 < supply.planned_kw <= supply.target_kw + _TARGET_TOLERANCE_KW

@@ -52,7 +52,7 @@ class Engine:
     """Holds the room, the schedule and the ledger, and decides what each charger should do.
 
     The engine reads no clock. It takes the time as an argument, so the daemon and the simulation can run the
-    same code.
+    same code. `memory` holds the prices and the recent history, and the engine adds its records to it.
     """
 
     def __init__(
@@ -119,10 +119,11 @@ class Engine:
         return self._apply(event, now)
 
     def resume(self, away_s: float, now: float, trust: Trust = "known") -> None:
-        """Apply the restart rules to the room, after the daemon was down for `away_s` seconds.
+        """Lower the trust in the inventory, after the daemon was down for `away_s` seconds.
 
-        `trust` says whether that figure is `known`, `unconfirmed` because the clock is not synchronised, or
-        `unknown` because the clock is plainly wrong.
+        Chargers must be read again, and after a long or uncertain outage the racks and the full batteries on
+        idle chargers are doubted too. `trust` says whether `away_s` is `known`, `unconfirmed` because the
+        clock is not synchronised, or `unknown` because the clock is plainly wrong.
         """
         self._apply(Resumed(away_s, trust), now)
 
@@ -148,11 +149,14 @@ class Engine:
         return self._io.can_switch
 
     def meter_totals(self, address: str) -> MeterTotals:
-        """The running energy and charging time of the charger at `address`."""
+        """The running kWh and charging seconds of the charger at the Modbus `address`, or zeros if unread."""
         return self.ledger.meter_totals(address)
 
     def usual_profile(self, kind: BatteryType) -> tuple[float, ...]:
-        """The kWh that a full charge of this type usually draws in each hour."""
+        """The kWh that a full charge of this type usually draws in each hour.
+
+        This is learned from metered charges, and is the site file's profile until there are enough of those.
+        """
         return self.memory.profile_kwh(kind)
 
     def read_at(self, address: str) -> float:
@@ -191,7 +195,7 @@ class Engine:
 
     @property
     def limit_kw(self) -> float | None:
-        """The grid limit in force, from the site file or a command, or None if there is none."""
+        """The grid limit in force: the lower of the site file's and a command's, or None if neither."""
         return self.room.limit_under(self.site.site.grid_limit_kw)
 
     def tick(self, now: float) -> None:
@@ -288,7 +292,11 @@ class Engine:
 
     @property
     def charges_unaided(self) -> bool:
-        """Whether the chargers should charge by themselves if the daemon falls silent."""
+        """Whether the chargers should charge by themselves if the daemon falls silent.
+
+        The site's `fallback` decides. Without that key, they do only if neither the site file nor a command
+        sets a grid limit. They never do during an inhibit.
+        """
         limited = self.room.limit is not None and self.site.site.fallback is None
         return self.site.charges_unaided and not (self.room.inhibited or limited)
 

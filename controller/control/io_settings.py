@@ -7,7 +7,8 @@ from dataclasses import dataclass
 class IoSettings:
     """Settings that tell the engine about its I/O: how late readings may be, and whether it may switch.
 
-    The defaults describe a simulation, whose readings are instant.
+    `can_switch` is false if the daemon only observes. The defaults describe a simulation, whose readings are
+    instant.
     """
 
     poll_s: float = 0.0

@@ -44,7 +44,8 @@ Input = Sensed | PowerHeard | Site | Event
 class Outcome:
     """The recorded outcome of one journalled input: its answer, and its changes to batteries and the queue.
 
-    People have acted on that advice, so a replay at a corrected time must keep it.
+    `batteries` has the new state of each that changed, or None for one that was removed. `queue` is None if
+    it did not change. People have acted on that advice, so a replay at a corrected time must keep it.
     """
 
     answer: Answer | None

@@ -21,7 +21,10 @@ _LONGEST_RUN_HOURS = 96
 
 @dataclass
 class Draw:
-    """The energy that one charger drew for one battery type in a quarter hour."""
+    """The energy that one charger drew for one battery type in a quarter hour.
+
+    `solar` says that the charger can use solar power, not that it did. `metered` is false for an estimate.
+    """
 
     charger: str
     type: str | None
@@ -50,7 +53,9 @@ class OpenSlot:
 class Ledger:
     """Accumulates each charger's energy by quarter hour, and prices each quarter hour once it has ended.
 
-    It is stored whenever one is priced. Where chargers have energy counters, a crash then loses no energy.
+    `marks` is keyed by charger address, and `slots` by quarter hours since the epoch. `spare_sun_kwh` keeps
+    the unused solar energy of priced slots, for energy that is reported late. The ledger is stored whenever a
+    slot is priced. Where chargers have energy counters, a crash then loses no energy.
     """
 
     marks: dict[str, Mark] = field(default_factory=dict)

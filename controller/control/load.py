@@ -29,7 +29,7 @@ _RAMP_S = 2 * MINUTE
 class Taper(NamedTuple):
     """A curve of the most kW that one charge may still draw from each moment on.
 
-    It follows the charge's profile, so it falls in hourly steps.
+    It is the highest of `profiles`, each in kWh by hour from the time `origin`, so it falls in hourly steps.
     """
 
     origin: float
@@ -147,7 +147,8 @@ class Load:
         """Sum the most kW that these chargers may draw, as counted against the limit and the demand target.
 
         `starting` names those that were ordered on and show no current yet. Each claims the power of a start,
-        and under the grid limit usually twice that.
+        and under the grid limit usually twice that. The demand target counts nothing for an empty offline
+        charger, or for a truck's charger that is on without current and is not in `starting`.
         """
         limit_kw = target_kw = reserved_kw = 0.0
         charges = 0
@@ -194,7 +195,11 @@ class Load:
         return min((step for step in steps if step > self.now), default=inf)
 
     def reserved_kw(self) -> float:
-        """The kW reserved for offline chargers that have no known running charge but might be on."""
+        """The kW reserved for offline chargers that have no known running charge but might be on.
+
+        The planner is given this figure. Unlike `Claims.reserved_kw`, it leaves out running charges, and
+        chargers that are online but stuck on.
+        """
         chargers = self.room.chargers.values()
         return sum(
             self.claim_kw(charger)

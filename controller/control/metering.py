@@ -21,7 +21,7 @@ _LEVEL_S = 2 * MINUTE
 
 
 class Piece(NamedTuple):
-    """The energy that a charger drew between two times."""
+    """The energy that a charger drew between two times: `metered` if amount and timing were measured."""
 
     start: float
     end: float
@@ -38,7 +38,10 @@ class TruckLoad(NamedTuple):
 
 
 class ReadingPair(NamedTuple):
-    """The input for metering one interval: a charger's last two readings, and what it held in between."""
+    """The input for metering one interval: a charger's last two readings, and what it held in between.
+
+    `before` is None after a gap in the readings, and `now` is the time of `reading`.
+    """
 
     charger: Charger
     battery: Battery | None

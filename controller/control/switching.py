@@ -21,7 +21,11 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class Switches:
-    """The result of a switching decision: each charger's wanted state, its reason, and how long it holds."""
+    """The result of a switching decision: each charger's wanted state, its reason, and how long it holds.
+
+    `limited` names the chargers whose request the dispatcher refused. The decision holds until `valid_until`
+    while the room and the plan stay the same and, if `depends_on_power`, the power readings too.
+    """
 
     wants: Mapping[str, Want] = field(default_factory=dict)
     decisions: Mapping[str, Decision] = field(default_factory=dict)
@@ -41,7 +45,8 @@ def decide(
 
     Running charges go on, and due ones start if the dispatcher admits them under the grid limit and the
     demand target. `before` is the previous decision. `building_kw` is the most that the building may draw,
-    and `other_import_kw` its import after solar, if that is known. Nothing is switched here.
+    and `other_import_kw` its import after solar, if that is known. Under a grid limit, no start is admitted
+    until every charger has been read. Nothing is switched here.
     """
     room, now, band = load.room, load.now, schedule.band_at(load.now)
     supply = supply_of(room.limit_under(load.site.site.grid_limit_kw), band, building_kw, other_import_kw)
@@ -183,7 +188,11 @@ class _Survey:
         return Want.HOLD, "awaiting_readings"
 
     def _may_hold_an_empty(self, charger: ChargerState, battery: Battery | None) -> bool:
-        """Whether to probe a charger: to switch it on although the inventory has no empty battery there."""
+        """Whether to probe a charger: to switch it on although the inventory has no empty battery there.
+
+        That is so if its battery is doubtful or unidentified, its full battery has just left unasked, or it
+        is a metered relay on which a due battery may have been put.
+        """
         if battery:
             # The breaker may have tripped, and then the charge should go on as soon as it is reset.
             return battery.stage is Stage.DOUBTFUL and charger.state is State.IDLE

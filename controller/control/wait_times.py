@@ -50,7 +50,8 @@ def wait_times(
 class _Run(NamedTuple):
     """A running charge in the simulation that predicts waits: its power curve, and when it ends.
 
-    `taper` is None for an unknown battery, which claims a constant power.
+    Current stops at `end`, and the charger is released at `over`. `ready_at_once` is the battery's type if it
+    can be taken then. `taper` is None for an unknown battery, which claims a constant power.
     """
 
     taper: Taper | None

@@ -11,7 +11,7 @@ _TRIAL_POLL_S = 30.0
 
 
 def chargers_to_poll(engine: Engine) -> list[str]:
-    """The names of the chargers that must be read again even if nothing changes on them.
+    """The names of the chargers that a simulation must read again even if nothing changes on them.
 
     Their debouncing, their trial or a parked truck's timeout ends only with a further reading. A charger may
     be listed more than once.
@@ -20,7 +20,7 @@ def chargers_to_poll(engine: Engine) -> list[str]:
 
 
 def next_wake_up(engine: Engine, now: float) -> float:
-    """The next time at which the engine needs a poll and a tick, or infinity if nothing is pending.
+    """The next time at which a simulation must poll and tick the engine, or infinity if nothing is pending.
 
     This covers debouncing, trials and, at a site with parked trucks, their timeouts and the next switching
     decision. It does not cover the ends of swapped batteries' charges and rests.

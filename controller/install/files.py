@@ -18,7 +18,10 @@ SECRET_MODE = 0o600
 
 @dataclass(frozen=True)
 class File:
-    """A file to be installed: its target path, content, mode and owner. Creating one writes nothing."""
+    """A file to be installed: its target path, content, mode and owner. Creating one writes nothing.
+
+    `is_generated` is false for a plain copy of one of the user's files, which a dry run does not print.
+    """
 
     path: Path
     content: bytes
@@ -49,7 +52,10 @@ def read_if_present(path: Path) -> bytes | None:
 
 
 def status_of(file: File) -> Status:
-    """Compare a file to be installed with the one on disk. Raises `CannotDo` if that cannot be read."""
+    """Return whether a file to be installed is `new`, `unchanged`, or `differs` from the one on disk.
+
+    An unchanged secret to which other users have access is `exposed`. Raises `CannotDo` if it cannot be read.
+    """
     present = read_if_present(file.path)
     if present is None and not file.path.is_symlink():
         return "new"

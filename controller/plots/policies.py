@@ -24,7 +24,11 @@ _COLOURS = {
 
 
 def plot_policies(scenario: Scenario, outcomes: Mapping[str, Outcome], path: Path) -> None:
-    """Save a chart of each policy's totals and mean daily load to `path`. `outcomes` is keyed by policy."""
+    """Save a chart that compares the policies in `outcomes`, which is keyed by policy, to `path`.
+
+    Bars show total cost, truck waiting, grid peak, solar share and battery moves. Below them is each policy's
+    mean kW by time of day, with the sun and the grid price.
+    """
     site, money = scenario.site, scenario.site.site.currency
     panels = [
         (f"Total cost, {money}", "total_cost", "{:.0f}"),

@@ -13,7 +13,8 @@ from controller.timeline.history import ChargeRun
 class ParkedRun(ChargeRun):
     """A parked truck's charge in the form of a `ChargeRun`, so that the report prices it like a spare's.
 
-    `emptied` is when the truck was plugged in. The truck had its charger to itself, so it never queues.
+    `emptied` is when the truck was plugged in, and `flowing_s` how long current flowed. The truck had its
+    charger to itself, so it never queues.
     """
 
     flowing_s: float = 0.0

@@ -20,7 +20,8 @@ class Conditions:
     """The recorded prices, solar power and building load that charges are priced against.
 
     Each array has one value for each quarter hour from the epoch time `origin`. `known` is 1 where there is a
-    record, and 0 where the daemon was down.
+    record, and 0 where the daemon was down. Prices are per kWh. `sun_kw` is the solar power left after the
+    building's load, and `building_kw` the building's import after solar, so at most one is above 0.
     """
 
     origin: float
@@ -72,7 +73,10 @@ class PowerCurves:
 
 
 class PricedCharges(NamedTuple):
-    """The result of pricing a set of charges: their energy costs, and the grid load that they cause."""
+    """The result of pricing a set of charges: each one's energy cost, and the site's grid load.
+
+    `grid_kw` has the mean import in each quarter hour, and includes the building.
+    """
 
     costs: Floats
     """The cost of each charge, or NaN if a price that it needs is unknown."""

@@ -30,7 +30,10 @@ class Archive:
     def entries(
         self, query: HistoryQuery, *, only_waits: bool = False, newest: int | None = None
     ) -> Iterator[Entry]:
-        """Yield the history entries that match `query`, oldest first, or the `newest` few in reverse."""
+        """Yield the history entries that match `query`, oldest first, or the `newest` few in reverse.
+
+        `only_waits` leaves out all but the waits of trucks for a battery.
+        """
         start, end = (midnight(self._site.zone, day) for day in (query.first, query.last + dt.timedelta(1)))
         with reading(self._state_dir) as connection:
             for row in rows_between(connection, start, end, query, only_waits=only_waits, newest=newest):
@@ -55,6 +58,10 @@ class Archive:
         return "".join(lines)
 
     def trucks(self, now: float, *, parked: bool = False) -> list[str]:
-        """Return the names of the trucks that recently swapped, or with `parked`, that recently parked."""
+        """Return the names of the trucks that recently swapped, or with `parked`, that recently parked.
+
+        The search goes back `TRUCKS_KNOWN_S`, and gives at most `MOST_TRUCKS_OFFERED`, the most frequent
+        first.
+        """
         with reading(self._state_dir) as connection:
             return trucks_since(connection, now - TRUCKS_KNOWN_S, MOST_TRUCKS_OFFERED, parked=parked)

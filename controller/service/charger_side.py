@@ -37,7 +37,11 @@ class ChargerSide:
         self._sent: dict[str, Want] | None = None
 
     def switch(self) -> None:
-        """Pass the engine's wanted states, and what to do without the daemon, to the chargers' drivers."""
+        """Pass the engine's wanted states, and what to do without the daemon, to the chargers' drivers.
+
+        The wanted states are withheld until `may_switch` is true, unless the room is inhibited. So at a site
+        with an inhibit input, no charge is ordered after a restart before that input could have been heard.
+        """
         now, engine = self._persistence.now(), self._persistence.engine
         self.bank.set_fallback(engine.charges_unaided)
         if not (self.may_switch or engine.room.inhibited):

@@ -15,7 +15,8 @@ TRIES_PER_HOUR = 12
 class FeedPace:
     """The times of the last requests to a web feed, from which `earliest` computes when the next is allowed.
 
-    It also holds the server's `Retry-After`, and is saved so that rate limits hold across restarts.
+    Times are in monotonic seconds, and `not_before` comes from the server's `Retry-After`. It is saved so
+    that rate limits hold across restarts.
     """
 
     tries: tuple[float, ...] = ()

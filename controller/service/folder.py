@@ -38,9 +38,10 @@ def claimed(state_dir: Path) -> Iterator[None]:
 
 
 def board_token(given: Path | None, usual: Path) -> str:
-    """Read a token from the file `given`, or else from `usual`, which is created if missing or empty.
+    """Read a token from the file `given`, or without that from `usual`.
 
-    Raises `SecretError` or `OSError`.
+    If `usual` is needed and is missing or empty, a new random token is first written to it. A bad `given`
+    does not fall back to `usual`. Raises `SecretError` or `OSError`.
     """
     path = given or usual
     if given is None and not (path.exists() and path.stat().st_size):

@@ -43,7 +43,8 @@ class _Event(NamedTuple):
 class Intake:
     """Takes events from MQTT and the board, applies each one once, and answers when it is stored.
 
-    A repeat is recognised by its kind and `id`, so an event without an `id` is applied each time.
+    A repeat is recognised by its kind and `id`, so an event without an `id` is applied each time. `changed`
+    is set after each event, to wake the control loop.
     """
 
     def __init__(self, persistence: Persistence, chargers: ChargerSide, changed: asyncio.Event) -> None:

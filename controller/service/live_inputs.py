@@ -39,7 +39,10 @@ class LiveInputs:
         return readings | ({self._site.inhibit.topic: 1} if self._site.inhibit else {})
 
     def pollers(self, links: Mapping[Endpoint, Link]) -> list[PowerPoller]:
-        """Return a poller for each inverter and grid meter that is read over Modbus. The caller runs them."""
+        """Return a poller for each inverter and grid meter that is read over Modbus. The caller runs them.
+
+        `links` holds the Modbus connections, which the pollers share with the chargers' drivers.
+        """
         gauges = {"solar": self._solar, "meter": self._meter}
         return [
             PowerPoller(source, role, links[source.endpoint], gauges[role], self._clock)

@@ -60,7 +60,11 @@ class MqttSide:
 
     @property
     def knows_of_the_inhibit(self) -> bool:
-        """Whether the broker has had time to deliver a retained inhibit, or the wait for it is over."""
+        """Whether the broker has had time to deliver a retained inhibit, or the wait for it is over.
+
+        After a start, the daemon waits for this before it switches chargers on at a site with an inhibit
+        input.
+        """
         return time.monotonic() >= self._replayed_at
 
     def keep_alive(self) -> None:

@@ -41,7 +41,10 @@ log = structlog.get_logger()
 
 
 class Notifier:
-    """Sends each `[notify]` URL its due alarms and weekly summary, and retries failures."""
+    """Sends each `[notify]` URL its due alarms and weekly summary, and retries failures.
+
+    Every `turn_s` real seconds it reads the alarms from `views`, which returns None until there are views.
+    """
 
     def __init__(self, persistence: Persistence, views: Callable[[], Views | None], turn_s: float) -> None:
         self._persistence, self._views, self._turn_s = persistence, views, turn_s

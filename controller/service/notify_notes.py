@@ -21,7 +21,10 @@ NOTIFIED_FILE = "notified.json"
 
 @dataclass(frozen=True)
 class PartlySent:
-    """A notification that reached only some of one URL's recipients, kept so that the rest can be retried."""
+    """A notification that reached only some of one URL's recipients, kept so that the rest can be retried.
+
+    `reached` has a token for each recipient that has it. `tried_at` is the last attempt's epoch time.
+    """
 
     letter: Letter
     reached: tuple[str, ...]
@@ -32,7 +35,10 @@ class PartlySent:
 
 @dataclass
 class ReceiverState:
-    """The saved notification state of one receiver: its last weekly summary, its alarms, and any retry."""
+    """The saved notification state of one receiver: its last weekly summary, its alarms, and any retry.
+
+    `summed_up` is the Monday of the last week for which no summary is owed.
+    """
 
     summed_up: dt.date
     briefing: Briefing = field(default_factory=Briefing)

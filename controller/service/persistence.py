@@ -78,7 +78,10 @@ class Persistence:
 
     @property
     def clock_is_suspect(self) -> bool:
-        """True if the clock may be so wrong that nothing should be deleted because of its age."""
+        """True if the clock may be so wrong that nothing should be deleted because of its age.
+
+        That is so while it is unconfirmed since the start, or earlier than the previous run's last write.
+        """
         written_at = self.engine.outage.stored.written_at
         return self._is_provisional or (written_at is not None and self.clock.now() < written_at)
 
@@ -117,7 +120,10 @@ class Persistence:
         return True
 
     def note_changes(self, now: float) -> None:
-        """Pass the new history records to the store, to be written with the next commit."""
+        """Pass the new history records to the store, to be written with the next commit.
+
+        These are the engine's records, and records of the room's changes since the last call.
+        """
         self._take(self.engine.take_records())
         try:
             self.store.add_records(self.recorder.of_room(self.engine, now))

@@ -53,6 +53,7 @@ def unpack_schedule(packed: bytes) -> tuple[Schedule, Iterator[PlannedCharge]]:
     """Deserialise the planning process's answer into the schedule without its charges, and those charges.
 
     They come as a lazy iterator, so that the daemon can build a long list without blocking its event loop.
+    `packed` must not include the leading length.
     """
     schedule, rows = pickle.loads(packed)
     return schedule, (PlannedCharge(*row) for row in rows)

@@ -58,7 +58,7 @@ def rows_between(
     They are filtered by the battery, truck and charger in `names`, ignoring letter case, but not by its
     dates. `only_waits` leaves out all but truck waits. A wait is dated by its start, and one that began up to
     31 days before the period and ended in or after it is included. The order is oldest first. With `newest`,
-    only that many of the latest are yielded, newest first.
+    only that many of the latest are yielded, newest first. The keys are `_COLUMNS`.
     """
     named = {key: name for key in ("battery", "truck", "charger") if (name := getattr(names, key))}
     matches = " AND ".join([*(f"{key} = :{key} COLLATE NOCASE" for key in named), "1"])

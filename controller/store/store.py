@@ -55,7 +55,11 @@ class Store:
         self.load()
 
     def load(self) -> None:
-        """Read the stored state into `saved`, `ledger` and `written_at`, or note the error in `failure`."""
+        """Read the stored state into `saved`, `ledger` and `written_at`, or note the error in `failure`.
+
+        Success sets `is_loaded`, and drops the buffered history records. A damaged store is set aside, and
+        the empty state then counts as loaded.
+        """
         try:
             self.failure = None
             with self._reader() as connection:
@@ -182,6 +186,7 @@ class Store:
         """Update the stored history from each battery type's former name, its `was` key, to its new name.
 
         Call this before the room is saved with the new names, because it acts only while the old are stored.
+        The change is committed at once. An error is noted in `failure`, and not raised.
         """
         try:
             with self._open() as connection:

@@ -22,7 +22,8 @@ def tidy(connection: sqlite3.Connection, site: Site) -> None:
     """Prune and aggregate one small batch of the store's old rows. A small batch never stalls the daemon.
 
     This drops the oldest replies, sums one old day of usage into daily rows, and deletes a batch of history
-    older than `keep_days`. One call per hour removes rows faster than any room adds them.
+    older than `keep_days`. Age is counted in days that have data, and not by the clock. The caller commits.
+    One call per hour removes rows faster than any room adds them.
     """
     connection.execute(
         "DELETE FROM events WHERE rowid <= (SELECT max(rowid) FROM events) - ?", (REMEMBERED_EVENTS,)
