@@ -52,7 +52,8 @@ class FastClock(Clock):
 class HandClock(Clock):
     """A manual clock. Set `time` to advance it, and `stepped_s` to simulate a jump of the wall clock.
 
-    `sleep` still waits in real time, and does not advance the clock.
+    `now` is `time + stepped_s`, and `steady` is `time`. `sleep` still waits in real time, and does not
+    advance the clock.
     """
 
     def __init__(self, time: float) -> None:

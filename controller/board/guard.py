@@ -49,7 +49,10 @@ def is_our_name(host_header: str, names: Collection[str]) -> bool:
 
 
 def guarded(app: ASGIApp, names: Collection[str]) -> ASGIApp:
-    """Wrap an application so that it refuses unknown host names, and adds the security headers."""
+    """Wrap an application so that it adds the security headers, and answers 421 to unknown host names.
+
+    IP addresses, private names such as `board.local`, and the public names in `names` are accepted.
+    """
     known = {name.lower().removesuffix(".") for name in names}
     refusal = PlainTextResponse("This board does not answer to that name. Use its IP address.\n", 421)
 
@@ -84,8 +87,9 @@ def refuse_other_sites(request: Request) -> None:
 class TokenChecker:
     """Checks a request's bearer token and gives its role, and locks out addresses that keep guessing.
 
-    `admit` raises `HTTPException`: 403 for a cross-site request, 401 for a missing or wrong token, and 429
-    during a lockout, even for the right token.
+    `token` is the supervisor's, and the drivers' can be added to `tokens`. `admit` raises `HTTPException`:
+    403 for a cross-site request, 401 for a missing or wrong token, and 429 during a lockout, even for the
+    right token.
     """
 
     def __init__(self, token: str) -> None:

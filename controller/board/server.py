@@ -47,10 +47,11 @@ class Lookup(Protocol):
 class Board:
     """The web server for the board's page, its events and reports, `/healthz` and `/metrics`.
 
-    `submit` takes the same events as MQTT. It and `report` may raise `BadInput` (400) or `CannotDo` (503,
-    after which the page retries an event). `health` returns the control loop's problem, or None. `names` are
-    public DNS names to accept, besides IP addresses and private names. `token` is the supervisor's token.
-    `set_token` changes it, or sets the drivers' token.
+    `submit(kind, payload, role)` takes the same events as MQTT. It and `report(first day, last day)` may
+    raise `BadInput` (400) or `CannotDo` (503, after which the page retries an event). `health` returns the
+    control loop's problem, or None. `names` are public DNS names to accept, besides IP addresses and private
+    names. `token` is the supervisor's token. `set_token` changes it, or sets the drivers' token. `archive`
+    gives access to the stored history, whose routes answer 503 without it.
     """
 
     def __init__(
@@ -99,7 +100,10 @@ class Board:
         self._token_checker.tokens[role] = token
 
     async def start(self) -> None:
-        """Start the web server in the background, and set `url`. After an `OSError`, try again later."""
+        """Start the web server in the background, and set `url`.
+
+        Raises `OSError` if it cannot listen. It does not retry, but may be called again.
+        """
         port = await self._listener.start(self._host, self._port)
         host = _LOOPBACK_OF.get(self._host, self._host)
         self.url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

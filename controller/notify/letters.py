@@ -33,10 +33,10 @@ _LIKELY_CAUSES = {"charger_offline": "offline", "charger_stalled": "not starting
 
 
 def alarm_letter(site: Site, news: News, alarms: Sequence[Alarm], now: float) -> Letter:
-    """Write the notification, with title and text, that reports the raised and cleared alarms in `news`.
+    """Write the notification that lists the raised, cleared and still active alarms in `news`.
 
-    `alarms` are all active alarms, warnings included. Chargers that they show as offline or not starting are
-    named as the likely cause.
+    `alarms` are all active alarms, warnings included. Any chargers that they show as offline or not starting
+    are listed last. The title says "partly cleared" if nothing was raised but a critical alarm remains.
     """
     parts = {
         "": news.raised,

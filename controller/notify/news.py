@@ -31,7 +31,8 @@ class Episode:
     """One occurrence of a critical alarm, from raised to cleared, as tracked for one notification receiver.
 
     It is kept until the receiver has been told that it has cleared. One that lasts less than `GATHER_S` is
-    dropped unreported.
+    dropped unreported. `told` means that its raising was reported, and `came_back` that it returned after
+    clearing but before that was reported.
     """
 
     code: str
@@ -59,7 +60,7 @@ class Episode:
 
 @dataclass(frozen=True)
 class SentMessage:
-    """A record of one delivered notification, with its time and alarm codes, kept for rate limiting."""
+    """One delivered notification's time and the codes of its newly raised alarms, kept for rate limiting."""
 
     at: float
     codes: tuple[str, ...]

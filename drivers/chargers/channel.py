@@ -79,8 +79,9 @@ class Channel:
     def take_silence(self, problem: str, is_mute: bool, holds_battery: bool | None) -> None:
         """Record that the charger cannot be polled: as offline with `problem`, or as empty and asleep.
 
-        `is_mute` means that the connection works but the unit sent no reply, as when it sleeps.
-        `holds_battery` is what the inventory says, if it is known.
+        It counts as asleep only if its model sleeps when empty, it `is_mute` (connected, but with no reply
+        from the unit), and `is_asleep` finds that it has no battery. `holds_battery` is what the inventory
+        says, if it is known.
         """
         if self._sleeps and is_mute and is_asleep(self._last_state, holds_battery):
             self.take(Reading(State.EMPTY, asleep=True))
@@ -168,7 +169,8 @@ class Channel:
     async def write(self, unit: Unit, on: bool, poll_s: float) -> None:
         """Write the enable so that it allows charging or not, whichever way the output is wired.
 
-        Raises `ModbusFailure`. `poll_s` sets the back-off that follows repeated writes without effect.
+        Raises `ModbusFailure`. The write is not read back here, and counts as without effect until `take`
+        gets a reading that confirms it. `poll_s` sets the back-off after repeated such writes.
         """
         # A write counts as failed until it is read back. After repeated failures, retries back off.
         self._written, self._written_at = on, time.monotonic()

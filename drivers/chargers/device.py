@@ -73,7 +73,11 @@ class Device:
         self._cycle_now = self._switching = False
 
     def want(self, name: str, want: Want) -> None:
-        """Set the wanted state of the charger `name`, and wake the control loop to write it."""
+        """Set the wanted state of the charger `name`, and wake the control loop to write it.
+
+        Does nothing with `observe`, or if that state is already wanted. The first wanted state, and a change
+        to or from STOP, also make a watchdog heartbeat due.
+        """
         channel = self.channels[name]
         if want is channel.want or self._settings.observe:
             return
@@ -120,8 +124,9 @@ class Device:
     async def hand_over(self) -> None:
         """At shutdown, switch on the chargers set to HOLD or CHARGE, so that they work without the daemon.
 
-        Nothing is written if the driver has armed a watchdog, whose expiry will do that. The writes are tried
-        twice and not read back. A failure is not raised.
+        The caller must first check that the fallback is to charge, and that `observe` is off. Nothing is
+        written if the driver has armed a watchdog, whose expiry will do that. The writes are tried twice and
+        not read back. A failure is not raised.
         """
         if self._watchdog and self._watchdog.takes_over:
             return

@@ -40,7 +40,10 @@ class _Closed(Unreachable):
 
 
 class Silent(ModbusFailure):
-    """The TCP connection is open, but the unit gave no usable answer."""
+    """The TCP connection is open, but the unit gave no usable answer.
+
+    This includes a gateway's exception reply 10 or 11, which says that it cannot reach the unit.
+    """
 
 
 class Garbled(Silent):

@@ -180,7 +180,10 @@ class _GatewayProbe:
 
 
 async def why_unreachable(link: Link) -> str:
-    """Try a plain TCP connection to the link's endpoint, and return the likely cause of its failure."""
+    """Try a plain TCP connection to a link that was unreachable, and return the likely cause and remedy.
+
+    If this connection succeeds, the text says that the device accepts connections and then drops them.
+    """
     try:
         async with asyncio.timeout(link.timing.timeout_s):
             _, writer = await asyncio.open_connection(link.endpoint.host, link.endpoint.port)

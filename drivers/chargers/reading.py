@@ -23,7 +23,8 @@ class State(StrEnum):
 class Reading:
     """One poll of a charger: its state, and any power, energy counter and problem.
 
-    `enabled` is true if its output is known to allow charging.
+    `enabled` is true if its output is known to allow charging. `asleep` is true if the state `EMPTY` was
+    inferred from the silence of a model that sleeps when it holds no battery.
     """
 
     state: State

@@ -28,7 +28,10 @@ class Measurement(NamedTuple):
 
 
 def measure(device: DeviceMap, values: Values) -> Measurement:
-    """Scale a device's raw power and energy to kW and kWh. Either is None if the device has no value."""
+    """Scale a device's raw power and energy to kW and kWh. Either is None if the device has no value.
+
+    Negative power is made positive, since a charger only draws.
+    """
     power_kw = device.power_kw.scaled(values["power_kw"]) if device.power_kw else None
     energy_kwh = device.energy_kwh.scaled(values["energy_kwh"]) if device.energy_kwh else None
     # A charger only draws, so negative power is a current clamp put on backwards.
@@ -133,7 +136,10 @@ class DrawWhileDisabled:
             self._began_at = now
 
     def is_a_charge(self, patience_s: float) -> bool:
-        """Return whether current still flows, and has lasted `patience_s` or `LONGEST_PULSE_S` seconds."""
+        """Return whether current still flows with the enable off, and has lasted too long for a test pulse.
+
+        That takes `patience_s` seconds, or `LONGEST_PULSE_S` if that is less.
+        """
         if self._began_at is None or self._paused_at < math.inf:
             return False
         return self._seen_at - self._began_at >= min(LONGEST_PULSE_S, patience_s)
@@ -150,8 +156,9 @@ class DrawWhileDisabled:
 def position(want: Want | None, reading: Reading, *, reports_state: bool, adopt: bool) -> bool | None:
     """Return whether a charger's enable should allow charging, or None to leave it as it is.
 
-    CHARGE gives True, STOP gives False, and no want gives None. HOLD gives False unless that could cut a
-    charge: the charger is charging, or normally `reports_state` but now shows an unknown one.
+    CHARGE gives True, STOP gives False, and no want gives None. HOLD gives True while the charger charges
+    with its enable on. It gives None while it charges with its enable off, or normally `reports_state` but
+    now shows an unknown one. Otherwise HOLD gives False.
 
     `adopt` makes HOLD give True for a charger that is charging with its enable off. Set it before feeding an
     expired watchdog, since the device then obeys its enable again and would cut that charge.

@@ -32,7 +32,7 @@ _LONGEST_BACK_OFF_POLLS = 8
 
 
 def back_off_s(failures: int, poll_s: float) -> float:
-    """Return the seconds before a retry: one poll period, doubled for each further failure, up to eight."""
+    """Return the seconds before a retry: `poll_s` after one failure, doubling up to eight times `poll_s`."""
     return poll_s * math.pow(2, min(failures - 1, math.log2(_LONGEST_BACK_OFF_POLLS)))
 
 

@@ -64,7 +64,10 @@ class WatchdogKeeper:
         self.due_at = -math.inf
 
     async def release(self) -> bool:
-        """Clear the watchdog's expiry latch, and return whether it was set. May raise `ModbusFailure`."""
+        """Clear the watchdog's expiry latch, and return whether it was set. May raise `ModbusFailure`.
+
+        It sends nothing and returns False if the map has no latch.
+        """
         return bool(self._map.latch) and (await self._read_released())[1]
 
     async def refresh(self, charge_unaided: bool) -> bool:

@@ -227,7 +227,10 @@ class Switch(Setting):
         return self.on if on else self.off
 
     def is_on(self, raw: Raw | None) -> bool | None:
-        """Return whether a raw value means on, or None if there is no value, as when a float reads NaN."""
+        """Return whether a raw value means on, or None if there is no value, as when a float reads NaN.
+
+        Every value other than `off` and those in `also_off` counts as on.
+        """
         if raw is None:
             return None
         # Through the encoding, because a float32 does not read back as the number in the file.

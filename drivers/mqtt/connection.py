@@ -32,7 +32,11 @@ _TOPICS_PER_SUBSCRIBE = 8  # AWS IoT Core takes no more.
 
 
 class Connection:
-    """One connection to the MQTT broker, run on the asyncio loop. It cannot be reopened after it ends."""
+    """One connection to the MQTT broker, run on the asyncio loop. It cannot be reopened after it ends.
+
+    With `persistent`, the broker keeps the session of `client_id` between connections, and queues its QoS 1
+    messages.
+    """
 
     def __init__(self, broker: Broker, client_id: str, *, persistent: bool) -> None:
         self._broker = broker
@@ -77,7 +81,7 @@ class Connection:
         return max(untried, key=lambda sent: sent.size_bytes, default=None)
 
     async def open(self, will: tuple[str, str] | None = None) -> None:
-        """Connect and log in, or raise `BrokerError`. `will` is the last will's (topic, payload)."""
+        """Connect and log in, or raise `BrokerError`. `will` is a retained last will's (topic, payload)."""
         if will:
             self._client.will_set(*will, qos=1, retain=True)
         dialling = self._loop.run_in_executor(None, dial, self._client, self._broker)

@@ -41,7 +41,7 @@ class MqttLink:
     Few brokers queue those, and one that may have been queued is marked as retained.
 
     A `guest` is any client other than the site's daemon. It has no persistent session, and does not publish
-    `status`.
+    the retained `status` topic, which the daemon's link sets to "online" or "offline".
     """
 
     def __init__(

@@ -242,7 +242,8 @@ def _mail_flaw_of(service: Any, url: str) -> str | None:
 def _would_connect(service: Any) -> bool:
     """Return whether a service without recipients tries to send, as one with a default recipient does.
 
-    It sends a test message while sockets and subprocesses are blocked.
+    It sends a test message while sockets and subprocesses are blocked, so nothing is delivered. If the result
+    is False, the URL is reported as naming no recipient.
     """
     tries, is_watching = [], True
 

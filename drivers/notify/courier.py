@@ -23,7 +23,11 @@ class Letter(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """The result of checking a notification URL or sending to it. `fault` is None on success."""
+    """The result of checking a notification URL or sending to it. `fault` is None on success.
+
+    `service` is the service's name, such as Telegram, if known. After a fault, `reached` has a hash for each
+    recipient who got the message anyway, so that a retry can skip them.
+    """
 
     service: str | None
     """Its name, such as Telegram, where Apprise could tell."""

@@ -15,7 +15,11 @@ _LEAST_SITE_KW = 0.5
 
 
 class SitePower(NamedTuple):
-    """The grid import, the chargers' load and the range of solar output, in kW, that `check --probe` read."""
+    """The grid import, the chargers' load and the range of solar output, in kW, that `check --probe` read.
+
+    The least solar output is the sum of the inverters that were read. If any was not, the most is the plant's
+    rating, or infinity without one.
+    """
 
     import_kw: float
     chargers_kw: float
@@ -35,7 +39,7 @@ def check_balance(power: SitePower, meter: Source) -> Doubt | None:
     """Check the grid meter's reading against the solar output and the chargers' load. None if it fits.
 
     Otherwise return the likely mistake with its remedy: a reversed sign, kW read as W, or a meter that reads
-    too low.
+    too low. An uncertain `Doubt` is also returned if the solar output leaves the sign open.
     """
     import_kw, turn = power.import_kw, f"set sign = {-meter.sign}"
     is_possible = _fits(import_kw, power, power.most_solar_kw)

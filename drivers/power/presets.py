@@ -17,7 +17,10 @@ PresetName = Literal[
 
 
 class Preset(NamedTuple):
-    """The default settings for the power readings that one kind of inverter or meter software publishes."""
+    """The default settings for the power readings that one kind of inverter or meter software publishes.
+
+    `topic_shape` is an example topic for error messages, and `if_silent` the advice if no message arrives.
+    """
 
     defaults: dict[str, Any]
     topic_shape: str = ""

@@ -253,7 +253,10 @@ class _SourceProbe:
 
 
 async def _read_sunspec(device: SunSpecDevice, attempts: int) -> _Sample:
-    """Read a SunSpec device. After silence, each further attempt starts at the next base address."""
+    """Read a SunSpec device's power and product name, trying up to `attempts` times while it is silent.
+
+    After silence during discovery, the next attempt starts at the next base address.
+    """
     try:
         power_kw = await device.read_kw()
     except NoReading:

@@ -29,7 +29,7 @@ _ABSENT = (1, 2, 3, 4)
 
 
 class _Layout(NamedTuple):
-    """The register offsets of the total AC power and its scale factor, from the start of a SunSpec model."""
+    """The register offsets of the total AC power and its scale factor, from a SunSpec model's id register."""
 
     watts: int
     scale_factor: int | None
@@ -54,7 +54,11 @@ class WrongDevice(ModbusFailure):
 
 
 class Model(NamedTuple):
-    """A SunSpec model (a standard block of registers) that was found in a device: its id and address."""
+    """A SunSpec model (a standard block of registers) that was found in a device: its id and address.
+
+    `address` is that of its id register. `common_address` is that of the common model before it, if any,
+    which names the maker and the product.
+    """
 
     id: int
     address: int

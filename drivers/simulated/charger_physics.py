@@ -103,7 +103,7 @@ class SimulatedCharger:
         self._settle()
 
     def clear(self) -> None:
-        """End every fault from `inject`. A pause, a blink or a loss of mains continues."""
+        """End every fault injected into this charger. A pause, a blink or a loss of mains continues."""
         self._advance()
         self.faults.clear()
         self.fault_code, self.delay_s = 0, 0.0
@@ -116,17 +116,20 @@ class SimulatedCharger:
         self._settle()
 
     def blink(self, state: State, seconds: float) -> None:
-        """Make the charger report the false `state` for `seconds`, without changing what it does."""
+        """Report the false `state` for `seconds` of the charger's clock, without changing what it does."""
         self._blink = state, self._clock.steady() + seconds
 
     def pause(self, seconds: float) -> None:
-        """Stop drawing current for `seconds`, as a charger does when its battery is hot."""
+        """Draw no current for `seconds` of the charger's clock, as a charger does when its battery is hot.
+
+        A running charge shows as `CONNECTED` meanwhile, and then resumes if the charger may start one.
+        """
         self._advance()
         self._paused_until = self._seen_at + seconds
         self._settle()
 
     def end_early(self, *, for_good: bool = False) -> None:
-        """Stop the running charge early, and report it as complete.
+        """Stop the running charge early, and report it as complete. Does nothing if none is running.
 
         With `for_good`, every retry ends the same way until the battery is unplugged.
         """

@@ -12,7 +12,11 @@ FLAT_BELOW_SOC = 85.0
 
 @dataclass(eq=False)
 class Pack:
-    """A simulated battery and its true state of charge, which is kept as the seconds done of its profile."""
+    """A simulated battery and its true state of charge, which is kept as the seconds done of its profile.
+
+    `profile_kwh` is the energy from the mains in each hour of a charge from `empty_soc`, which is in percent.
+    `since` is when the battery was last emptied or filled.
+    """
 
     profile_kwh: Sequence[float]
     """The energy in each hour of a charge from `empty_soc`."""

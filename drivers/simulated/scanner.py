@@ -53,7 +53,7 @@ class Scanner:
             self.unanswered.pop(event.fields["id"], None)
 
     def resend(self) -> None:
-        """Resend each event that has been unanswered for `RESEND_AFTER_S`. Call this frequently."""
+        """Resend each unanswered event last sent at least `RESEND_AFTER_S` real seconds ago. Call often."""
         for event in self.unanswered.values():
             if time.monotonic() - event.last_sent_at >= RESEND_AFTER_S:
                 self.transmit(event)

@@ -23,7 +23,8 @@ PowerKw = Callable[[], float | None]
 class SimulatedMeter:
     """A simulated meter or inverter, which samples `power_kw` at each request and counts the energy.
 
-    `sign` is -1 for a device that shows import, or solar output, as negative.
+    It serves no registers until `serve_map` is called. `sign` is -1 for a device that shows import, or solar
+    output, as negative.
     """
 
     def __init__(self, unit: SimulatedUnit, power_kw: PowerKw, clock: Clock, sign: int = 1) -> None:

@@ -84,8 +84,9 @@ class WebAddress:
     def filled(self, today: dt.date, day: dt.date, zone: dt.tzinfo, key: str) -> str:
         """Return the URL with its placeholders filled in.
 
-        `{start_ms}` and `{end_ms}` are the midnights in `zone` that begin `today` and end tomorrow, in
-        milliseconds since the epoch.
+        `day` fills `{day}`, in a feed that is fetched one day at a time. `today` fills `{today}` and sets
+        `{tomorrow}`. `{start_ms}` and `{end_ms}` are the midnights in `zone` that begin `today` and end
+        tomorrow, in milliseconds since the epoch.
         """
         values = {"today": today, "tomorrow": today + dt.timedelta(1), "day": day, "key": quote(key, safe="")}
         for name, days in (("start_ms", 0), ("end_ms", 2)):

@@ -44,8 +44,9 @@ def download(
     """GET the URL and return its body, blocking for at most `timeout_s` in all, or raise `DownloadFailed`.
 
     `ca_file` replaces the system's authorities. `headers` may hold keys, and go to no other server. Redirects
-    and the environment's proxy settings are followed. A status other than 2xx, or a body over `MAX_BYTES`, is
-    a failure. This runs its own event loop, so async code must call it in a thread.
+    and the environment's proxy settings are followed. A status other than 2xx, a body over `MAX_BYTES`, or a
+    redirect to plain HTTP (except from plain HTTP on the same host) is a failure. This runs its own event
+    loop, so async code must call it in a thread.
     """
     try:
         routes = _Routes(ssl.create_default_context(cafile=ca_file))
