@@ -44,9 +44,10 @@ MAX_WAITING_TRUCKS = 5000
 def arrive(draft: Draft, event: Arrival) -> Answer:
     """Record a truck's empty battery, and advise which battery to take and where to put the empty one.
 
-    The truck joins the queue if no battery is ready. If a charger showed this swap before the report came,
-    the two are merged. Raises `Refusal` for an unknown or contradictory type, a charger that does not fit, a
-    second scan of the same battery, or a full queue.
+    The advised battery is listed on the truck at once, or the truck joins the queue if none is available. The
+    swap is added to the history. If a charger showed it before the report came, the two are merged. Raises
+    `Refusal` for an unknown or contradictory type, a charger that does not fit, a second scan of the same
+    battery, or a full queue.
     """
     _forget_if_untyped(draft, event.battery)
     kind = draft.kind(_type_of(draft, event))
@@ -129,7 +130,7 @@ def _scanned(draft: Draft, label: str, charger: Charger) -> Battery:
     """Return the battery whose label was scanned at a charger, correcting or adding to the inventory.
 
     An arrival that named no battery was given an inferred id. The scan may be the first event to show which
-    battery that really was.
+    battery that really was. Raises `Refusal` if the label is new and its type cannot be told.
     """
     known = draft.room.batteries.get(label)
     if known and (known.stage in UNCHARGED or known.charger == charger.name):
@@ -239,8 +240,9 @@ def _record_empty(draft: Draft, event: Arrival, kind: str, at: float, early_entr
 def _identify_arrived(draft: Draft, event: Arrival, known: Battery | None, kind: str, at: float) -> Battery:
     """Return the battery that arrived, correcting the inventory if that had another one on the truck.
 
-    `known` is the inventory's entry for the id that the event names. A battery that is new is added. Raises
-    `Refusal` if `known` has only just arrived.
+    `known` is the inventory's entry for the id that the event names. If it was listed in the room, it
+    exchanges ids with the one presumed on the truck. A battery that is new is added. Raises `Refusal` if
+    `known` has only just arrived.
     """
     if known and known.stage is Stage.ON_TRUCK:
         return known
@@ -319,6 +321,8 @@ def _find_place(draft: Draft, event: Arrival, battery: Battery, at: float, vacat
     """Record and return the charger that the arriving battery is on or should go on. None means the rack.
 
     `at` is the time of the arrival, and `vacated` the charger from which the driver takes a full battery.
+    Unless the event or the inventory names its charger, one that holds an unidentified battery is taken to
+    hold this one, and only failing that is a free one advised.
     """
     if name := event.charger or battery.charger:
         if name != battery.charger:
@@ -340,7 +344,8 @@ def offer_place(draft: Draft, battery: Battery, vacated: str | None) -> str | No
     """Choose a free charger for an empty battery, record the choice, and return it. None means the rack.
 
     `vacated` is the charger from which the same driver takes a full battery. A charger that detects batteries
-    then awaits this one. On any other, the battery is recorded as connected at once.
+    then awaits this one. On any other, the battery is recorded as connected at once. An unlabelled battery
+    that goes to the rack has its charge marked as unverified.
     """
     site, room = draft.site, draft.room
     name = None if battery.out_of_service else free_charger(site, room, battery.type, draft.now, vacated)

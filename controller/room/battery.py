@@ -38,8 +38,9 @@ relay.
 class Evidence:
     """The evidence of how much charge a battery has received, from which the room decides that it is full.
 
-    Shares are fractions of a whole charge, as `Draft.whole_charge` gives it. What the charger has measured
-    since `ChargerState.zero` is not included yet.
+    `told` (held on arrival), `seen` (observed) and `hearsay` (unverified) are fractions of a whole charge, as
+    `Draft.whole_charge` gives it. What the charger has measured since `ChargerState.zero` is not included
+    yet.
     """
 
     told: float | None = None
@@ -84,7 +85,10 @@ class Unproven:
 
 @dataclass(frozen=True, slots=True)
 class Full:
-    """The marker in `Battery.progress` for a battery that needs no charge: it is full, or on a truck."""
+    """The marker in `Battery.progress` for a battery that needs no charge: it is full, or on a truck.
+
+    Its only field, `state`, is a constant tag that tells it from the other kinds of progress in the store.
+    """
 
     state: Literal["full"] = "full"
 
@@ -93,7 +97,8 @@ class Full:
 class FullOfUnknownType:
     """The marker in `Battery.progress` for a battery that is fully charged, but whose type is a guess.
 
-    The battery stays `doubtful`, and is not advised, until its type is confirmed.
+    The battery stays `doubtful`, and is not advised, until its type is confirmed. `state` is a constant tag
+    for the store.
     """
 
     state: Literal["full_of_unknown_type"] = "full_of_unknown_type"
@@ -182,7 +187,10 @@ class OnTruck:
 
 @dataclass(frozen=True, slots=True)
 class InRack:
-    """The location of a battery that is on neither a charger nor a truck."""
+    """The location of a battery that is on neither a charger nor a truck.
+
+    `left` names the charger that it left without advice or a report, if any. The rack is then only a guess.
+    """
 
     left: str | None = None
     """The charger that the battery left without advice or a report. The rack is then only a guess."""

@@ -21,7 +21,9 @@ def is_due_to_equalise(care: Care, health: Health, now: float) -> bool:
 def after_arrival(care: Care, health: Health, soc: float | None, run_hours: float | None) -> Health:
     """Return the health after an arrival, noting a deep discharge and the hours that the battery ran.
 
-    `soc` is in percent. It and `run_hours` are None if unknown.
+    A `soc`, in percent, below the care's `deep_discharge_soc` sets the deep-discharge mark, and any other
+    known one clears it. `run_hours` is added to the run-time trend. Either is None if unknown, and then
+    changes nothing.
     """
     if soc is not None:
         too_deep = care.deep_discharge_soc is not None and soc < care.deep_discharge_soc
@@ -34,7 +36,8 @@ def after_arrival(care: Care, health: Health, soc: float | None, run_hours: floa
 def after_charge(care: Care, battery: Battery, now: float) -> Health:
     """Return a battery's health with its cycle counts and care dates updated for a full charge.
 
-    The intervals for equalising and watering start at the first charge that is observed.
+    `water_due` is set if the watering interval has passed, and cleared if not. The intervals for equalising
+    and watering start at the first charge that is observed.
     """
     health = battery.health
     watered_at = now if health.watered_at is None else health.watered_at

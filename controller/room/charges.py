@@ -26,6 +26,7 @@ def mark_empty(draft: Draft, battery: Battery, at: float, soc: float | None = No
     """Record a battery as empty since `at` and in the rack, and forget all about its last charge.
 
     `soc` is its reported state of charge, in percent. Its next charge is marked to equalise if that is due.
+    Only its id, type, health, `labelled` and `out_of_service` are kept, so any hold or doubt is cleared.
     """
     kind = draft.kind(battery.type)
     identity = Identity(battery.identity.labelled)

@@ -76,7 +76,8 @@ def _target(draft: Draft, event: Command) -> Battery:
 def _is_found_on_without_a_charge(draft: Draft, name: str | None) -> bool:
     """Whether the charger `name` is a bare relay that was found on, with no unfinished battery listed on it.
 
-    Such a relay is left on only because it may be charging a battery that the inventory does not know.
+    Such a relay is left on only because it may be charging a battery that the inventory does not know. A
+    `hold` for it makes the room give up on that battery.
     """
     charger, battery = draft.room.chargers.get(name or ""), draft.room.occupant.get(name or "")
     return charger is not None and charger.found_on and not (battery and battery.stage in UNCHARGED)

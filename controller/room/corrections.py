@@ -75,7 +75,8 @@ def _still_guessed(battery: Battery, before: Battery) -> Battery:
 def _guess_again(draft: Draft, guess: Battery, kind: str) -> Battery:
     """Replace the battery that was guessed to be on a charger with one of the type `kind`, and return that.
 
-    The wrongly guessed battery goes back to the rack as empty.
+    The wrongly guessed battery goes back to the rack as empty, and its evidence passes to the new one. That
+    is the rack's oldest empty battery of the type, or else one from a newly recorded unreported swap.
     """
     name = draft.charger(guess.charger or "", fitting=kind).name
     guess = interrupt(draft, guess) if guess.stage is Stage.CHARGING else guess

@@ -19,7 +19,9 @@ ON_THE_WAY_S = 3 * MINUTE
 def count(draft: Draft, event: Command) -> None:
     """Carry out the `count` command: make one type's rack hold the full and empty batteries counted.
 
-    Batteries are added, removed or listed on trucks as needed, and the rack's estimated drift is reset.
+    Batteries are added, removed or listed on trucks as needed, and the rack's estimated drift is reset. A
+    number that the command omits counts as 0. Missing full batteries count as unreported swaps, unless an
+    outage or the like had already put the rack in doubt.
     """
     kind = draft.kind(event.type or "").name
     racked, rack = in_rack(draft.room, kind), draft.room.racks.get(kind, Rack())
@@ -35,8 +37,8 @@ def _count_full(draft: Draft, kind: str, listed: list[Battery], found: int) -> l
     """Reconcile a rack's `listed` full and doubtful batteries with the number of full ones `found` in it.
 
     If more were found than are known to be full, doubtful batteries are marked full, and then new ones are
-    added. Returns the listed batteries that were not found, without removing them: the doubtful ones first,
-    and then those that have rested longest.
+    added. Returns the listed batteries that were not found, without removing them: doubtful ones are the
+    first to count as missing, and then those that have rested longest.
     """
     listed.sort(key=lambda b: (b.stage is Stage.DOUBTFUL, b.doubt == "reported", -b.ready_at))
     spoken_for = sum(
@@ -64,7 +66,10 @@ def _is_yet_to_be_fetched(draft: Draft, battery: Battery) -> bool:
 
 
 def _is_being_cleared(draft: Draft, battery: Battery) -> bool:
-    """Whether a full battery that is listed on a charger has probably just been moved to the rack."""
+    """Whether a full battery that is listed on a charger has probably just been moved to the rack.
+
+    That is so if another battery was sent to that charger, and the charger's state is not yet settled.
+    """
     is_asked = battery.stage in FULL and battery.charger in draft.room.awaited
     return is_asked and may_have_left(draft.site, draft.room, battery)
 

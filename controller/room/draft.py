@@ -65,7 +65,7 @@ class Instruments(Protocol):
         """The kWh in each hour of a full charge of this type, as learned or else as configured."""
 
     def read_at(self, address: str) -> float:
-        """When the charger at this address last answered a poll."""
+        """When the charger at this address last answered a poll, or minus infinity if it never has."""
 
 
 class Draft:

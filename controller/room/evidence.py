@@ -102,8 +102,10 @@ def weigh(
 ) -> Verdict:
     """Decide whether a battery whose charge has stopped is full, needs a trial, or is doubtful.
 
-    `before` is the evidence without `last_run`. `said_so` means that the charger reported "complete", whereas
-    a meter shows only that current stopped. `can_try` means that the charger can be switched for a trial.
+    It is full if it took nearly a whole charge, or a plausible share that ended in a taper or that a trial
+    confirmed. Current that stops at nearly full power is suspect. `before` is the evidence without
+    `last_run`. `said_so` means that the charger reported "complete", whereas a meter shows only that current
+    stopped. `can_try` means that the charger can be switched for a trial.
     """
     evidence = added(before, last_run, profile)
     tapered, abrupt = _ending(evidence.level_kw, profile)

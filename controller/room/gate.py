@@ -144,7 +144,8 @@ def _mark_full(draft: Draft, battery: Battery, at: float, *, charged_before: boo
     It becomes doubtful instead if its type is a guess, or if it lacks the usual scan on a charger that
     measures nothing. The charge is added to the history, the battery's health and the score of how regularly
     people scan. `charged_before` means that a trial only confirmed an earlier charge, so none of that is
-    added and the earlier rest stands.
+    added and the earlier rest stands. Where scans are usual and a charger that does measure lacks one, the id
+    is marked as guessed.
     """
     kind, ready_at = draft.kind(battery.type), battery.ready_at
     if not charged_before:

@@ -100,7 +100,8 @@ def record_unreported_swap(
 ) -> Battery:
     """Record an unreported swap that left an empty battery on the charger `name`, and return that battery.
 
-    The likeliest full battery is handed out. Without `recorded`, the swap is left out of the history.
+    The empty battery is an unlabelled one from a truck, or a new one. The likeliest full battery, if any, is
+    handed out. Without `recorded`, the swap is left out of the history and the count of unreported swaps.
     """
     anonymous = [b for b in draft.room.in_service(kind) if not b.identity.labelled and b.truck is None]
     empty = out_longest(draft, anonymous) or draft.enrol(kind, None)

@@ -17,7 +17,11 @@ STEADY_S = 10.0
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """A charger's debounced state, and since when it has been in that state."""
+    """A charger's debounced state, and since when it has been in that state.
+
+    `state` is None while an unexpected one is being debounced. `after_gap` means that the charger was offline
+    or the daemon down just before, so that changes may have been missed.
+    """
 
     charger: str
     state: State | None

@@ -16,7 +16,8 @@ TruckStage = Literal["waiting", "charging", "ready", "absent"]
 class Need:
     """How many seconds of charging a parked truck needs: after a usual day, a hard day and a rush.
 
-    A charge of that length follows the final part of its type's profile.
+    A charge of that length follows the final part of its type's profile. `power_factor` is not the electrical
+    one: it is the metered power of past charges as a multiple of the profile's.
     """
 
     usual_s: float

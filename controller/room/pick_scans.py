@@ -24,8 +24,9 @@ from controller.room.transitions import Step
 def scan_pick(draft: Draft, event: Pick) -> Answer:
     """Record that a driver scanned a battery as taken, and correct the inventory if another was advised.
 
-    The answer has only a warning, for example if the battery is not charged. Raises `Refusal` for a new label
-    whose type cannot be told.
+    With no open advice, the scan ends a matching truck's wait, or else stands for an arrival that is yet to
+    be reported. The answer has only a warning, for example if the battery is not charged. Raises `Refusal`
+    for a new label whose type cannot be told.
     """
     if _is_new_after_a_lost_store(draft, event):
         return _take_new_label(draft, event)

@@ -128,7 +128,11 @@ def out_longest(draft: Draft, batteries: Iterable[Battery], at_least_s: float = 
 
 
 def serve_queue(draft: Draft) -> None:
-    """Hand out available batteries to the waiting trucks, in the order of the queue."""
+    """Hand out available batteries to the waiting trucks, in the order of the queue.
+
+    Each truck that is served leaves the queue, and its wait is added to the history. A type with no battery
+    available does not hold up the others.
+    """
     exhausted = set()
     for waiting in draft.room.queue:
         if waiting.type in exhausted:
@@ -159,8 +163,9 @@ def end_wait(draft: Draft, waiting: WaitingTruck, battery: Battery | None = None
 def take_instead(draft: Draft, taken: Battery, advised: Battery, truck: str | None = None) -> None:
     """Record as a wrong pick that a driver took `taken` instead of `advised`.
 
-    `advised` returns to stock. It is put on trial instead if it may be on a charger that cannot detect it,
-    and removed if it was only a count's stand-in for `taken`. `truck` defaults to that of `advised`.
+    `taken` is listed on the truck, and `advised` returns to stock. The latter is put on trial instead if it
+    may be on a charger that cannot detect it, and removed if it was only a count's stand-in for `taken`.
+    `truck` defaults to that of `advised`.
     """
     truck = truck or advised.truck
     record_wrong(draft, taken, advised, truck)

@@ -58,7 +58,8 @@ def direct_empties(draft: Draft) -> None:
 
     Chargers that are free or hold a full battery are assigned, the most urgent battery first. An earlier
     request stands for as long as it can be followed, so that the advice does not flap. While the room is
-    unattended, no new request is made, and those that are overdue or blocked are dropped.
+    unattended, no new request is made, and those that are overdue or blocked are dropped. From shortly before
+    work ends until it resumes, no battery is newly sent to a parking place.
     """
     site, room = draft.site, draft.room
     unplaced, claimed, attended = [], set(), site.rota.is_attended(draft.now)
@@ -110,8 +111,9 @@ def assign_chargers(
     """Share out `chargers` among empty batteries, and yield (battery, charger's name or None) for each.
 
     The most urgent battery chooses first: one that is ordered to charge or is of the `awaited_types`, for
-    which trucks wait, and then by planned start. Chargers like the planned one are preferred, and then the
-    `bare` ones, which hold no full battery that must come off first. Nothing is recorded.
+    which trucks wait, and then by planned start, with held ones last. Chargers like the planned one are
+    preferred, and then the `bare` ones, which hold no full battery that must come off first. Nothing is
+    recorded.
     """
     for battery in sorted(batteries, key=lambda battery: _urgency(schedule, battery, awaited_types)):
         best = _best_for(site, schedule, battery, chargers, bare) if chargers else None

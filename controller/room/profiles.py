@@ -49,7 +49,10 @@ def skipped_seconds(kind: BatteryType, soc: float | None) -> float:
 
 
 def share_held(kind: BatteryType, soc: float) -> float:
-    """The share of a whole charge that a battery at `soc` percent holds: 0 at `empty_soc`, and 1 at 100."""
+    """The share of a whole charge that a battery at `soc` percent holds: 0 at `empty_soc`, and 1 at 100.
+
+    Below `empty_soc` it is still 0.
+    """
     return max(soc - kind.empty_soc, 0.0) / (100 - kind.empty_soc)
 
 

@@ -31,7 +31,10 @@ Trust = Literal["known", "unconfirmed", "unknown"]
 
 
 def fit_to_site(draft: Draft) -> None:
-    """Adapt the inventory to the site file: its renamed or removed types, its chargers, and new spares."""
+    """Adapt the inventory to the site file: its renamed or removed types, its chargers, and new spares.
+
+    The trucks that wait for a removed type leave the queue, but its batteries stay in the inventory.
+    """
     _rename_types(draft)
     _fit_chargers(draft)
     for waiting in draft.room.queue:
@@ -136,7 +139,8 @@ def _rename_types(draft: Draft) -> None:
 def _fit_chargers(draft: Draft) -> None:
     """Match the inventory's chargers to the site file's: by address first, and then by name.
 
-    A renamed charger keeps its battery. A battery whose charger is gone or no longer fits moves to the rack.
+    A renamed charger keeps its battery or parked truck. A battery whose charger is gone or no longer fits
+    moves to the rack. A parked truck whose charger is gone is dropped.
     """
     site, room = draft.site, draft.room
     addresses = {charger.name: address_of(charger.address) for charger in site.chargers}

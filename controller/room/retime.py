@@ -41,7 +41,10 @@ def shifted(room: Room, seconds: float) -> Room:
 
 
 def retimed_battery(battery: Battery, retime: Retime) -> Battery:
-    """Return the battery with each of its timestamps converted by `retime`."""
+    """Return the battery with its timestamps converted by `retime`.
+
+    The time of an unreported swap's record in the history, `SeenSwap.recorded_at`, is left as it is.
+    """
     health, evidence = battery.health, battery.evidence
     if isinstance(battery.progress, Unproven):
         began_at, ended_at = _if_set(retime, evidence.began_at), _if_set(retime, evidence.ended_at)

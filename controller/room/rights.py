@@ -7,7 +7,11 @@ _FOR_DRIVERS = ("undo", "not_full", "cancel_wait", "watered", "cleared")
 
 
 def needs_supervisor(room: Room, event: Message) -> bool:
-    """Whether only a supervisor may send this event. Drivers may report swaps and answer open tasks."""
+    """Whether only a supervisor may send this event.
+
+    Drivers may send any event that is not a command, the commands in `_FOR_DRIVERS`, such as `undo`, and a
+    `count` or `set_state` that answers an open question.
+    """
     if not isinstance(event, Command) or event.command in _FOR_DRIVERS:
         return False
     if event.command == "count":

@@ -72,6 +72,7 @@ Event = Message | Observation | Inhibited | Metered | Tick | SiteLoaded | Invent
 def apply(draft: Draft, event: Event) -> Answer:
     """Apply an event and its consequences to the draft, and return the answer for its sender.
 
+    The consequences are that rests end, waiting trucks are served, and empty batteries are sent to chargers.
     Raises `Refusal` if the event contradicts the inventory. The caller must then drop the draft.
     """
     room = draft.room

@@ -27,7 +27,11 @@ class PlannedCharge:
 
 @dataclass(frozen=True, slots=True)
 class TruckStart:
-    """The planned start of a parked truck's charge."""
+    """The planned start of a parked truck's charge.
+
+    The charge may start from `earliest` if there is headroom, because that costs no more. `plugged_at`
+    identifies the stay that the plan was made for.
+    """
 
     plugged_at: float
     """Identifies the truck's stay, so that the next truck at the charger does not inherit this start."""
@@ -40,7 +44,8 @@ class TruckStart:
 class Band:
     """One time step of the schedule: its price, and the planned power and stock of ready batteries.
 
-    Powers are means over the step, in kW.
+    Powers are means over the step, in kW, and `most_kw` is the chargers' headroom. For each type, `ready` is
+    the expected number of ready batteries, negative if trucks wait, and `risk` is the chance of a wait.
     """
 
     start: float

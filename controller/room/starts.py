@@ -52,7 +52,8 @@ def first_to_be_ready(
 ) -> frozenset[str]:
     """Choose the empty batteries that could be charged soonest, `counts[type]` of each type, as a set of ids.
 
-    Those whose ids are in `need_a_charger` come last.
+    Those whose ids are in `need_a_charger` come last. The rest are ranked without computing times: those sent
+    to a charger first, then those not due to equalise, the fullest, and the longest empty.
     """
     left, chosen = dict(counts), set()
     for battery in sorted(
@@ -70,6 +71,8 @@ def start_due(
 ) -> StartDue:
     """When an empty battery is due to start, and why, before the dispatcher applies the power limits.
 
+    It follows the schedule, but waits at most the type's `max_wait_hours`. A battery that is ordered or
+    `needed`, or in a room that charges on arrival, is due at once, and one on trial after a short pause.
     `needed` holds the ids of the batteries that waiting trucks depend on. The time may be in the past, and is
     infinite for a battery on hold.
     """

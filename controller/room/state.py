@@ -18,7 +18,10 @@ UNFINISHED = (State.CONNECTED, State.CHARGING)
 
 @dataclass(frozen=True, slots=True)
 class MeterTotals:
-    """A charger's running totals of energy and time. Only the difference between two totals is meaningful."""
+    """A charger's running totals of energy and time. Only the difference between two totals is meaningful.
+
+    `level_kw` is no total, but the power in the last minutes in which any flowed.
+    """
 
     kwh: float = 0.0
     """The metered energy."""
@@ -151,7 +154,7 @@ class RecentSwap:
 
 @dataclass(frozen=True)
 class Room:
-    """The inventory: the controller's record of the batteries, chargers, racks and waiting trucks."""
+    """The inventory: the record of the batteries, chargers, racks, and waiting and parked trucks."""
 
     batteries: Mapping[str, Battery] = field(default_factory=dict)
     """Every battery by its id, including those of a type that the site file no longer has."""

@@ -19,7 +19,10 @@ HAND_OVER_S = 10 * MINUTE
 
 @dataclass(frozen=True, slots=True)
 class DueTask:
-    """One job for a person, such as connecting a battery or counting a rack."""
+    """One job for a person, such as connecting a battery or counting a rack.
+
+    `clear` is the battery that must first come off `charger`, and `rack` the type to count.
+    """
 
     kind: TaskKind
     battery: Battery | None

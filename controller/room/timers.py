@@ -36,7 +36,8 @@ def pass_time(draft: Draft) -> None:
     """Apply the rules that depend on elapsed time to the draft.
 
     They end charges that have gone quiet or run their time, notice chargers that do not start and advised
-    batteries that were not taken, and lift limits that have expired.
+    batteries that were not taken, forget unidentified batteries, and lift limits that have expired. A day
+    after a damaged store, they return the room to planned charging.
     """
     room = draft.room
     for name, battery in room.occupant.items():

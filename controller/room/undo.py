@@ -20,7 +20,10 @@ _MINUTES = f"{UNDO_S / MINUTE:g} minutes"
 
 
 def keep_for_undo(draft: Draft, event_id: str, before: Room) -> None:
-    """Remember what the arrival `event_id` changed between `before` and the draft, for a later undo."""
+    """Remember what the arrival `event_id` changed between `before` and the draft, for a later undo.
+
+    Swaps older than `UNDO_S` are forgotten, and at most `MOST_UNDOABLE` are kept.
+    """
     room = draft.room
     record = next(record for record in draft.records if isinstance(record, Swap))
     batteries = changed_rows(before.batteries, room.batteries)
@@ -53,7 +56,7 @@ def _without_request(battery: Battery | None) -> Battery | None:
 def undo(draft: Draft, event_id: str) -> None:
     """Take back the swap that the arrival `event_id` reported, in the inventory and in the history.
 
-    Raises `Refusal` if the swap is unknown or too old, or if later events depend on it.
+    Raises `Refusal` if the swap is unknown, too old or already undone, or if later events depend on it.
     """
     swap = draft.room.recent_swaps.get(event_id)
     if swap is None:
