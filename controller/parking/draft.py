@@ -130,7 +130,8 @@ class ParkingDraft:
         """Remove a truck from its charger, and record an unfinished charge in the history as not completed.
 
         Nothing is recorded for a truck that was never seen and never started. A truck that came after work
-        and stayed a while is noted in `Room.visits`.
+        and stayed a while is noted in `Room.visits`. The charger's measured energy and charging time count
+        from zero again.
         """
         if truck.stage in ("waiting", "charging") and (truck.is_seen or truck.started):
             self._record(truck, self.now, completed=False)
@@ -159,7 +160,10 @@ class ParkingDraft:
             self.draft.put(replace(spare, location=OnCharger(truck.charger)))
 
     def _topped_up_s(self, name: str) -> float:
-        """Return the total seconds of the top-ups at the charger `name` within the last `_WORKING_DAY_S`."""
+        """Return the total seconds of the top-ups at the charger `name` within the last `_WORKING_DAY_S`.
+
+        A truck's new top-up is less urgent by that much when trucks compete for power.
+        """
         recent = takewhile(lambda c: c.time > self.now - _WORKING_DAY_S, reversed(self.past.top_ups))
         return sum(
             c.charging_s or max((c.needed_at or 0.0) - (c.started or inf), 0.0)

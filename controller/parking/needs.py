@@ -45,8 +45,8 @@ def learned_need(site: Site, past: TruckCharges, kind: BatteryType, name: str) -
 def stated_need(kind: BatteryType, soc: float | None, kwh: float | None) -> Need | None:
     """Convert the energy or state of charge in an `in/parked` message into the seconds that the charge takes.
 
-    `kwh` is the energy still to be drawn. It overrides `soc`, the state of charge in percent. Returns None if
-    both are None.
+    The usual, hard-day and rush lengths are all the same. `kwh` is the energy still to be drawn from the
+    mains. It overrides `soc`, the state of charge in percent. Returns None if both are None.
     """
     if kwh is None and soc is not None:
         below = max(kind.empty_soc - soc, 0.0) / (100 - kind.empty_soc)
@@ -86,9 +86,10 @@ def remaining_charge(
 def latest_start(kind: BatteryType, truck: ParkedTruck) -> float:
     """Return the latest time at which a truck's charge can start, for it to be full and rested when needed.
 
-    That time may have passed. It allows for a hard day, and for a safety margin if the type needs no rest. A
-    top-up gets neither rest nor margin. The result is at most the type's `max_wait_hours` after `plugged_at`.
-    With no deadline, it is `plugged_at`.
+    That time may have passed. It allows for a hard day's charge and the rest, or a rush's charge alone if
+    that is longer, less what is charged already. A type that needs no rest gets a safety margin. A top-up
+    gets neither rest nor margin. The result is at most the type's `max_wait_hours` after `plugged_at`. With
+    no deadline, it is `plugged_at`.
     """
     if truck.needed_at is None:
         return truck.plugged_at

@@ -68,7 +68,7 @@ def _announce(parking: ParkingDraft, event: Parked) -> Answer:
     """Apply an `in/parked` message: record a new truck, or update the known one's label, need and deadline.
 
     Raises `Refusal` for a wrong charger, type or deadline. The answer warns if the charger cannot charge, or
-    is not the truck's usual one.
+    is not the truck's usual one. Any other parked truck with the same label loses it.
     """
     draft, site = parking.draft, parking.site
     name, kind = draft.charger(event.charger).name, _type_of(parking, event)
@@ -123,7 +123,11 @@ def _type_of(parking: ParkingDraft, event: Parked) -> BatteryType:
 
 
 def _is_new_stay(parking: ParkingDraft, truck: ParkedTruck, event: Parked) -> bool:
-    """Whether an `in/parked` message reports a new stay at its charger, and is no update for `truck`."""
+    """Whether an `in/parked` message reports a new stay at its charger, and is no update for `truck`.
+
+    It does if `truck` is ready, absent or past its deadline, is only assumed to be charging, or was announced
+    under another label.
+    """
     if truck.stage in ("ready", "absent") or (truck.needed_at or float("inf")) <= parking.now:
         return True
     if truck.stage == "charging" and not (truck.is_seen or truck.is_announced):

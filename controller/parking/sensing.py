@@ -18,7 +18,8 @@ def is_about_a_truck(parking: ParkingDraft, seen: Observation) -> bool:
     """Whether a charger's observation is for the parked trucks' rules, and not for those of spare batteries.
 
     It always is where a truck is recorded, or only trucks charge. After work, whatever appears on a shared
-    charger is a truck, unless a spare was sent there, and a spare that leaves it has made way for one.
+    charger is a truck, unless a spare was sent there, and a spare that leaves it has made way for one. At a
+    break, what appears on a vacant shared charger is a truck too, if its type has top-ups.
     """
     room, name, layout = parking.draft.room, seen.charger, parking.site.parking
     if name in room.trucks or name in layout.dedicated:

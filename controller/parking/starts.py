@@ -12,7 +12,11 @@ from controller.site.model import Site
 
 
 class TruckDue(NamedTuple):
-    """The three times that govern the start of a parked truck's charge, in epoch seconds."""
+    """The three times that govern the start of a parked truck's charge, in epoch seconds.
+
+    From `at` it starts if there is headroom. It is expected to start at `planned`, and from `urgent_at` it
+    may exceed the demand target.
+    """
 
     at: float
     """From this time the charge starts if there is headroom."""
@@ -26,8 +30,8 @@ def truck_due(site: Site, room: Room, schedule: Schedule, truck: ParkedTruck) ->
     """Return when a waiting truck's charge may start, is expected to, and may exceed the demand target.
 
     The times come from the plan, or from the deadline if the plan lacks the truck. A top-up, an interrupted
-    charge and an ordered one are due at once. The times may have passed, and are infinite while the truck is
-    on hold.
+    charge and an ordered one are due at once, as is any in a room that charges on arrival. The times may have
+    passed, and are infinite while the truck is on hold.
     """
     if truck.order == "hold":
         return TruckDue(inf, inf, inf)

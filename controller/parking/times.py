@@ -17,7 +17,11 @@ def break_time(site: Site, now: float) -> Standstill | None:
 
 
 def next_need(site: Site, now: float) -> float | None:
-    """Return when a truck that parks now is next needed for work, or None if no shift says so."""
+    """Return when a truck that parks now is next needed for work, or None if no shift says so.
+
+    That is the end of the present gap between shifts, or else the next start of work. It is never the end of
+    a break.
+    """
     parked = site.standstills.parking_time(now)
     return parked.end if parked else site.standstills.next_work(now)
 
@@ -25,8 +29,9 @@ def next_need(site: Site, now: float) -> float | None:
 def purpose(site: Site, kind: BatteryType, now: float) -> tuple[bool, float | None]:
     """Return (is a top-up, deadline) for a truck of this type that is plugged in at `now`.
 
-    A truck that parks is needed when work next begins. A top-up's deadline is the end of the break, or None
-    outside one. A truck for which no shift gives a deadline always tops up, whatever its type.
+    A type with top-ups has one until shortly before work ends. Any other truck parks, and is needed when work
+    next begins. A top-up's deadline is the end of the break, or None outside one. A truck for which no shift
+    gives a deadline always tops up, whatever its type.
     """
     needed_at = next_need(site, now)
     if needed_at and (site.standstills.parking_time(now) or not kind.has_top_ups):

@@ -45,7 +45,8 @@ class Trouble(NamedTuple):
 def troubles_in_room(engine: Engine, now: float) -> Iterator[Trouble]:
     """Yield the active alarms about the room: its trucks, chargers, batteries, grid limit and inhibit.
 
-    They are derived from the engine's present state, so each one clears when its cause does.
+    They are derived from the engine's present state, so each one clears when its cause does. That of a wrong
+    pick clears after `WRONG_PICK_SHOWN_S`.
     """
     site, room = engine.site, engine.room
     if room.inhibited:

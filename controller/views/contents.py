@@ -99,7 +99,7 @@ class Contents:
         ]
 
     def undoable(self, kind: BatteryType) -> list[Fields]:
-        """The rows of this type's latest swaps that can still be undone, newest first."""
+        """The rows of those of this type's last `_UNDOABLE_SHOWN` swaps that can be undone, newest first."""
         newest = (
             item for item in reversed([*self._room.recent_swaps.items()]) if item[1].record.type == kind.name
         )

@@ -48,10 +48,12 @@ def times_of(engine: Engine, truck: ParkedTruck, now: float) -> TruckTimes:
 
 
 def truck_warnings(engine: Engine, now: float) -> Iterator[TruckAlarm]:
-    """Yield (alarm code, subject, text) for each truck that is missing or will not be full in time.
+    """Yield (alarm code, subject, text) for the `truck_not_ready` and `not_plugged_in` alarms.
 
-    The subject is a charger, or a battery type where the place of a missing truck is unknown. Nothing is
-    yielded while starts wait for the clock to be confirmed.
+    Each parked truck that will not be full in time gets one, except on a top-up, and so does each charger
+    whose truck is missing. The subject is the charger. Missing trucks whose places are unknown share one
+    alarm for each group of chargers, whose subject is a battery type. Nothing is yielded while starts wait
+    for the clock to be confirmed.
     """
     site = engine.site
     if now < engine.schedule.held_until:
@@ -129,7 +131,8 @@ def _lack_of_time(engine: Engine, truck: ParkedTruck, needed_at: float, now: flo
 def _missing_trucks(engine: Engine, now: float) -> Iterator[TruckAlarm]:
     """Yield `not_plugged_in` alarms: for announced trucks that never came, and for too few parked after work.
 
-    Each names a charger, or a battery type if it is unknown at which charger the truck is missing.
+    Each names a charger. Where it is unknown at which chargers of a group the trucks are missing, one alarm
+    gives their number and names a battery type. Trucks are not counted while a small shift works on.
     """
     site, room = engine.site, engine.room
     missing = {t.charger for t in room.trucks.values() if t.is_announced and _is_surely_absent(t, now)}

@@ -22,7 +22,11 @@ class Today(NamedTuple):
 
 
 class Viewer:
-    """Builds the views from the engine's state, and reuses the objects of those that have not changed."""
+    """Builds the views from the engine's state, and reuses the objects of those that have not changed.
+
+    `observing` is shown in the site's view, and means that the daemon switches no charger. The viewer also
+    remembers since when each alarm has been active.
+    """
 
     def __init__(self, observing: bool = False) -> None:
         self._observing = observing
