@@ -67,8 +67,9 @@ class DemandCharge:
     def demand_kw(self, means_kw: Floats, share: float) -> float:
         """Return the kW of demand that these metering intervals' mean loads set, including `free_kw`.
 
-        That is the highest load. With `counts_each_excess` it is `free_kw` plus the root sum of squares of
-        the excesses, scaled up to a whole month. `share` is the fraction of a month that the intervals span.
+        That is the highest load. With `counts_each_excess`, and a load above `free_kw`, it is `free_kw` plus
+        the root sum of squares of the excesses, scaled up to a whole month. `share` is the fraction of a
+        month that the intervals span.
         """
         excess_kw = np.maximum(means_kw - self.free_kw, 0) if self.counts_each_excess else np.empty(0)
         if not excess_kw.any():
@@ -178,7 +179,8 @@ def paid_levels(site: Site, now: float, kw_of: KwOfQuarters) -> tuple[float, ...
     """Return each demand charge's free level: the grid import in kW up to which its bill does not rise.
 
     That is the highest of the contracted power, this month's peak so far, and the minimum that earlier months
-    set. Where each excess is billed, it is the contracted power. `kw_of` looks up the recorded load.
+    set. Where each excess is billed, it is the contracted power. `kw_of` looks up the recorded load. The
+    levels are in the order of `demand_charges`.
     """
 
     def paid_kw(charge: DemandCharge) -> float:
@@ -219,10 +221,10 @@ def ratchet_start(site: Site, moment: float) -> float:
 def _minimum_demand_kw(
     site: Site, charge: DemandCharge, month: dt.date, until: int, kw_of: KwOfQuarters
 ) -> float:
-    """The minimum demand billed in `month` because of earlier load.
+    """The minimum demand in kW that is billed in `month` because of earlier load.
 
     For a yearly charge that is the year's peak before the quarter hour numbered `until`. Otherwise it is the
-    ratchet's share of the previous 11 months' peak.
+    ratchet's share of the previous 11 months' peak, or 0 in a month that is not in `ratchet_in_months`.
     """
     if charge.is_yearly:
         share, earlier = 1.0, range(_first_quarter(site, month.replace(month=1)), until)

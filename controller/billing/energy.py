@@ -28,8 +28,9 @@ def price_load(
 ) -> PricedLoad:
     """Split each part of a load into solar and grid energy, solar first, and price both.
 
-    A part is a quarter hour, or one charger's draw within it. `spare_sun_kwh` is what the building leaves.
-    Solar energy is used even where the grid is cheaper.
+    A part is a quarter hour, or one charger's draw within it. `spare_sun_kwh` is the solar energy that the
+    building leaves for each part, and prices are per kWh. Solar energy is used even where the grid is
+    cheaper.
     """
     solar_kwh = np.minimum(load_kwh, spare_sun_kwh)
     grid_kwh = load_kwh - solar_kwh

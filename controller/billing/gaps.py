@@ -62,7 +62,10 @@ def price_gaps(series: Series) -> Series:
 
 
 def _recur_on_three_days(moments: Floats) -> NDArray[np.bool_]:
-    """For each of the sorted moments, whether it is one of three at the same time on consecutive days."""
+    """For each of the sorted moments, whether it is one of three at the same time on consecutive days.
+
+    The times may differ by up to an hour, for DST.
+    """
     two_before, before, after, two_after = (_recurs_after(moments, days * DAY) for days in (-2, -1, 1, 2))
     return (two_before & before) | (before & after) | (after & two_after)
 
@@ -70,7 +73,9 @@ def _recur_on_three_days(moments: Floats) -> NDArray[np.bool_]:
 def _may_be_omitted_repeats(series: Series, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
     """For each of the series' `rows`, whether it lasts at most an hour and differs from the price before.
 
-    A source that leaves out repeated prices has holes only after such rows.
+    `rows` are the indexes of the rows just before each hole. A source that leaves out repeated prices has
+    holes only after such rows. So where the result is true, recurring on three days does not make the hole
+    look deliberate, and `price_gaps` can still count it as an accidental gap.
     """
     is_new: NDArray[np.bool_] = np.diff(series.values, prepend=np.nan)[rows] != 0
     return is_new & ((series.ends - series.starts)[rows] <= HOUR)

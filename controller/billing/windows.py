@@ -35,8 +35,8 @@ class RateDays(NamedTuple):
     def billed_like(self, date: dt.date) -> Weekday:
         """Return the weekday whose tariff rates apply on the date.
 
-        That is the `rate_like` of the last calendar entry that covers it, or else Sunday on a public holiday,
-        or else the date's own weekday.
+        That is the last `rate_like` among the calendar entries that cover it, or else Sunday on a public
+        holiday, or else the date's own weekday.
         """
         for entry in reversed(self.entries):
             if entry.rate_like and entry.covers(date):

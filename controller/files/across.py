@@ -92,8 +92,8 @@ def _unpivoted(head: Row, days: Sequence[Row], periods: _Periods, source: str) -
 def _is_daily_figure(heading: str) -> bool:
     """Whether a heading names a total, price, power or unit, and so a figure for the whole day.
 
-    Such a column is dropped when a table with a row for each day is unpivoted, so that it is not mistaken for
-    the value of each period.
+    Such a column of numbers is dropped when a table with a row for each day is unpivoted, so that it is not
+    mistaken for the value of each period.
     """
     is_measure = words.says(heading, f"{words.TOTAL}|{words.PRICE}|{words.POWER}|{words.DEMAND}|values?")
     return is_measure or bool(units.power_unit(heading) or units.price_unit(heading))

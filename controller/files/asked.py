@@ -32,8 +32,8 @@ def matching(asked: str, names: Sequence[str]) -> list[int]:
 def columns_called(table: Table, asked: str) -> list[int]:
     """Return the indexes of all columns that the user's text `asked` may mean, which may be none.
 
-    `asked` is a position in the file such as `3` or `#3`, a heading or part of one, or words from the upper
-    rows of a heading that has several.
+    `asked` is a position in the file, counted from 1, such as `3` or `#3`, a heading or part of one, or words
+    from the upper rows of a heading that has several.
     """
     if asked not in table.headings and re.fullmatch(r"#?[0-9]{1,4}", asked):
         return [c for c in range(len(table.headings)) if table.number(c) == int(asked.lstrip("#"))]

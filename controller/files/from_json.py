@@ -140,7 +140,7 @@ class _TableFinder:
             self.search(child, key, stated, depth + 1)
 
     def _records(self, node: dict[str, Any] | list[Any], name: str) -> list[Record]:
-        """Return a JSON value's rows as dictionaries from heading to text, or none if it is no timed table.
+        """Return a JSON value's rows as dictionaries from heading to text, or [] if it is no timed table.
 
         A table is a list of rows, a map from time to value, or an object of parallel lists. `name` is the key
         that holds `node`. Raises `BadInput` for parallel lists of different lengths.
@@ -179,7 +179,8 @@ class _TableFinder:
     def _fields(self, item: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, str]]:
         """Flatten a JSON object into (key, value as text) pairs, with nested keys joined by dots.
 
-        `path` is the prefix for the keys. Raises `BadInput` if the object is nested too deeply.
+        `path` is the prefix for the keys. A list is not flattened, but becomes the text `[...]`. Raises
+        `BadInput` if the object is nested too deeply.
         """
         if depth > MAX_DEPTH:
             raise _too_deep(self.source)

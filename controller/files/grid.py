@@ -90,7 +90,8 @@ def find_table(rows: Sequence[Row], source: str, line_word: str) -> Table | None
 def day_across(rows: Sequence[Row]) -> Row | None:
     """Detect a table with a row for each day and the hours across, and return its first such row, or None.
 
-    Such a row has 23 or more numbers side by side.
+    Such a row has 23 or more numbers side by side. The result is used to refuse the table and explain why,
+    since only one whose columns are headed by times can be unpivoted.
     """
     wide = []
     for row, shape in zip(rows, shapes(rows), strict=False):

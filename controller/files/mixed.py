@@ -19,8 +19,8 @@ def separation_advice(
     """Return the advice that ends the error message about two rows with the same time and different values.
 
     If a column, such as a meter's name, tells the rows apart, the advice suggests a `where` filter on it.
-    `stamps` are all rows' times, `clash` has the indexes of the two rows, and `values` those of the value
-    columns.
+    Otherwise it only says to keep one row for each time. `stamps` are all rows' times, `clash` has the
+    indexes of the two rows, and `values` those of the value columns.
     """
     times = stamps.tolist()
 

@@ -45,8 +45,8 @@ def looks_numeric(cell: str) -> bool:
 def read_numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
     """Parse a column's cells as numbers, inferring the decimal mark unless the options give it.
 
-    Units are collected but not applied. Raises `BadInput` for a cell that is no number, ambiguous or too
-    large.
+    An empty cell, or one such as `n/a`, gives NaN. Units are collected but not applied. Raises `BadInput` for
+    a cell that is no number, ambiguous or too large.
     """
     cells, heading = table.columns[column], quoted(table.headings[column])
     values = np.full(len(cells), nan)

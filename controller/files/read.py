@@ -129,7 +129,8 @@ def read_parking(source: Source, options: ReadOptions, complete: Callable[[Stay]
     """Read a log of trucks' stays at chargers, and return them in order of plug-in time with any warnings.
 
     The callback `complete` checks each stay against the site and returns it with its type filled in. A
-    `ValueError` from it becomes a `BadInput` that names the row.
+    `ValueError` from it becomes a `BadInput` that names the row. Unreadable data, and options that choose a
+    column, a unit or `stamps`, raise `BadInput` too.
     """
     _refuse_added_columns(options)
     for name in ("unit", "stamps", "column", "time_column"):

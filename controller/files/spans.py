@@ -70,8 +70,9 @@ def _stated_lengths(table: Table, of_column: int, stamps: Floats, values: Floats
     """Return each row's length in seconds from the table's duration column, or NaN where it states none.
 
     `of_column` is the index of the value column that the durations must belong to. ISO durations such as
-    `PT30M` are trusted. Another form, such as `30 min`, is ignored with a warning unless it matches the
-    spacing of the rows' times, `stamps`, in the rows that have `values`.
+    `PT30M`, headed period, resolution or duration, are trusted. Any other column, such as one of `30 min`, is
+    ignored with a warning unless it matches the spacing of the rows' times, `stamps`, in the rows that have
+    `values`. Raises `BadInput` for an unreadable length in a column that is used.
     """
     columns = [
         column
@@ -141,9 +142,9 @@ def _in_order(
 def _usual_lengths(table: Table, starts: Floats) -> Floats:
     """Infer each row's length in seconds from the sorted start times.
 
-    A row lasts until the next one, unless that is far longer than the usual step, which means that rows are
-    missing. The step may change along the file, as it did when markets went from hours to quarter hours.
-    Raises `BadInput` for a single row, or for rows that are hours apart and unevenly spaced.
+    A row lasts until the next one, unless that is 1.5 usual steps away or more: rows are then missing, and it
+    lasts one step. The step may change along the file, as it did when markets went from hours to quarter
+    hours. Raises `BadInput` for a single row, or for rows that are hours apart and unevenly spaced.
     """
     steps = np.diff(starts)
     if not len(steps):

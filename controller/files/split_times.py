@@ -49,7 +49,10 @@ def _plain_dates(table: Table, column: int) -> list[str] | None:
 
 
 def _is_am_pm_column(table: Table, column: int) -> bool:
-    """Whether the column holds only AM and PM, and the column on its left holds twelve-hour clock times."""
+    """Whether the column holds only AM and PM, and the column on its left holds twelve-hour clock times.
+
+    A column that is headed shift, crew or team does not count.
+    """
     return (
         all(cell.lower() in ("am", "pm") for cell in table.columns[column])
         and not words.says(table.headings[column], "shift|crew|team")

@@ -32,10 +32,10 @@ def are_ends(
 ) -> bool:
     """Guess whether a series with one time per row labels each period by its end (true) or its start.
 
-    It is true, with a warning, only if midnight is always written 24:00. Rows that begin one step after
-    midnight are doubtful: they give a warning, or raise `BadInput` if a file's rows are under an hour apart
-    and also stop at midnight. `walls` are the local times of the `written` cells, in seconds, and `offsets_s`
-    their UTC offsets or NaN.
+    A heading that names a start gives false. Otherwise the result is true, with a warning, only if midnight
+    is always written 24:00. Rows that begin one step after midnight are doubtful: they give a warning, or
+    raise `BadInput` if a file's rows are under an hour apart and also stop at midnight. `walls` are the local
+    times of the `written` cells, in seconds, and `offsets_s` their UTC offsets or NaN.
     """
     if words.says(written.heading, words.START):
         return False

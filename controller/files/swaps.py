@@ -103,7 +103,10 @@ def swaps_in(table: Table, options: ReadOptions) -> list[Swap]:
 
 
 def _warn_of_lost_times(table: Table, times: TimeCells) -> None:
-    """Add a warning to the table if every swap is at midnight, as when an export keeps only the dates."""
+    """Add a warning to the table if every swap is at midnight, as when an export keeps only the dates.
+
+    A log of one or two swaps gives no warning.
+    """
     clocks = ((date_and_clock(cell) or ("", "unknown"))[1] for cell in times.cells)
     if len(times.cells) > 2 and all(re.match(r"$|0?0:00(?!:(?!00))|12:00(:00)? ?[Aa]", c) for c in clocks):
         table.warnings.add(

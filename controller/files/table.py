@@ -40,7 +40,7 @@ def quoted(text: str) -> str:
 
 
 def listed(texts: Iterable[str]) -> str:
-    """Quote up to 30 texts and join them with commas, for a message."""
+    """Quote the first 30 texts and join them with commas, with a count of any others, for a message."""
     return _joined([quoted(text) for text in texts])
 
 

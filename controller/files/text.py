@@ -73,10 +73,10 @@ def check_size(size_bytes: int, limit_bytes: int, source: str) -> None:
 def decode(data: bytes, source: str, warn: Callable[[str], None] | None = None) -> str:
     """Decode a file's bytes to text, detecting the encoding, without byte-order marks and with LF line ends.
 
-    ` for every kind of line end. A file does not say which legacy code page it uses, and a wrong guess
-    changes names. So text that is not Unicode is read as Windows-1252 only if it looks like Latin script and
-    a `warn` callback is given. Otherwise it raises `BadInput`, as binary data does. `source` is the file's
-    name, for messages.
+    A file does not say which legacy code page it uses, and a wrong guess changes names. So text that is not
+    Unicode is read as Windows-1252 only if it looks like Latin script and a `warn` callback is given, which
+    then gets a warning. Otherwise it raises `BadInput`, as binary data does. `source` is the file's name, for
+    messages.
     """
     for signature, kind in _NOT_TEXT.items():
         if data.startswith(signature):

@@ -48,9 +48,10 @@ def is_pvgis(columns: TimeColumns) -> bool:
 def read_times(table: Table, columns: TimeColumns, options: ReadOptions, is_series: bool) -> Times:
     """Parse the text of a table's time columns into each row's start and end, in epoch seconds.
 
-    `is_series` is true for prices and power. If their rows have a single time, that is the start or the end,
-    and the other is NaN. It is false for a log, of which only the starts count. Raises `BadInput` for an
-    unreadable time, an unclear date order, or a local time with no zone.
+    `is_series` is false for a log, of which only the starts count, and true for prices and power. If their
+    rows have a single time, the option `stamps`, or else the heading and the times, decide whether it is the
+    start or the end. The other is NaN. Raises `BadInput` for an unreadable time, an unclear date order, or a
+    local time with no zone.
     """
     lead = columns.start or columns.end
     assert lead is not None
@@ -82,7 +83,8 @@ def _zone(table: Table, heading: str, options: ReadOptions) -> tzinfo | None:
     """Return the time zone for the table's times that have no UTC offset, or None if none is known.
 
     The first of these that names a zone wins: the time column's `heading`, JSON metadata or a zone column, a
-    title, the options. Raises `BadInput` if the metadata or a column names an unknown zone, or several.
+    title (with a warning), the options. Raises `BadInput` if the metadata or a column names an unknown zone,
+    or several.
     """
     if named := zones.zone_named_in(heading):
         return named
@@ -198,7 +200,8 @@ class _TimeParser:
         """Return whether dates such as `01/02/2024` have the day first (`dmy`) or the month (`mdy`).
 
         The option `date_order` decides, or else a number above 12, or else dots, which mean `dmy`. Raises
-        `BadInput` if it stays ambiguous. `first_rows` maps each date's text to its first row, for messages.
+        `BadInput` if it stays ambiguous. `first_rows` maps each date's text to its first row, for messages. A
+        two-digit year, or a mix of date formats, adds a warning to the table.
         """
         undecided = {text: parts for text in first_rows if (parts := spelling.ambiguous_day_month(text))}
         if not undecided:
@@ -249,7 +252,7 @@ class _TimeParser:
 
         `written` has the same times as text, for messages. In an hour that DST repeats, the row order
         decides. A time that DST skips becomes NaN in a series, and in a swap log is read as if the clock had
-        not yet changed.
+        not yet changed. Skipped times, and repeated ones that are in doubt, add a warning to the table.
         """
         before, after = self._candidates(walls, written)
         repeated, moments = before < after, before.copy()
@@ -297,7 +300,7 @@ class _TimeParser:
 
         `written` has the end cells. `start_walls` are the starts on the local clock, and `starts` the same
         since the epoch. A length that is a minute or a second short of whole quarter hours, as in 00:00 to
-        00:59, is rounded up.
+        00:59, is rounded up. An end that is not after its start adds a warning to the table.
         """
         walls = self.walls(written, start_walls)
         before, after = self._candidates(walls, written)

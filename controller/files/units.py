@@ -58,7 +58,7 @@ _CONVENTIONS = {
 
 
 def convention(heading: str) -> Convention | None:
-    """Return the documented unit of a known data provider's field with this heading, or None."""
+    """Return the documented unit and timing of a known data provider's field with this heading, or None."""
     return next((known for name, known in _CONVENTIONS.items() if words.matches_whole(heading, name)), None)
 
 

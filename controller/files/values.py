@@ -52,7 +52,8 @@ LOAD = POWER._replace(
 def value_column(table: Table, times: TimeColumns, quantity: Measure, options: ReadOptions) -> int:
     """Return the index of the column with the prices or power: the option `column`, or the best by heading.
 
-    Raises `BadInput` if there is no clear choice.
+    For power, a total is preferred to numbered parts such as `PV1 kW`. Passing over an equally likely column
+    adds a warning to the table. Raises `BadInput` if there is no clear choice.
     """
     asked = asked_values(table, options)
     if asked is not None:
@@ -117,8 +118,9 @@ def _total_column(table: Table, ranks: dict[int, int], times: TimeColumns, quant
 def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_numeric: bool) -> int:
     """Score how likely a column is to hold the prices or power that `quantity` describes, from 0 to 4.
 
-    4 is a known provider's field, 3 a heading that names the quantity or its unit, 2 the heading `value`, 1
-    any other column of numbers, and 0 something else.
+    4 is a known provider's field, 3 a heading that names the quantity or its unit, 2 the heading `value`, and
+    1 any other column of numbers. 0 is anything else, including numbers whose heading names another quantity.
+    `is_numeric` says whether the column holds numbers.
     """
     heading = table.headings[column]
     if words.says(heading, rf"{words.UNIT}|{words.CURRENCY}|area|zone") and not is_numeric:
@@ -137,7 +139,8 @@ def _rank(table: Table, column: int, times: TimeColumns, quantity: Measure, is_n
 def _customary_unit(heading: str, times: TimeColumns, quantity: Measure) -> str | None:
     """Return the unit that a known data provider uses for this heading, such as `kW` for `pv_estimate`.
 
-    Returns None for an unknown heading, or if the unit is not one of `quantity`.
+    Returns None for an unknown heading, or if the unit does not suit `quantity`. The heading `P` gives `W`
+    only if `times` are in the format of PVGIS.
     """
     known = units.convention(heading)
     unit = "W" if heading.upper() == "P" and is_pvgis(times) else known.unit if known else None
@@ -149,8 +152,9 @@ def unit_of(
 ) -> str:
     """Return a value column's unit, such as `per_mwh` or `kW`, from its heading, cells, metadata or options.
 
-    A title is the last resort, and an MQTT payload's own unit overrides the option. Raises `BadInput` if the
-    other sources disagree, or if none gives a unit.
+    A unit column, or a known provider's field name, counts too. A title is the last resort, and an MQTT
+    payload's own unit overrides the option. Raises `BadInput` if the other sources disagree, or if none gives
+    a unit.
     """
     heading = table.headings[column]
     declared = _declared(table, column, "unit", words.UNIT)

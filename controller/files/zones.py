@@ -27,7 +27,10 @@ _NAMED = {
 
 
 def zone_named_in(text: str) -> tzinfo | None:
-    """The time zone that the text mentions, such as `UTC+1`, `Europe/Paris` or `CET`, or None."""
+    """The time zone that the text mentions, such as `UTC+1`, `Europe/Paris` or `CET`, or None.
+
+    `CET`, `EET` and `WET` give a zone with summer time, as market exports mean them, and not a fixed offset.
+    """
     if found := re.search(r"(?i)(?:UTC|GMT) ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)", text):
         offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         return timezone(offset if found[1] == "+" else -offset)

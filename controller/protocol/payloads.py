@@ -167,7 +167,11 @@ class ChargeView(View):
 
 
 class BandView(View):
-    """One time band of the `schedule` payload: its expected price, power in kW, and ready batteries."""
+    """One time band of the `schedule` payload: its expected price, power in kW, and ready batteries.
+
+    `load_kw` is the chargers' mean load, and `grid_kw` is the part of it that the grid gives. `solar_kw` is
+    the solar power that is available to the chargers.
+    """
 
     start: AwareDatetime
     end: AwareDatetime
@@ -200,7 +204,8 @@ TaskKind = Literal["hand_over", "connect", "clear", "equalise", "water", "identi
 
 
 class Task(View):
-    """
+    """One open job for a person in the `tasks` payload. Its `kind` says what to do.
+
     `hand_over`: give `battery`, from `charger` or the rack, to the waiting `truck`.
     `connect`: put `battery`, now on `source` or in the rack, on `charger`; first take `clear` off it.
     `clear`: take `battery` off `charger`. `equalise`: set `charger` to equalise `battery`.
@@ -413,7 +418,7 @@ class Views(View):
     energy: EnergyView
 
     def by_topic(self) -> dict[str, Topic]:
-        """Return the payloads keyed by MQTT topic, without the site's prefix."""
+        """Return the payloads keyed by MQTT topic, such as `stock/A`, without the site's prefix."""
         topics: dict[str, Topic] = {}
         for name, value in self:
             named = (

@@ -182,7 +182,10 @@ class BatteryType(Settings):
 
     @property
     def has_top_ups(self) -> bool:
-        """Whether a truck of this type charges at once when it is plugged in during a shift."""
+        """Whether a truck of this type charges at once when it is plugged in during a shift.
+
+        That is `top_ups`, which by default is true for lithium. A type that is only swapped never has them.
+        """
         return self.is_parked and (self.chemistry == "lithium" if self.top_ups is None else self.top_ups)
 
     @property

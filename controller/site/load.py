@@ -32,7 +32,11 @@ _NO_CHARGERS = (
 
 
 def load_site(path: Path, purpose: Purpose = "run") -> Site:
-    """Read and validate a site file, or raise `BadInput` with all its mistakes."""
+    """Read and validate a site file, or raise `BadInput` with all its mistakes.
+
+    Unless `purpose` is `run`, missing device addresses and topics get placeholders. `estimate` also needs no
+    chargers.
+    """
     _, tables = read_site_file(path)
     return parse_site(tables, path, purpose)
 
@@ -65,7 +69,7 @@ def parse_site(tables: dict[str, Any], path: Path = Path("site.toml"), purpose: 
 
     `path` names the file in messages, and relative paths are resolved from its folder. Each `[[chargers]]`
     table with a `count` becomes that many chargers. Unless `purpose` is `run`, missing device addresses and
-    topics get placeholders.
+    topics get placeholders. Only `estimate` allows a site with no chargers.
     """
     expanded, written_at, mistakes = _expand_rows(tables)
     mistakes += _cross_table_mistakes(expanded)
@@ -137,7 +141,8 @@ def _as_written(mistake: Mistake, written_at: list[int]) -> Mistake:
 def _expand_rows(tables: dict[str, Any]) -> tuple[dict[str, Any], list[int], list[Mistake]]:
     """Expand each `[[chargers]]` table that has a `count` into one table per charger.
 
-    Returns the new tables, the index of the original table for each charger, and any mistakes.
+    Returns the whole site file's tables with `chargers` expanded, the index of each charger's original table,
+    by which mistakes are reported, and any mistakes.
     """
     if not isinstance(tables.get("chargers"), list):
         return tables, [], []

@@ -79,7 +79,10 @@ def _remedy(detail: ErrorDetails) -> str:
 
 
 def _headings_with(key: str) -> Iterator[str]:
-    """Yield the heading, such as `[tariff]`, of each top-level site file table that accepts this key."""
+    """Yield the heading, such as `[tariff]`, of each top-level site file table that accepts this key.
+
+    The result tells the user where a misplaced key belongs.
+    """
     for name, field in Site.model_fields.items():
         if key in _keys_of((name,)):
             yield f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]"

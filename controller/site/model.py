@@ -87,7 +87,10 @@ class Inhibit(Settings):
     """The payloads, in any letter case, that allow charging. Every other one stops it."""
 
     def is_active(self, payload: bytes) -> bool:
-        """Whether this payload of the input stops charging. Any payload that is not in `clear` does."""
+        """Whether this payload of the input stops charging. Any payload that is not in `clear` does.
+
+        Letter case, and white space around the payload, are ignored.
+        """
         said = payload[:256].decode(errors="replace").strip().casefold()
         return said not in {word.casefold() for word in self.clear}
 
@@ -110,7 +113,7 @@ class Notify(Settings):
 class CalendarEntry(Settings):
     """A `[[calendar]]` table: dates that are closed, or are worked or billed differently from usual.
 
-    Where entries overlap, the one listed later applies.
+    Where entries overlap, the one listed later applies, separately for work and for billing.
     """
 
     date: dt.date
@@ -253,7 +256,10 @@ class Site(Settings):
 
 
 def _worked_like(calendar: tuple[CalendarEntry, ...], date: dt.date) -> Weekday | None:
-    """Return the weekday whose shifts apply on this date, or None if the site is closed."""
+    """Return the weekday whose shifts apply on this date, or None if the site is closed.
+
+    The last entry of `calendar` that covers the date decides. Public holidays affect only billing.
+    """
     for entry in reversed(calendar):
         if entry.covers(date):
             return None if entry.closed else entry.like or WEEKDAYS[date.weekday()]

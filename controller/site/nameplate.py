@@ -10,7 +10,7 @@ _STEPS_PER_HOUR = 60
 
 
 class Chemistry(NamedTuple):
-    """The typical efficiencies and charging curve of one battery chemistry."""
+    """The typical efficiencies, as fractions from 0 to 1, and the charging curve of one battery chemistry."""
 
     battery_efficiency: float
     charger_efficiency: float

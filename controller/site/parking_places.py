@@ -39,5 +39,9 @@ class ParkingPlaces:
                 self.places.setdefault(charger.name, self.fitting[charger.name][0])
 
     def likely_type(self, charger: str) -> BatteryType:
-        """Return the battery type to assume for an unidentified truck at this charger."""
+        """Return the battery type to assume for an unidentified truck at this charger.
+
+        That is the type expected there after work, or else the first parked type that fits. Raises `KeyError`
+        if no parked type fits.
+        """
         return self.places.get(charger) or self.fitting[charger][0]

@@ -58,7 +58,8 @@ def has_only_empty_rows(
 ) -> bool:
     """Return whether a price or solar document is well formed, but all its values are empty or null.
 
-    The test is to put 0 in each empty cell, and see whether `reader` then reads all zeros. So a series that
+    Callers use this after a failed read, to tell data that is not yet published from a faulty document. The
+    test is to put 0 in each empty cell, and see whether `reader` then reads all zeros. So a series that
     really is all zeros gives true too, and a swap log never does.
     """
     data = source.data if isinstance(source, Download) else source

@@ -115,8 +115,8 @@ def _source(site: Site, table: Any, heading: str, key: str, reader: Any) -> Seri
 def _stated_currency(site: Site) -> str | None:
     """Return the site's ISO currency code for checking price feeds, or None if it is not reliable.
 
-    A sign such as `€` gives its code, but `kr` has several. USD gives None, because it is the default and the
-    user may never have set it.
+    A sign such as `€` gives its code, `$` stays `$`, and `kr`, which has several codes, gives None. USD gives
+    None, because it is the default and the user may never have set it.
     """
     label = site.site.currency
     code = label if re.fullmatch("[A-Z]{3}", label) else currency_in(label)

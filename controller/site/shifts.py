@@ -69,7 +69,7 @@ class Shift(Settings):
 
 
 class ShiftOccurrence(NamedTuple):
-    """One occurrence of a shift on a date. `start` and `end` are in epoch seconds."""
+    """One occurrence of a shift, which starts on the local `date`. `start` and `end` are in epoch seconds."""
 
     start: float
     end: float
@@ -80,7 +80,8 @@ class ShiftOccurrence(NamedTuple):
 class Rota:
     """Computes when shifts and breaks take place, and when someone is there to move batteries.
 
-    It applies the calendar's exceptions to the weekly shifts. All times are in epoch seconds.
+    The callback `worked_like` applies the calendar: it returns the weekday whose shifts a date has, or None
+    if the site is closed. All times are in epoch seconds.
     """
 
     def __init__(
@@ -153,6 +154,9 @@ def _break_span(zone: ZoneInfo, shift_start: float, after_minutes: int, minutes:
 
 
 def _wall_span(origin: dt.datetime, after_minutes: int, minutes: int) -> tuple[float, float]:
-    """Return the epoch start and end of a span that is measured from `origin` by the wall clock."""
+    """Return the epoch start and end of a span that begins `after_minutes` after `origin`.
+
+    The span lasts `minutes`. Both are counted on the wall clock, so a DST change alters the real length.
+    """
     start = origin + dt.timedelta(minutes=after_minutes)
     return start.timestamp(), (start + dt.timedelta(minutes=minutes)).timestamp()

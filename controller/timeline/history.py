@@ -51,7 +51,10 @@ class Wait:
 
 @dataclass(frozen=True, slots=True)
 class WaitWithdrawn:
-    """An instruction to the store to delete a `Wait` record, because the swap that began it was undone."""
+    """An instruction to the store to delete a `Wait` record, because the swap that began it was undone.
+
+    The `Happening` of the kind `waiting` that marked its start is deleted too.
+    """
 
     time: float
     """When the wait ended, which may be the time of the undo."""
@@ -62,7 +65,11 @@ class WaitWithdrawn:
 
 @dataclass(frozen=True, slots=True)
 class WrongPick:
-    """The history record of a driver taking another battery than the advised one."""
+    """The history record of a driver taking another battery than the advised one.
+
+    `battery` is the one that was taken, and `rested` says whether it was full and had rested. `advised` is
+    None if there was no battery to advise.
+    """
 
     time: float
     type: str
@@ -77,6 +84,8 @@ class ChargeRun:
     """The history record of one charge of a swapped battery, which was completed or interrupted.
 
     It ran from `started` to `time`, and the battery had come in empty at `emptied`, all in epoch seconds.
+    `completed` means that it ended full. `hourly_kwh` is the energy in each hour of the charge, and `metered`
+    says whether all of that was measured.
     """
 
     time: float
@@ -154,7 +163,7 @@ class Usage:
 
 @dataclass(frozen=True, slots=True)
 class Slot:
-    """The history record of the site's prices and mean powers in kW, in the quarter hour from `time`.
+    """The history record of the site's prices per kWh and mean kW, in the quarter hour from `time`.
 
     A slot in which the daemon was down has no record, and one in which it restarted has several.
     """
@@ -177,6 +186,7 @@ class Repriced:
     """An instruction to the store to correct the grid price and energy costs of one recorded quarter hour.
 
     The slot that starts at `time` was recorded at the provisional `booked_price`, and now gets `grid_price`.
+    Both are per kWh, with fees and tax.
     """
 
     time: float
