@@ -13,9 +13,10 @@ CRAWL_SPEED = 240.0
 class DemoClock(Clock):
     """The demo's accelerated clock, which runs from `start` to `end` for as long as `beat()` is called.
 
-    It advances at most `LONGEST_STRIDE_S` between two calls, so it reaches `speed` only if the machine keeps
-    up. Otherwise, at a speed of 3600, one second lost to startup or to a busy machine would be a simulated
-    hour in which nobody answers.
+    `speed` is in simulated seconds per real second, and both times are in epoch seconds. The clock advances
+    at most `LONGEST_STRIDE_S` simulated seconds between two calls, so it reaches `speed` only if the machine
+    keeps up. Otherwise, at a speed of 3600, one second lost to startup or to a busy machine would be a
+    simulated hour in which nobody answers.
     """
 
     def __init__(self, speed: float, start: float, end: float) -> None:
@@ -25,8 +26,9 @@ class DemoClock(Clock):
     def beat(self, *, crawl: bool = False, real_time: bool = False) -> None:
         """Keep the clock running. Call this every `BEAT_S` real seconds.
 
-        `crawl` slows the clock, so that a daemon that has fallen behind can catch up.
-        `real_time` slows it to real time, so that a person can act.
+        `crawl` slows the clock to `CRAWL_SPEED` (240 times real time), so that a daemon that has fallen
+        behind can catch up. `real_time` slows it to real time, so that a person can act, and wins if both are
+        set. Each lasts until the next call, and neither makes the clock faster than `speed`.
         """
         real = time.monotonic()
         self._moment, self._beaten_at = self._at(real), real

@@ -15,7 +15,8 @@ _TOPICS = ("status", "reply", "tasks", "batteries", "stock/+", "in/arrival", "in
 class MqttInterface:
     """The simulated people's MQTT client, which sends events to the real daemon and keeps its latest views.
 
-    It implements `OperatorInterface`.
+    It implements `OperatorInterface`. `topics` are those to subscribe to, without the site's prefix.
+    `on_connection` gets None when the broker is connected, and the reason when it is not.
     """
 
     def __init__(

@@ -29,7 +29,8 @@ _SETTLE_S = 3.0
 def stays_in(site: Site, standstill: Standstill) -> list[Stay]:
     """Generate a stay at a charger for each truck that parks or tops up in one break or night of the site.
 
-    Each truck's need comes from simulating its work in the day before `standstill`.
+    Each stay's `kwh` is the energy from the mains that the truck lacks after its simulated work in the 24
+    hours before `standstill`. For a top-up, it is at most the kWh that the break can deliver.
     """
     work = parked_work(_with_fleets(site), standstill.start - DAY, standstill.end, int(standstill.start))
     return [stay for stay in work.stays if stay.unplugged >= standstill.end]

@@ -35,7 +35,8 @@ LONGEST_LAG_S = 900.0
 class Rig:
     """A test rig that runs the daemon, simulated chargers and people together. Use `await Rig(...).run()`.
 
-    It needs a broker on loopback at `mqtt_port`, and an empty `state_dir`.
+    It needs a broker on loopback at `mqtt_port`, and an empty `state_dir`. `speed` is in simulated seconds
+    per real second. The board listens on `http_port`, or on any free port if that is 0.
     """
 
     def __init__(

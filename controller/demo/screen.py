@@ -20,9 +20,10 @@ _STATE_STYLES = {"charging": "bold yellow", "connected": "cyan", "complete": "gr
 
 
 async def show(rig: Rig) -> None:
-    """Display the demo until cancelled: a live view on a terminal, and otherwise a periodic status line.
+    """Display the demo until cancelled: a live view on a terminal, and otherwise a periodic line.
 
-    Writes to standard error, and only once the scenario has begun to play.
+    That line gives the time, the powers and the price. Writes to standard error, and only once the scenario
+    has begun to play.
     """
     await rig.playing.wait()
     console = Console(stderr=True, highlight=False)

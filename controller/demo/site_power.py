@@ -18,10 +18,11 @@ _RIPPLE = 0.01
 def serve_building_and_sun(
     site: Site, chargers: SimulatedChargers, clock: Clock, building_kw: float | None, solar_kw: float | None
 ) -> None:
-    """Serve the site's Modbus meter and inverters. A power that is None gets a default that suits the site.
+    """Serve the site's Modbus meter and inverters, with a simulated building load and sun.
 
-    Only inverters on Modbus are simulated, so a site without any has no sun. `solar_kw` is their total. The
-    meter shows the building plus the chargers, less the sun. Call this before `chargers` start to listen.
+    A given power is constant, apart from a 1% ripple. None means `usual_building_kw` or `clear_day_kw`. Only
+    inverters on Modbus are simulated, so a site without any has no sun. `solar_kw` is their total. The meter
+    shows the building plus the chargers, less the sun. Call this before `chargers` start to listen.
     """
     load_kw = usual_building_kw(site) if building_kw is None else building_kw
     inverters = sum(role == "solar" for role, _ in site.modbus_sources)
@@ -37,9 +38,10 @@ def serve_building_and_sun(
 
 
 def usual_building_kw(site: Site) -> float:
-    """Return a default building load: a quarter of what the largest charge leaves under the grid limit.
+    """Return a default building load in kW: a quarter of the grid limit's headroom during one charge.
 
-    It is at most `_BUILDING_KW`, which is also the load of a site without a limit.
+    That charge draws the highest power of any type's profile. The result is at most `_BUILDING_KW`, which is
+    also the load of a site without a limit.
     """
     if site.site.grid_limit_kw is None:
         return _BUILDING_KW

@@ -31,7 +31,8 @@ _MOST_STEPS = 50
 class Staff:
     """The simulated drivers and operators, who are connected to the broker inside `async with`.
 
-    They also carry out the swaps that other clients report, and reverse those that are undone.
+    They also carry out the swaps that other clients report, and reverse those that are undone. With `scans`
+    they go by labels, and scan each battery that they take or connect.
     """
 
     def __init__(self, world: World, interface: MqttInterface, *, scans: bool = False) -> None:

@@ -16,7 +16,11 @@ from drivers.units import HOUR
 
 @dataclass(frozen=True)
 class Summary:
-    """The totals of a demo run: swaps, charges, energy, cost, waiting, and the alarms that were raised."""
+    """The totals of a demo run: swaps, charges, energy, cost, waiting, and the alarms that were raised.
+
+    `energy_kwh` is what the simulated chargers drew. `booked_kwh`, `solar_kwh`, `cost` and the waiting come
+    from the daemon's records. `cost` is for energy only, and `parked_trucks_left` counts departures.
+    """
 
     hours: float
     swaps: int
@@ -39,7 +43,11 @@ class Summary:
 def sum_up(
     persistence: Persistence, world: World, scanner: Scanner, alarms: Collection[str], start: float
 ) -> Summary:
-    """Commit the daemon's state to its store, and return the totals of the demo run since `start`."""
+    """Commit the daemon's state to its store, and return the totals of the demo run since `start`.
+
+    `start` is in epoch seconds. The swaps are the accepted arrivals that `scanner` sent, and `alarms` holds
+    the codes that were raised.
+    """
     engine, now = persistence.engine, persistence.now()
     persistence.commit(now)
     # The last quarter hour is not in the store yet.
