@@ -24,7 +24,10 @@ _JUST_CLEARED_S = 2 * MINUTE
 
 
 class _Advice(NamedTuple):
-    """What a driver is told: the battery to take, its charger, and the charger for the empty one."""
+    """What a driver is told: the battery to take, its charger, and the charger for the empty one.
+
+    `take` is a battery's id, or None to wait. A charger of None means the rack.
+    """
 
     take: str | None
     take_from: str | None
@@ -68,7 +71,7 @@ class Drivers:
     def swap(self, swap: Swap, *, at: str | None = None) -> Routine[None]:
         """Simulate one swap, from the truck's arrival until it leaves with a battery.
 
-        `at` is the timestamp to put in the arrival event, in case it is delivered late. Depending on the
+        `at` is the ISO 8601 time to put in the arrival event, in case it is delivered late. Depending on the
         world's injected faults, the driver may leave the swap unreported, press twice, or ignore the advice.
         Wrong advice and waits are added to the world's score.
         """
@@ -278,7 +281,8 @@ class Drivers:
     def _best_usable(self, type_name: str) -> Pack | None:
         """Return the battery of a type that a driver picks without advice, or None if all are flat.
 
-        That is the full one that has rested longest, or else a partly charged one. It is not moved.
+        That is the full one that has rested longest, or else a partly charged one that is not flat. It is not
+        moved.
         """
         usable = [pack for pack in self._world.packs() if pack.type == type_name and not pack.is_flat]
         usable = [pack for pack in usable if pack not in self._world.in_hand]

@@ -81,7 +81,7 @@ def wrong_clock(chance: random.Random, outage_s: float) -> WrongClock:
     """Draw a random clock error for a boot.
 
     In half the cases the clock resumes at the time of the outage. Otherwise it is off by minutes to years.
-    `outage_s` is how long the power was off.
+    `outage_s` is how long the power was off. The error lasts from 5 seconds to 10 minutes.
     """
     any_error_s = chance.choice([-1, 1]) * _log_uniform(chance, MINUTE, 3650 * DAY)
     return WrongClock(chance.choice([-outage_s, any_error_s]), _log_uniform(chance, 5, 10 * MINUTE))
@@ -113,7 +113,8 @@ def pause(world: World, name: str, chance: random.Random) -> None:
 def false_complete(world: World, name: str, chance: random.Random) -> None:
     """Stop a running charge early, so that the charger reports `complete` with a battery that is not full.
 
-    If the charge has only just begun, then in half the cases the battery refuses every retry too.
+    If the battery is within the first ten minutes of its profile, then in half the cases it refuses every
+    retry too, until it is unplugged. Does nothing to a charger that is not charging.
     """
     charger = world.touch(name)
     just_begun = charger.pack is not None and charger.pack.done_s < 10 * MINUTE
@@ -131,11 +132,11 @@ BRIEF_FAULTS: dict[str, BriefFault] = {
 
 
 def at_random(world: World) -> Routine[None]:
-    """Inject random faults forever, at the mean rate `glitches_per_day`.
+    """Inject random faults forever, at the mean rate `glitches_per_day` for the whole site.
 
     A quarter are power cuts of all chargers, during which no other fault begins. Half of those include the
     controller, which has no clock battery, so it boots with a wrong time. The other faults affect one
-    charger.
+    charger, which is a busy one if there is any.
     """
     chance, per_day = world.chance("glitches"), world.faults.glitches_per_day
     while per_day:

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class InjectedFaults:
-    """A simulation's settings for human errors and equipment faults, mostly rates. The default is none."""
+    """A simulation's settings for human errors and equipment faults, mostly rates. The default is none.
+
+    Each share is a probability from 0 to 1. `depths` is the range of states of charge, in percent, at which
+    batteries return. `failing_chargers` fail for good at the epoch time `failing_from`.
+    """
 
     late_s: float = 0.0
     """How long people take to put an empty battery on a charger."""

@@ -15,7 +15,10 @@ _ABSURD_KW = {
 
 
 class GridMeter:
-    """A simulated grid meter, whose readings lag by `lag_s` and are off by up to `noise_kw`, and can fail."""
+    """A simulated grid meter, whose readings lag by `lag_s` and are off by up to `noise_kw`, and can fail.
+
+    `chance` draws the noise. It fails only when `fail` is called, and is then silent, frozen or far off.
+    """
 
     def __init__(self, chance: random.Random, lag_s: float = 0.0, noise_kw: float = 0.0) -> None:
         self.lag_s, self.noise_kw, self._chance = lag_s, noise_kw, chance

@@ -179,8 +179,9 @@ class Operators:
         """Put a battery on a charger, clearing that first if needed. Return the charger used, or None.
 
         With `wrong_charger` another vacant charger is used, if there is one. `scan` reports the connection.
-        `clear` is the battery that the task says to take off. The result is None if the battery does not fit,
-        is gone or is charging elsewhere, or if the charger cannot be cleared.
+        `clear` is the id of the battery that the task says to take off. A spare that comes off goes to the
+        rack as charged. The result is None if the battery does not fit, is gone or is charging elsewhere, or
+        if the charger cannot be cleared.
         """
         world = self.world
         if not world.fits(pack, name):

@@ -22,7 +22,11 @@ _REST_TOLERANCE_S = MINUTE
 
 
 class WrongAdvice(NamedTuple):
-    """A record that a simulated driver was sent to a battery or a place, and found no usable battery."""
+    """A record that a simulated driver was sent to a battery or a place, and found no usable battery.
+
+    `battery` is the advised id. `found_flat` is true if a battery was there, but flat or of another type. The
+    other flags name possible causes.
+    """
 
     description: str
     battery: str | None
@@ -36,7 +40,11 @@ class WrongAdvice(NamedTuple):
 
 
 class Departure(NamedTuple):
-    """A record of a simulated parked truck that has left: its charger, the kWh it got, and its lateness."""
+    """A record of a simulated parked truck that has left: its charger, the kWh it got, and its lateness.
+
+    `delivered_kwh` is energy from the mains. `late_s` is by how long it missed being full and rested, beyond
+    what a start at once would give. `charger` is None if it was never plugged in.
+    """
 
     stay: Stay
     charger: str | None
@@ -56,6 +64,8 @@ class Score:
     """What really happened in a simulation, counted by the simulated world and not by the controller.
 
     The simulated people add to it: wrong advice, battery moves, checks, waits and parked trucks' departures.
+    `waits` pairs each swap with the seconds waited, and `waiting` with the steady time at which its wait
+    began.
     """
 
     flat_advised: list[WrongAdvice] = field(default_factory=list)
@@ -108,9 +118,10 @@ class World:
                 self.charged_side.append(self.new_pack(kind.name, label))
 
     def chance(self, purpose: str) -> random.Random:
-        """Return a seeded random generator for one purpose.
+        """Return a new random generator, seeded by the faults' `seed` and the name `purpose`.
 
-        Each purpose has its own, so that drivers behave the same under every policy.
+        Each purpose has its own sequence, so that drivers behave the same under every policy. A second call
+        starts that sequence again.
         """
         return random.Random(f"{self.faults.seed} {purpose}")
 
