@@ -30,7 +30,8 @@ class Stretch(NamedTuple):
 class Bill:
     """The energy, costs and peak of the simulated chargers over a scenario's period.
 
-    The energy and its cost are the chargers' alone. `demand_cost` is on the site's import, building included.
+    The energy, its cost and `load_kw` are the chargers' alone, solar energy included. `demand_cost`, the peak
+    and `grid_kw` are of the site's import, building included. Both series are means by quarter hour.
     """
 
     energy_kwh: float

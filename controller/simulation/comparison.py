@@ -19,7 +19,7 @@ class PolicyComparison:
     """The result of simulating one scenario under several policies.
 
     It holds each policy's outcome by name, the window that the policy `timer` blocked (None if that was not
-    run), and a total cost that no policy can beat.
+    run), and a total cost that no policy can beat unless faults are injected.
     """
 
     outcomes: dict[str, Outcome]

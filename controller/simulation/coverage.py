@@ -53,10 +53,10 @@ def _is_closed(site: Site, day: dt.date) -> bool:
 
 
 def _is_worked(day: dt.date, logged: set[dt.date]) -> bool:
-    """Guess whether `day` was a working day: whether a log has rows on that weekday in half its other weeks.
+    """Guess whether `day` was a working day, from the same weekday in a log's other weeks.
 
-    `logged` holds the days that have rows. Weeks with no rows at all are ignored. With no other week to go
-    by, Monday to Friday are working days.
+    It was if at least half of those have rows. `logged` holds the days that have rows. Weeks with no rows at
+    all are ignored. With no other week to go by, Monday to Friday are working days.
     """
     first, last = min(logged), max(logged)
     alike = {other + dt.timedelta(day.weekday() - other.weekday()) for other in logged} - {day}

@@ -10,6 +10,8 @@ class Outcome:
     """The costs and service figures of one simulated period. Costs are in the site's currency.
 
     The energy and its cost are the chargers' alone. The peak and `demand_cost` include the building's load.
+    `move_cost` is for moves beyond one for each swap. `unfilled_kwh` is what batteries still lack at the end,
+    plus what parked trucks left without. `seconds` is the real time that the run took.
     """
 
     energy_kwh: float

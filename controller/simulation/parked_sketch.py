@@ -25,6 +25,8 @@ class ParkedSketch(NamedTuple):
     """The queue model's result for parked trucks that charge on arrival or by a timer.
 
     It holds their total kW in each quarter hour, the energy that they needed and missed, and their lateness.
+    `trucks_short` counts the departures with under 95% of the need. `short_share` is the fraction of stays
+    that end so, leaving out top-ups.
     """
 
     load_kw: Floats

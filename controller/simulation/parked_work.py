@@ -28,7 +28,10 @@ _TO_THE_CHARGER_S = 3 * MINUTE
 
 
 class ParkedWork(NamedTuple):
-    """A fleet's generated work: its battery swaps and its stays at chargers, each in order of time."""
+    """A fleet's generated work: its battery swaps and its stays at chargers, each in order of time.
+
+    `flat_shares` gives, for each parked type, the fraction of its work that is lost to flat batteries.
+    """
 
     swaps: list[Swap]
     stays: list[Stay]
@@ -39,8 +42,8 @@ class ParkedWork(NamedTuple):
 class _WorkPeriod(NamedTuple):
     """A period of work, in epoch seconds, between two of the site's standstills (breaks or nights).
 
-    It holds the shifts in it, and the standstill that follows, if any. All simulated trucks work through the
-    same list of these.
+    `turns` holds its shifts, each with that day's work as a multiple of the usual. `then` is the standstill
+    that follows, if any. All simulated trucks work through the same list of these.
     """
 
     start: float
@@ -137,8 +140,8 @@ class _Truck:
         """Return the epoch times at which the truck comes for its type's `swap_at` times in a period.
 
         The period is from `since` to `until`. Each time is moved at random by up to 15 minutes, but not
-        before `since` or past `stops_at`. A swap time that equals `parks_at`, the end of the working day, is
-        left out.
+        before `since` or past `stops_at`, when the next break or night begins. A swap time that equals
+        `parks_at`, the end of the working day, is left out.
         """
         midnight = dt.datetime.combine(self._site.local(since).date(), dt.time(), self._site.zone)
         moments = [
@@ -155,7 +158,8 @@ class _Truck:
 
         `pace` is the rate of discharge, as a multiple of the usual. No swap is made just before the truck
         parks at `parks_at`, or by a type that is never swapped. Work that the battery then cannot supply is
-        added to `flat`.
+        added to `flat`, and all work to `worked`, both in whole charges. A type with `swap_at` counts as
+        empty only at its deepest discharge.
         """
         per_second = pace / self._run_s
         self.worked += max(until - since, 0.0) * per_second

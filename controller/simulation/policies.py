@@ -22,9 +22,10 @@ POLICIES: tuple[Policy, ...] = get_args(Policy)
 def plan(policy: Policy, situation: Situation, scenario: Scenario) -> Schedule:
     """Return the charging schedule that a simulated policy makes in this situation.
 
-    `arrival` starts every charge at once, and so does `timer` outside the scenario's `timer_hours`. `greedy`
-    and `optimal` plan from forecasts, within its `time_limit_s`. Only `oracle` plans from the scenario's true
-    future swaps, prices, sun and building load.
+    `arrival` starts every charge at once, and so does `timer` outside the scenario's `timer_hours`. Within
+    those hours, top-ups and types with a waiting truck may still start. `greedy` and `optimal` plan from
+    forecasts, with a `WorkBudget` of the scenario's `time_limit_s`. Only `oracle` plans from the scenario's
+    true future swaps, prices, sun and building load.
     """
     site, now, timer = situation.site, situation.now, scenario.timer_hours
     if policy == "timer" and timer and timer.blocks(site, now):

@@ -27,7 +27,11 @@ class RoomLoad(NamedTuple):
 
 
 class LoadSums(NamedTuple):
-    """The totals of the chargers' load over a period: energy, solar energy, energy cost and grid peaks."""
+    """The totals of the chargers' load over a period: energy, solar energy, energy cost and grid peaks.
+
+    `max_shift_saving` is the money saved by moving all load into each day's eight cheapest hours. `peaks_kw`
+    has the site's peak for each demand charge, and then its highest import, building included.
+    """
 
     kwh: float
     solar_kwh: float
@@ -131,7 +135,11 @@ class Quarters:
         return replace(self, **columns)
 
     def sums(self, draw: RoomLoad, span: slice = slice(None)) -> LoadSums:
-        """Return the energy, energy cost and grid peaks of a charger load in the quarter hours `span`."""
+        """Return the energy, energy cost and grid peaks of a charger load in the quarter hours `span`.
+
+        `draw` must cover all of this object's quarter hours, and not only `span`. The peaks include the
+        building's import.
+        """
         load_kw, solar_kw = draw.load_kw[span], draw.solar_kw[span]
         grid_kw = load_kw - solar_kw
         priced = price_load(

@@ -55,7 +55,11 @@ class Run(VirtualRoom):
             self.world.agenda.start(routine)
 
     def outcome(self, seconds: float) -> Outcome:
-        """Return the costs and service figures so far. `seconds` is the real time that the run has taken."""
+        """Return the costs and service figures so far. `seconds` is the real time that the run has taken.
+
+        Before the end, `swaps` already counts the whole scenario's, and `move_cost` is for moves beyond that
+        number.
+        """
         scenario, site, score = self._scenario, self._scenario.site, self.world.score
         waits = [*score.waits, *((swap, self.now - since) for swap, since in score.waiting)]
         left = score.departures

@@ -64,9 +64,9 @@ def with_emptier_trucks(scenario: Scenario, percent: float, first_day: int, days
 
 
 def _worked_s(site: Site, moment: float) -> float:
-    """Return the seconds of continuous shift work before this moment, up to one shift's length.
+    """Return the seconds of continuous shift work before this moment, up to eight hours.
 
-    A site without shifts always gets that whole length.
+    A site without shifts always gets eight hours. The result limits how much earlier a rush brings a swap.
     """
     if not site.shifts:
         return SHIFT_S

@@ -23,7 +23,9 @@ PUBLICATION_HOUR = 13
 class Scenario:
     """A site and its data, to be simulated from `start` to `end` in epoch seconds.
 
-    Data before `start` is history for the forecasts. The room starts with its spares charged.
+    Data before `start` is history for the forecasts. The room starts with its spares charged. `sun`,
+    `solar_forecast` and `building` are in kW, and `prices` per kWh. `time_limit_s` is each plan's
+    `WorkBudget`.
     """
 
     site: Site

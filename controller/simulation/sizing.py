@@ -14,7 +14,10 @@ from controller.site.model import Site
 
 @dataclass(frozen=True)
 class Trial:
-    """The result of simulating a site with one number of chargers and spares, to find how many it needs."""
+    """The result of simulating a site with one number of chargers and spares, to find how many it needs.
+
+    `site` is the resized site, and `stays` the number of times that a truck parked or topped up.
+    """
 
     site: Site
     outcome: Outcome

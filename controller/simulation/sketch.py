@@ -30,7 +30,8 @@ class Sketch:
     """The result of the fast queue model of charging on arrival or by a timer.
 
     It holds the chargers' load in each quarter hour, the trucks' waits and their cost, the extra battery
-    moves, and the spares that would prevent all waiting.
+    moves, and the spares that would prevent all waiting. `waits_hours` has one value for each truck that had
+    to wait, and none for the others.
     """
 
     draw: RoomLoad
@@ -61,7 +62,8 @@ class _Queue:
     """The queue model of one type's swapped batteries, which are charged first in, first out.
 
     The caller appends each charge's start to `started`. The class then computes the load, when batteries are
-    ready, and the trucks' waits. Times are in quarter hours from the start of the period.
+    ready, and the trucks' waits. Times are in quarter hours from `origin`, the period's start in epoch
+    seconds.
     """
 
     def __init__(self, kind: BatteryType, swaps: Sequence[Swap], origin: float) -> None:
@@ -182,7 +184,10 @@ def skipped_hours(kind: BatteryType, swaps: Sequence[Swap]) -> Floats:
 
 
 def _shares_held(kind: BatteryType, swaps: Sequence[Swap]) -> Floats:
-    """Return the fraction of a full charge that each swap's battery has left."""
+    """Return the fraction of a full charge that each swap's battery has left.
+
+    It is 0 at `empty_soc` or if the swap has no `soc`, 1 when full, and negative below `empty_soc`.
+    """
     socs = np.array([kind.empty_soc if swap.soc is None else swap.soc for swap in swaps], dtype=float)
     return (socs - kind.empty_soc) / (100 - kind.empty_soc)
 
@@ -193,7 +198,10 @@ def most_at_once(begun: Floats, ended: Floats) -> int:
 
 
 class _Pool(NamedTuple):
-    """A group of interchangeable chargers in the queue model, with the time at which each becomes free."""
+    """A group of interchangeable chargers in the queue model, with the time at which each becomes free.
+
+    `free_at` is a heap, in quarter hours. `is_for_trucks` is true if trucks park at them between shifts.
+    """
 
     types: tuple[str, ...]
     is_for_trucks: bool

@@ -27,7 +27,10 @@ EVERY_DAY = tuple(range(7))
 
 
 def shift(start_hour: float, hours: float, days: Sequence[int] = WORKING_DAYS, share: float = 1.0) -> Shift:
-    """Return a shift that starts on these `days` (0 is Monday), worked by this `share` of the trucks."""
+    """Return a shift that starts on these `days` (0 is Monday), worked by this `share` of the trucks.
+
+    It begins at the local time `start_hour`, where 6.5 is 06:30, and lasts `hours`.
+    """
     first, last = (
         f"{m // 60 % 24}:{m % 60:02}" for m in (round(start_hour * 60), round((start_hour + hours) * 60))
     )
@@ -53,7 +56,11 @@ def swaps(
 
 
 def sun(peak_kw: float, zone: ZoneInfo, start: float, end: float, seed: int = 0) -> Series:
-    """Generate solar output in kW per quarter hour, with random daily weather and short-lived clouds."""
+    """Generate solar output in kW per quarter hour, with random daily weather and short-lived clouds.
+
+    `peak_kw` is the panels' rating, of which a clear day reaches 85%. The sun is up from 06:00 to 20:00 local
+    time in every season.
+    """
     edges = _edges(start, end, SLOT_S)
     day, hour = _day_and_hour(zone, edges[:-1] + SLOT_S / 2)
     clear = np.maximum(np.cos((hour - 13) * math.pi / 14), 0) ** 1.5 * (np.abs(hour - 13) < 7)
@@ -62,7 +69,10 @@ def sun(peak_kw: float, zone: ZoneInfo, start: float, end: float, seed: int = 0)
 
 
 def spot_prices(zone: ZoneInfo, start: float, end: float, seed: int = 0) -> Series:
-    """Hourly prices per kWh with a morning and an evening peak, a dip at noon and cheaper weekends."""
+    """Generate hourly prices per kWh with a morning and an evening peak, a dip at noon and cheaper weekends.
+
+    `seed` draws the variation between days and hours. A price may be negative.
+    """
     edges = _edges(start, end, HOUR)
     day, hour = _day_and_hour(zone, edges[:-1])
 

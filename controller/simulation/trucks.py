@@ -31,6 +31,8 @@ class Stint(NamedTuple):
     """A period of work from which swaps are generated: a shift or a part of one.
 
     It lasts `seconds` from the epoch time `start`. `busy` is the probability that a given truck works in it.
+    `pace` is the rate of discharge, as a multiple of the usual. Periods with the same local `date` get the
+    same random daily variation.
     """
 
     date: dt.date
@@ -45,8 +47,8 @@ class Stint(NamedTuple):
 class Fleet:
     """The parameters from which one battery type's synthetic swaps are generated.
 
-    They are the number of trucks, how long a battery lasts, its charge profile and rest, and any set swap
-    times.
+    They are the number of trucks, the hours of work that take a battery down to `empty_soc` percent, its
+    hourly charge profile and rest, and any set swap times, in minutes since local midnight.
     """
 
     type: str

@@ -43,6 +43,7 @@ class _ControllerClock(Clock):
 class VirtualRoom:
     """Connects an engine to simulated chargers and people, and advances them in virtual time.
 
+    `memory` is the history for the forecasts, `start` is in epoch seconds, and `io` is passed to the engine.
     This class makes no plans and passes on no power readings. A subclass does that, in `_before_people` and
     `_after_people`.
     """
@@ -125,7 +126,11 @@ class VirtualRoom:
         self._next_action = min(self._next_slot, self.world.agenda.next_due, self._next_rested())
 
     def restart(self, site: Site, away_s: float) -> None:
-        """Replace the engine by one that starts from its stored state, as after an outage of `away_s`."""
+        """Replace the engine by one that starts from its stored state, as after an outage of `away_s`.
+
+        The outage ends now, so the clock does not advance. The new engine runs with `site`, which may differ
+        from the old one's. The simulated world stays as it is, and its chargers are polled again.
+        """
         old = self.engine
         self._keep(old.take_records())
         stored = Stored(old.room, old.schedule, old.ledger, self.now - away_s + (self._clock_error_s or 0.0))

@@ -34,7 +34,8 @@ class VirtualWire:
     def write(self, want: Want) -> bool:
         """Switch the simulated charger's enable as `want` requires, and return whether it changed.
 
-        Nothing changes while the charger is offline or ignores writes.
+        `HOLD` switches it off unless that could cut a charge, judging by the last reading. Nothing changes
+        while the charger is offline or ignores writes.
         """
         on = position(want, self.last, reports_state=self._reports_state, adopt=False)
         if on is None or on == self.enabled or self._charger.faults & {Fault.OFFLINE, Fault.IGNORED_WRITE}:
