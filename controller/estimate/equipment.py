@@ -30,7 +30,11 @@ class Equipment(NamedTuple):
 
 
 def equipment_needed(year: Scenario) -> dict[str, Equipment]:
-    """Return each type's fewest spares and chargers with which no truck waits, charging on arrival."""
+    """Return each type's fewest spares and chargers with which no truck waits, charging on arrival.
+
+    They are the most batteries that are out of use, and on charge, at one time. The site's own spares,
+    chargers and grid limit are ignored. A parked type gets at least one charger for each truck.
+    """
     swaps, needed = year.swaps_between(year.start, year.end), {}
     for kind in year.site.battery_types:
         own = [swap for swap in swaps if swap.type == kind.name]
@@ -55,7 +59,7 @@ def shares_chargers(site: Site) -> bool:
 
 
 def equipped(year: Scenario, needed: Mapping[str, Equipment]) -> Site:
-    """Return the site, with spares and chargers filled in where its file gives none.
+    """Return the year's site, with spares and chargers filled in where its file gives none.
 
     It gets the fewest spares with which no truck waits, but at most twice those in `needed`. If the file
     lists no chargers, each spare gets one, and each type at least those in `needed`. They can all use solar

@@ -34,7 +34,10 @@ _READERS = {"solar": read_solar, "building": read_load, "prices": read_prices}
 
 
 class Measured(NamedTuple):
-    """The name of a solar, building or price file that an estimate used, and its coverage of the year."""
+    """The name of a solar, building or price file that an estimate used, and its coverage of the year.
+
+    `share` is the fraction of the year for which the file has data from the same time of year.
+    """
 
     name: str
     share: float
@@ -43,7 +46,11 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Inputs:
-    """The inputs of an estimate: the site as written, and the year that was generated from it."""
+    """The inputs of an estimate: the site as written, and the year that was generated from it.
+
+    The site in `year` also has the assumed spares and chargers. `needed` is each type's least equipment, and
+    `flat_shares` each parked type's fraction of work that is lost to flat batteries.
+    """
 
     written: Site
     year: Scenario
@@ -191,7 +198,8 @@ def _modelled_sun_kw(
 def _with_readings(site: Site, *, solar: bool, meter: bool) -> Site:
     """Return the site with placeholder `[solar]` and `[meter]` tables where there is data but no table.
 
-    Without data, `[meter]` is removed, and `[solar]` is kept.
+    `solar` and `meter` say whether there is a solar file and a building file. Without data, `[meter]` is
+    removed, and `[solar]` is kept.
     """
     return site.with_tables(
         solar=site.solar or (Solar() if solar else None),

@@ -22,7 +22,10 @@ RushWay = Literal["arrival", "timer", "no_margin", "margin"]
 
 
 class RushWait(NamedTuple):
-    """The hours that trucks waited or were late in one simulated rush and the day after, and their cost."""
+    """The hours that trucks waited or were late in one simulated rush and the day after, and their cost.
+
+    The total is over all trucks, and includes the warm-up day.
+    """
 
     hours: float
     cost: float
@@ -30,7 +33,11 @@ class RushWait(NamedTuple):
 
 @dataclass(frozen=True)
 class Margin:
-    """The rush margin's simulated yearly cost, and the trucks' waiting in a test rush under each policy."""
+    """The rush margin's simulated yearly cost, and the trucks' waiting in a test rush under each policy.
+
+    `percent` is the size of both the margin and the rush. `cost` is for a year with no rush, against planning
+    with no margin. `swaps` and `usual_swaps` count the rush's days with and without it.
+    """
 
     percent: float
     """The size of the margin and of the test rush, in percent of the usual work."""

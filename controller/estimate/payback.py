@@ -41,7 +41,8 @@ class Payback(NamedTuple):
 def parts_of(site: Site) -> dict[str, dict[str, int]]:
     """Return the control hardware that the site must buy, as {wiring: {part: count}}.
 
-    The wirings are the four ways to connect chargers in `WIRINGS`. Parts are relay boards, meters and so on.
+    The wirings are the four ways to connect chargers in `WIRINGS`. Each is a complete list for all chargers,
+    so a site buys only one of them. Parts are relay boards, meters and so on.
     """
     chargers = len(site.chargers)
     needs_meter = bool(site.meter or site.site.grid_limit_kw or demand_charges(site))

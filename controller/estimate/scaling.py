@@ -38,7 +38,11 @@ _EFFORT = ("replans", "solver_seconds", "seconds")
 
 
 class PolicyYear(NamedTuple):
-    """One policy's estimated year: its costs and service figures, monthly bills, and a working day's load."""
+    """One policy's estimated year: its costs and service figures, monthly bills, and a working day's load.
+
+    `monthly_bills` holds twelve sums of energy cost and demand charges. `day_kw` holds the chargers' mean kW
+    in each of the 24 local hours.
+    """
 
     outcome: Outcome
     monthly_bills: Floats
@@ -51,7 +55,8 @@ class PolicyYear(NamedTuple):
 class Scaling:
     """Computes a policy's yearly results from the queue model, or from a few weeks that the engine simulated.
 
-    `quarters` and `seasons` are those of `year`.
+    `quarters` and `seasons` are those of `year`. `arrival` is the queue model's load for the year when
+    charging on arrival. Every policy's energy is scaled to match it.
     """
 
     year: Scenario
@@ -199,7 +204,10 @@ class Scaling:
         return usual
 
     def _demand_cost(self, peaks_kw: Floats) -> Floats:
-        """Return each month's demand charges, assuming that the previous year had the same peaks."""
+        """Return the cost of each month's demand charges, from `peaks_kw`, which is indexed `[month, peak]`.
+
+        For a ratchet, the previous year is assumed to have had the same peaks.
+        """
         site, start, end = self.year.site, self.year.start, self.year.end
         first, costs = site.local(start).date(), np.zeros(12)
         starts = np.arange(ratchet_start(site, start), end, SLOT_S)

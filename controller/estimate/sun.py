@@ -30,7 +30,7 @@ class City(NamedTuple):
 
 
 def city_of(zone: ZoneInfo) -> City | None:
-    """Return the coordinates of the city that a time zone is named after, or None if it has none."""
+    """Return the latitude and longitude in degrees of a time zone's namesake city, or None if it has none."""
     table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
     angles = r"([+-])(\d\d)(\d\d)(?:\d\d)?([+-])(\d{3})(\d\d)(?:\d\d)?"
     if not (found := re.search(rf"\t{angles}\t{re.escape(zone.key)}\s", table)):

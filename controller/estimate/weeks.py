@@ -36,7 +36,8 @@ _IDLE_PLAN_LASTS_S = 4 * HOUR
 class Week(NamedTuple):
     """The dates of a sample period, usually a week, that the estimate simulates with the engine.
 
-    The run begins at `lead_in`, a warm-up day before `start`. Times are in epoch seconds.
+    The run begins at `lead_in`, a warm-up day before `start`. Times are in epoch seconds. `month` counts from
+    0 at the first month of the estimate's year, which need not be January.
     """
 
     month: int
@@ -50,7 +51,8 @@ class Week(NamedTuple):
 class Seasons:
     """Chooses the sample weeks of an estimate's year, and weights them for each month.
 
-    It does so by how much the twelve months differ in prices, sun and demand charges.
+    It does so by how much the twelve months differ in prices, sun and demand charges. `months` holds the
+    first day of each, and `quarters` is the year's.
     """
 
     def __init__(self, year: Scenario, quarters: Quarters, months: list[dt.date]) -> None:
@@ -98,7 +100,8 @@ class Seasons:
     def _weeks_in(self, month: int) -> list[Week]:
         """Return the month's first three weeks from Thursday to Wednesday, each after a warm-up day.
 
-        They begin in midweek, so that charges postponed over the weekend fall within them.
+        `month` counts from 0 within the estimate's year. The weeks begin in midweek, so that charges
+        postponed over the weekend fall within them.
         """
         first, zone = self._months[month], self._year.site.zone
         wednesday = first + dt.timedelta((_WEDNESDAY - first.weekday()) % 7)
@@ -113,7 +116,7 @@ class Sample:
     """The result of simulating one week under one policy.
 
     `before` is the cumulative outcome after the warm-up day, and `after` that at the end, so the week's own
-    figures are their differences.
+    figures are their differences. `swaps` and `stays` are counts without the warm-up day.
     """
 
     week: Week
@@ -153,7 +156,10 @@ class _RunWithFewIdlePlans(Run):
 
 
 def scenario_of(year: Scenario, week: Week, timer: TimerHours | None = None) -> Scenario:
-    """Return the scenario of one sample week and its warm-up day, with the history that forecasts need."""
+    """Return the scenario of one sample week and its warm-up day, with the history that forecasts need.
+
+    `timer` is the window that the policy `timer` blocks. The scenario has no injected faults.
+    """
     known = week.lead_in - RECALL_S, week.end + 3 * DAY
     return Scenario(
         year.site,
@@ -187,7 +193,10 @@ def sketch_of(
 
 @dataclass(frozen=True, eq=False)
 class WeekRun:
-    """A picklable job. Calling it simulates a sample period under one policy, and returns a `Sample`."""
+    """A picklable job. Calling it simulates a sample period under one policy, and returns a `Sample`.
+
+    Under `optimal` it replans only every four hours while there is nothing to charge, which saves time.
+    """
 
     scenario: Scenario
     week: Week

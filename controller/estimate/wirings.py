@@ -7,7 +7,11 @@ METERS_PER_GATEWAY = 31
 
 
 class StandardWiring(NamedTuple):
-    """One standard way to connect chargers: the device model, how many it switches, and any meter."""
+    """One standard way to connect chargers: the device model, how many it switches, and any meter.
+
+    `counting` is the address key that rises by one for each charger on a device. With `invert`, a charger
+    runs while its output is off.
+    """
 
     title: str
     model: str

@@ -32,9 +32,9 @@ class TableRow(NamedTuple):
 
 
 def to_figures(amount: float, like: float, figures: int) -> int:
-    """Round `amount` to the step at which `like` has `figures` significant figures, but at least to 1.
+    """Round `amount` to the step at which `like` has `figures` significant figures.
 
-    For example, 1234 becomes 1200 if `like` is 56789 and `figures` is 3.
+    The step is at least 1. For example, 1234 becomes 1200 if `like` is 56789 and `figures` is 3.
     """
     step: int = 10 ** max(math.floor(math.log10(max(abs(like), 1))) + 1 - figures, 0)
     return round(amount / step) * step
@@ -170,7 +170,10 @@ def _timer_in_a_rush(found: Estimate) -> Iterator[str]:
 
 
 def timer_in_words(found: Estimate) -> str:
-    """Return the best timer's window as "from 14:00 to 22:00", naming the types if their windows differ."""
+    """Return the best timer's window as "from 14:00 to 22:00", naming the types if their windows differ.
+
+    That is the window in which no charge may start. The result is empty if no type has a timer.
+    """
     blocks = {name: f"from {str(hours).replace('-', ' to ')}" for name, hours in found.timer_hours.items()}
     if len(blocks) == len(found.inputs.written.battery_types) and len(set(blocks.values())) == 1:
         return blocks.popitem()[1]

@@ -64,7 +64,9 @@ class Estimate:
     """The result of `chargeroom estimate`: a year's costs when charging on arrival, by timer and by plan.
 
     It also holds the range of the saving, the timer's hours and the rush margin's cost, and gives the
-    verdict.
+    verdict. On arrival, `delayed_share` is the fraction of swaps with a wait, and `short_share` that of
+    nights after which a parked truck is short. `day_price` and `day_sun_kw` are a working day's hourly means.
+    `margin` is None if the room is too small.
     """
 
     inputs: Inputs
@@ -108,8 +110,9 @@ class Estimate:
 def estimate(inputs: Inputs, on_progress: OnProgress, on_run: Callable[[int, int], None]) -> Estimate:
     """Estimate a year's costs when charging on arrival, by timer and by plan.
 
-    The sample weeks are simulated in parallel processes, and the call blocks until they end. `on_run` is
-    called with the number of simulations that have finished, and the total number.
+    The sample weeks are simulated in parallel processes, and the call blocks until they end. `on_progress`
+    gets the fraction of that work that is done. `on_run` is called with the number of simulations that have
+    finished, and the total number.
     """
     year, quarters = inputs.year, Quarters.of(inputs.year)
     seasons, arrival = Seasons(year, quarters, inputs.months), sketch_of(year, quarters)
@@ -195,6 +198,7 @@ def _delayed_share(steady: Scaling, arrival: Sketch, on_arrival: PolicyYear, ran
 
     The engine's figure is raised by what the queue model finds in busy seasons outside the sample weeks.
     `arrival` is that model's year, and `ran` the weeks in which the engine simulated charging on arrival.
+    `on_arrival` is the year that was scaled from those weeks. `steady` supplies the scenario.
     """
     seen = [sketch_of(steady.year, steady.quarters, week=week).delayed_share for week in ran]
     unseen = max(arrival.delayed_share - fmean(seen), 0) if seen else 0
@@ -219,8 +223,9 @@ def _weeks_needed(year: Scenario, seasons: Seasons, arrival: Sketch) -> int:
 def _baseline_weeks(year: Scenario, arrival: Sketch, weeks: list[Week]) -> list[Week]:
     """Return those of the sample `weeks` in which the engine must also simulate arrival and the timer.
 
-    That is all of them if trucks wait in `arrival`, the queue model's year. It is half of them if that model
-    is inexact for this room, as under a grid limit or with more spares than chargers. Otherwise it is none.
+    That is all of them if trucks wait at over 0.2% of the swaps in `arrival`, the queue model's year. It is
+    the first half, and at least one, if that model is inexact for this room, as under a grid limit or with
+    more spares than chargers. Otherwise it is none.
     """
     site = year.site
     if arrival.delayed_share > _RARE_WAITS_SHARE:
