@@ -5,10 +5,9 @@ import datetime as dt
 import json
 import os
 import socket
-import subprocess
-import sys
 from unittest.mock import Mock
 
+from controller.cli.app import main
 from controller.service.daemon import Daemon
 from controller.service.planner import Replanner
 from controller.site.load import load_site
@@ -17,6 +16,7 @@ from drivers.clock import Clock, FastClock
 from drivers.simulated.chargers import SimulatedChargers
 from tests.board.staged import fetch
 from tests.support.cli import chargeroom
+from tests.support.forked import ForkedProcess
 from tests.support.mosquitto import Listener, Mosquitto, eventually, free_port
 from tests.support.running import DEAR_UNTIL_22, at, running, write_site
 
@@ -164,17 +164,10 @@ async def test_systemd_hears_of_start_life_and_stop_and_a_second_daemon_is_refus
         env = {**os.environ, "NOTIFY_SOCKET": "@" + name[1:], "WATCHDOG_USEC": "600000"}
         async with running(tmp_path, speed=None, env=env) as room:
             await eventually(lambda: "READY=1" in heard and heard.count("WATCHDOG=1") >= 3)
-            command = [
-                sys.executable,
-                "-m",
-                "controller",
-                "run",
-                room.daemon.site_file,
-                "--state-dir",
-                room.daemon.state_dir,
-            ]
-            second = await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True)
-            assert (second.returncode, "already running" in second.stderr) == (1, True)
+            arguments = ["run", str(room.daemon.site_file), "--state-dir", str(room.daemon.state_dir)]
+            with ForkedProcess(main, [arguments], second_log := tmp_path / "second.log") as second:
+                await eventually(lambda: second.poll() is not None)
+            assert (second.poll(), "already running" in second_log.read_text()) == (1, True)
             await room.send("arrival", type="A", battery='x"}{"event": "forged')
             assert await room.daemon.stop() == 0
             await eventually(lambda: "STOPPING=1" in heard)

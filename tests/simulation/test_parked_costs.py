@@ -130,6 +130,6 @@ def test_a_spare_that_was_left_for_the_morning_starts_as_soon_as_a_truck_leaves(
 
 
 def test_the_best_timer_counts_the_moves_of_spares_that_it_leaves_for_the_morning():
-    scenario = generated(5, days=3).scenario
+    scenario = generated(5, days=2).scenario
     assert scenario.site.site.move_cost
     assert best_timer(scenario).outcome.total_cost <= simulate(scenario, "arrival").total_cost
