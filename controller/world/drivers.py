@@ -274,7 +274,7 @@ class Drivers:
         A waiting driver who missed the call takes it. The result is None if there is none, if it is flat, or
         if people do not scan labels.
         """
-        inventory = self._interface.batteries() if self._manner.scans else ()
+        inventory = self._interface.batteries() if self._manner.scans and driver.swap.truck else ()
         own = (self._world.labelled(row["id"]) for row in inventory if row["truck"] == driver.swap.truck)
         return next((pack for pack in own if pack and not pack.is_flat), None)
 
