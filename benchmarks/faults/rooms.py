@@ -11,6 +11,7 @@ POLL_S = 60
 WATCHDOG_S = 2.0
 TIMEOUT_S = 0.3
 RUN_HOURS = 1.2
+COMMANDS_PER_S = 15
 ZONE = "Europe/Berlin"
 
 

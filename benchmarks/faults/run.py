@@ -20,13 +20,13 @@ async def beside_a_hung_solver(stage, chance):
     await hanging
 
 
+SOLVER_KINDS = (host.solver_dies, beside_a_hung_solver)
 EVERY_KIND = (
     host.kill,
     host.stay_dead,
     room_loses_power,
     host.broker_absent_at_start,
-    host.solver_dies,
-    beside_a_hung_solver,
+    *SOLVER_KINDS,
     host.clock_steps_across_restarts,
     boots_with_a_wrong_clock,
     outages_while_trucks_park,

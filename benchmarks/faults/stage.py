@@ -40,7 +40,17 @@ class WatchedInterface(MqttInterface):
 
 
 class Stage:
-    def __init__(self, folder, broker, seed, *, limited, speed=rooms.SPEED, run_hours=rooms.RUN_HOURS):
+    def __init__(
+        self,
+        folder,
+        broker,
+        seed,
+        *,
+        limited,
+        speed=rooms.SPEED,
+        run_hours=rooms.RUN_HOURS,
+        commands_per_s=rooms.COMMANDS_PER_S,
+    ):
         (folder / "site.toml").write_text(rooms.site_text(broker.port, limited=limited))
         self.site, self.broker, self.seed = load_site(folder / "site.toml"), broker, seed
         self.daemon = DaemonProcess(folder / "site.toml", speed=speed, start=START, needs_solver=True)
@@ -57,7 +67,7 @@ class Stage:
         self.interface = WatchedInterface(self.site.mqtt, self.advice.note_event)
         self.staff = Staff(self.world, self.interface, scans=True)
         self.staff.working = False
-        start_shift(self, run_hours * 3600)
+        start_shift(self, run_hours * 3600, commands_per_s)
         self.lanes = defaultdict(asyncio.Lock)
         """Each is held while a fault strikes its chargers."""
         self._misfits_judged = 0

@@ -35,6 +35,7 @@ STUCK_S = 15.0
 """The health check fails if the control loop has not run for this long."""
 METER_LAG_S = 12.0
 """The assumed maximum age of a grid meter's reading when it arrives."""
+_LONGEST_VIEW_PAUSE_S = 2.0
 _OBJECTS_BETWEEN_COLLECTIONS = 10_000
 """The garbage collection threshold. Polls alone exceed Python's 700, and collections then delay events."""
 
@@ -217,7 +218,8 @@ class Daemon:
                     log.exception("the views could not be built")
                 busy_s, self._view_fault = self._turn_s / 9, repr(error)
             # Sleep long enough that building views takes at most a tenth of the time, however large the room.
-            await asyncio.sleep(max(min(0.1, self._turn_s), 9 * busy_s))
+            # The cap is for a build that only seemed slow, because the process was paused or starved.
+            await asyncio.sleep(min(max(min(0.1, self._turn_s), 9 * busy_s), _LONGEST_VIEW_PAUSE_S))
 
     def _showing(self) -> Iterator[None]:
         now, engine = self.persistence.now(), self.persistence.engine

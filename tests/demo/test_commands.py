@@ -108,13 +108,15 @@ async def test_the_demo_prints_only_its_summary_and_shows_a_plan_from_the_start(
     assert "Traceback" not in err
 
 
-async def test_an_interrupted_demo_sums_up_and_frees_its_ports(tmp_path):
+def test_an_interrupted_demo_sums_up_and_frees_its_ports():
+    """This runs in real time, so that the interrupt need not wait for the simulation of the past week."""
     port = free_port()
-    with Command(tmp_path, "demo", "--mqtt-port", port) as demo:
-        await demo.says(f"-p {port}")
+    command = [sys.executable, "-m", "controller", "demo", "--mqtt-port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
+        assert any(f"-p {port}" in line for line in demo.stderr)
         demo.send_signal(signal.SIGINT)
-        out, err = await demo.output()
-    assert demo.poll() == 0
+        out, err = demo.communicate()
+    assert demo.returncode == 0
     assert "charges completed" in out
     assert "Traceback" not in err
     socket.create_server(("127.0.0.1", port)).close()

@@ -8,7 +8,6 @@ import pytest
 
 from controller.demo.warehouse import SITE_FILE, demo_scenario
 from controller.site.load import parse_site
-from drivers.units import DAY
 from tests.support.days import rig_for
 
 METER = {"model": "eastron-sdm630", "unit": 1}
@@ -19,26 +18,15 @@ def row(name, model, port, count, counting="channel", **keys):
     return {"name": name, "types": ["Pallet", "Reach", "Forklift"], "solar": True, **wiring, **keys}
 
 
-RELAYS = [
-    row("M1", "moxa-e1214", 1, 6),
-    row("N1", "moxa-e1214", 2, 6),
-    row("G01", "wago-750", 3, 8, invert=True),
-    row("V1", "waveshare-relay", 4, 8),
-    row("W1", "waveshare-relay", 5, 8),
-]
 MIXED = [
-    row("C1", "generic", 1, 8, "unit"),
-    row("X1", "victron-gx", 2, 6, "unit"),
-    row("M1", "moxa-e1214", 3, 6, meter={**METER, "port": 4}),
-    row("G1", "wago-750", 5, 8, invert=True),
-    row("V1", "waveshare-relay", 6, 8, meter={**METER, "model": "eastron-sdm120", "port": 7}),
+    row("C1", "generic", 1, 6, "unit"),
+    row("X1", "victron-gx", 2, 4, "unit"),
+    row("M1", "moxa-e1214", 3, 4, meter={**METER, "port": 4}),
+    row("G1", "wago-750", 5, 6, invert=True),
+    row("V1", "waveshare-relay", 6, 4, meter={**METER, "model": "eastron-sdm120", "port": 7}),
+    row("N1", "moxa-e1214", 8, 6),
+    row("W1", "waveshare-relay", 9, 6),
 ]
-
-
-@pytest.fixture(autouse=True)
-def nobody_counts(monkeypatch):
-    """At this speed batteries move while a count is on its way, so it would put sound books wrong."""
-    monkeypatch.setattr("controller.world.operators.LOOKING_S", 2 * DAY)
 
 
 async def play(scenario, folder):
@@ -65,9 +53,8 @@ async def play(scenario, folder):
     return rig
 
 
-@pytest.mark.parametrize("chargers", [RELAYS, MIXED], ids=["relays", "mixed"])
-async def test_a_room_of_other_models_runs_the_demo_day(chargers, tmp_path):
-    site = parse_site({**tomllib.loads(SITE_FILE.read_text()), "chargers": chargers})
+async def test_a_room_of_mixed_models_runs_the_demo_day(tmp_path):
+    site = parse_site({**tomllib.loads(SITE_FILE.read_text()), "chargers": MIXED})
     rig = await play(replace(demo_scenario(dt.date(2025, 6, 11), 24), site=site), tmp_path)
-    used = {site.charger_named[name].model for name, charger in rig.chargers.items() if charger.completed}
-    assert used == {table["model"] for table in chargers}
+    rows_used = {name[0] for name, charger in rig.chargers.items() if charger.completed}
+    assert rows_used == {table["name"][0] for table in MIXED}

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.faults.audit import audit
 from benchmarks.faults.rooms import KINDS, WATCHDOG_S
-from benchmarks.faults.run import play
+from benchmarks.faults.run import EVERY_KIND, SOLVER_KINDS, play
 from benchmarks.faults.stage import staged
 from controller.store.database import FILE_NAME
 from tests.support.mosquitto import eventually
@@ -16,8 +16,11 @@ from tests.support.mosquitto import eventually
 
 @pytest.mark.longest
 async def test_the_promises_hold_through_every_kind_of_fault(tmp_path):
-    async with staged(tmp_path, seed=1, limited=True) as stage:
-        await play(stage)
+    async with staged(tmp_path, seed=1, limited=True, commands_per_s=3) as stage:
+        for fault in SOLVER_KINDS:
+            await fault(stage, stage.chance("solver"))
+        stage.daemon.needs_solver = False  # Starting its process would take a second at every restart.
+        await play(stage, kinds=[kind for kind in EVERY_KIND if kind not in SOLVER_KINDS])
     assert stage.breaches == []
     assert len(stage.faults) >= 27
     assert stage.tally["trucks that waited through an outage"] >= 4

@@ -5,13 +5,17 @@ import datetime as dt
 from dataclasses import replace
 
 from controller.control.engine import Engine
+from controller.demo.loopback import on_loopback
 from controller.forecast.memory import Memory
 from controller.protocol.events import Arrival, Command
 from controller.room.schedule import PlannedCharge
+from controller.service.daemon import Daemon
 from controller.service.slices import SLICE_S, in_slices
 from controller.service.solver_messages import LENGTH_BYTES, pack_situation, unpack_situation
 from controller.views.viewer import Today, Viewer
 from drivers.units import HOUR
+from tests.support.days import plans_in_process
+from tests.support.mosquitto import free_port
 from tests.support.past import MONDAY, small_site
 
 
@@ -26,6 +30,26 @@ async def test_other_work_runs_between_slices():
     asyncio.get_running_loop().call_soon(order.append, "other")
     await in_slices(steps())
     assert order == ["step", "other", "step"]
+
+
+async def test_a_pause_of_the_process_while_views_are_built_does_not_hold_back_the_next_ones(
+    tmp_path, monkeypatch
+):
+    loop, built_at, looking = asyncio.get_running_loop(), [], Viewer.looking
+
+    def paused_once(*arguments):
+        loop.stall(0 if built_at else 60)
+        built_at.append(loop.time())
+        return looking(*arguments)
+
+    monkeypatch.setattr(Viewer, "looking", paused_once)
+    with plans_in_process():
+        daemon = Daemon(on_loopback(small_site(), free_port(), 0, speed=1), tmp_path)
+        running = asyncio.create_task(daemon.run())
+        await asyncio.sleep(70)
+        daemon.stop()
+        await running
+    assert len(built_at) > 1
 
 
 def test_events_between_the_steps_do_not_tear_the_views():

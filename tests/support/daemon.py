@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
@@ -29,7 +30,8 @@ class DaemonProcess:
     """Without `speed` it is plain `chargeroom run`. Its state and log are kept beside the site file.
 
     If it is started from a loop in virtual time, it shares that time. It then plans in its own process,
-    which is quicker, unless it `needs_solver` as a child.
+    which is quicker, unless it `needs_solver` as a child. If that is turned off later, plans still take
+    as long.
     """
 
     def __init__(
@@ -39,7 +41,8 @@ class DaemonProcess:
         self.state_dir = state_dir or site_file.parent / "state"
         self.log_file, self._clock_file = site_file.parent / "daemon.log", site_file.parent / "clock"
         self.clock = speed and SharedClock.create(self._clock_file, speed, start or time.time())
-        self.process, self._needs_solver = None, needs_solver
+        self.process, self.needs_solver = None, needs_solver
+        self._solve_s = SOLVE_S if needs_solver else 0.0
 
     def __enter__(self):
         self.start()
@@ -56,7 +59,7 @@ class DaemonProcess:
             module, main = "controller", app.main
             arguments = ["run", self.site_file, "--state-dir", self.state_dir, *self.options]
         if _is_time_virtual():
-            call = main, list(map(str, arguments)), self._needs_solver
+            call = main, list(map(str, arguments)), self.needs_solver, self._solve_s
             self.process = ForkedProcess(run_repeatably, call, self.log_file, self.env)
             return
         with self.log_file.open("a") as log:
@@ -89,19 +92,19 @@ def _is_time_virtual():
         return False
 
 
-def run_repeatably(main, arguments, needs_solver=False):
+def run_repeatably(main, arguments, needs_solver=False, solve_s=0.0):
     """Run a command in a `ForkedProcess`, with a budget of work for its plans."""
     asyncio.run(asyncio.sleep(BOOT_S))
-    with _plans_in_a_child() if needs_solver else plans_in_process():
+    solver.WORKER_MODULE = "tests.support.worker"
+    with nullcontext() if needs_solver else plans_in_process(), _plans_that_take(solve_s):
         main(arguments)
 
 
-def _plans_in_a_child():
+def _plans_that_take(seconds):
     class SlowSolver(solver.Solver):
         async def plan(self, situation):
             schedule = await super().plan(situation)
-            await asyncio.sleep(SOLVE_S)
+            await asyncio.sleep(seconds)
             return schedule
 
-    solver.WORKER_MODULE = "tests.support.worker"
     return patch("controller.service.planner.Solver", SlowSolver)

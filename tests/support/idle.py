@@ -46,13 +46,15 @@ class OtherThreads:
         os.close(self._load_file)
 
     def _awake(self):
-        for thread, (stat_file, _) in list(self._files.items()):
+        # The thread that was last found awake is the likeliest to be awake again, so it is read first.
+        for thread, (stat_file, _) in reversed(list(self._files.items())):
             try:
                 stat = os.pread(stat_file, 64, 0)
             except ProcessLookupError:
                 self._forget(thread)
                 continue
             if stat[stat.rindex(b")") + 2] not in _ASLEEP:
+                self._files[thread] = self._files.pop(thread)
                 return stat
         return None
 
