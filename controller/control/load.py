@@ -135,7 +135,10 @@ class Load:
             state = self.readings[charger.name].state if charger.name in self.readings else charger.state
             paused = state is not State.CHARGING and not (state is State.UNKNOWN and charger.enabled)
             taper = self.running_taper(charger, battery)
-            return max(taper.kw_at(taper.origin if paused else self.now), measured or 0.0)
+            if paused:
+                # A learned profile holds hourly means, which can be below the power that was flowing.
+                return max(taper.kw_at(taper.origin), self.start_kw(charger.name, battery), measured or 0.0)
+            return max(taper.kw_at(self.now), measured or 0.0)
         unseen = charger.found_on or (
             measured is None and (charger.wavering or charger.state is State.CHARGING)
         )

@@ -115,6 +115,21 @@ def test_starts_wait_for_room_under_the_grid_limit():
     assert [device.power_kw for device in bench.chargers.values()] == [4, 4, 8]
 
 
+def test_a_paused_charge_keeps_its_full_power_although_the_learned_profile_is_lower():
+    """Shallow charges end within their first hour, so that hour's learned energy is below their power."""
+    bench = Bench([kind(spares=9, profile_kwh=[8])], site={"grid_limit_kw": 15})
+    for name in "PQR":
+        bench.swap(name, profile=[8])
+        bench.chargers[bench.where(name)[1]].pack.drain_by(5)
+        bench.wait(hours=3)
+    assert bench.engine.memory.profile_kwh(bench.site.battery_types[0])[0] < 6
+    paused = bench.chargers[bench.swap("X", profile=[8]).put_on]
+    bench.swap("Y", profile=[8])
+    paused.pause(120)
+    bench.wait(minutes=3, step_s=20)
+    assert (paused.power_kw, load_kw(bench)) == (8, 8)
+
+
 def test_a_wrong_profile_does_not_trip_the_limit():
     bench = limited(21)
     bench.plan()
