@@ -1,4 +1,5 @@
 import asyncio
+import gc
 
 import pytest
 import structlog
@@ -10,6 +11,8 @@ from tests.support.virtual_time import VirtualTimeLoop
 
 AMPLE_S = 60
 """Tests give the solver this long when they expect it to finish within a few seconds."""
+
+gc.set_threshold(50_000)  # With the default of 700, collections take several seconds of a whole run.
 
 # structlog's default draws each traceback with its locals, which takes half a second.
 structlog.configure([structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)])
