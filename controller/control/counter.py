@@ -40,10 +40,10 @@ class Counter:
     def take(self, kwh: float | None, most_kw: float, now: float) -> float | None:
         """Accept a reading of the lifetime energy counter, and return the kWh that are not yet recorded.
 
-        That is the counter's rise, less the energy that was estimated in the meantime (`booked_kwh`). The
-        result is None if the reading is missing, the first, unchanged, lower, or implausible for a charger of
-        at most `most_kw`, or if it has risen by far less than the estimate. A lower or implausible reading
-        still becomes the base for the next one.
+        That is the counter's rise, less the energy that was estimated in the meantime (`booked_kwh`). It is
+        never negative: an excess of the estimate is taken off later rises. The result is None if the reading
+        is missing, the first, unchanged, lower, or implausible for a charger of at most `most_kw`, or if it
+        has risen by far less than the estimate. A lower or implausible reading still becomes the next base.
         """
         if kwh is None or kwh == self.kwh:
             return None

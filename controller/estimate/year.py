@@ -49,14 +49,14 @@ class SavingRange(NamedTuple):
 class Uneven(NamedTuple):
     """What planning saves against charging on arrival in a year of uneven work, and what waiting it adds.
 
-    In that year, the work varies `UNEVENNESS` times as much as usual.
+    In that year, the work varies `UNEVENNESS` times as much as usual. `spares_needed` is for charging on
+    arrival: the spares of each type with which no truck would wait.
     """
 
     saving: float
     more_wait_hours: float
     more_wait_cost: float
     spares_needed: Mapping[str, int]
-    """The spares of each type with which no truck would wait, charging on arrival."""
 
 
 @dataclass(frozen=True)

@@ -92,5 +92,8 @@ class Translation:
         return supplied
 
     def _by_each_band(self, bands: list[int]) -> Ints:
-        """Return, for each band, how many of `bands` are that band or an earlier one."""
+        """Return, for each band, how many of `bands` are that band or an earlier one.
+
+        The numbers in `bands` count from 1, and the result's first entry is for band 1.
+        """
         return np.sort(bands).searchsorted(np.arange(self.problem.bands) + 1, "right")

@@ -59,7 +59,10 @@ class Fee(Window):
 
 
 class DemandRate(Window):
-    """A demand charge: a price on the highest grid load within a recurring time window."""
+    """A demand charge: a price on the highest grid load within a recurring time window.
+
+    It can instead price every interval's excess, and can bill a minimum in chosen months (a ratchet).
+    """
 
     name: Label | None = None
     """The name of this charge in the report."""

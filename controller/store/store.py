@@ -85,7 +85,10 @@ class Store:
             return []
 
     def recall_grid_load(self, start: float, end: float) -> Series:
-        """Read the period's grid load in kW by quarter hour. The series is empty if reading fails."""
+        """Read the period's grid load in kW by quarter hour.
+
+        If reading fails, the series is empty and the failure is recorded. A damaged file is set aside.
+        """
         try:
             with self._reader() as connection:
                 return read_grid_load(connection, start, end)

@@ -187,7 +187,10 @@ def parking_words(counts: Parking) -> str:
 
 
 def read_date(text: str, place: str) -> dt.date:
-    """Parse an ISO date, or raise `BadInput` with a message that begins with `place`, the input's name."""
+    """Parse an ISO date, or raise `BadInput` with a message that begins with `place`, the input's name.
+
+    A date before `EARLIEST` or after `LATEST` is refused too.
+    """
     try:
         day = dt.date.fromisoformat(text)
     except ValueError:

@@ -255,7 +255,8 @@ class _SourceProbe:
 async def _read_sunspec(device: SunSpecDevice, attempts: int) -> _Sample:
     """Read a SunSpec device's power and product name, trying up to `attempts` times while it is silent.
 
-    After silence during discovery, the next attempt starts at the next base address.
+    After silence during discovery, the next attempt starts at the next base address. The power is None if the
+    device answers without a usable value.
     """
     try:
         power_kw = await device.read_kw()
