@@ -7,11 +7,13 @@ from itertools import islice
 
 from controller.errors import BadInput
 from controller.files.grid import HEAD_ROWS, day_across, find_table, shapes
-from controller.files.table import Row, Table, check_extent, listed
+from controller.files.table import Row, Table, check_extent, listed, quoted
 
 # The comma is last because it loses ties: in a file with another separator it is the decimal mark.
 _SEPARATORS = "\t;|,"
 _HEAD_CHARACTERS = 60_000
+_DECIMAL = re.compile(r"-?\d+[.,]?(?P<decimals>\d*)")
+_CELLS_COMPARED = 100
 
 
 def csv_table(text: str, source: str) -> Table:
@@ -28,7 +30,27 @@ def csv_table(text: str, source: str) -> Table:
     if table is None:
         raise no_times_error(rows, source, "line")
     table.usual_decimal = "." if separator == "," else None
+    if not text.endswith("\n") and table.lines[-1] == rows[-1].line:
+        _check_last_number(table)
     return table
+
+
+def _check_last_number(table: Table) -> None:
+    """Warn if a file without a final line end has fewer decimals in its last cell than in those above.
+
+    Such a file may be partly written. A number that ends in its decimal mark surely is, and is emptied.
+    """
+    *above, last = [_DECIMAL.fullmatch(cell) for cell in table.columns[-1][-_CELLS_COMPARED:]]
+    decimals = [len(number["decimals"]) if number else 0 for number in above]
+    if last is None or len(last["decimals"]) >= min(decimals, default=0):
+        return
+    is_cut = last[0].endswith((".", ","))
+    if is_cut:
+        table.columns[-1] = [*table.columns[-1][:-1], ""]
+    outcome = "is left out" if is_cut else "is read as it stands"
+    table.warn(
+        "cut off", len(table.lines) - 1, f"the file seems cut off in {quoted(last[0])}, which {outcome}"
+    )
 
 
 def no_times_error(rows: list[Row], source: str, line_word: str) -> BadInput:

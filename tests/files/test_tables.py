@@ -288,3 +288,15 @@ def test_damage_never_gives_another_error(tmp_path_factory, text, at, cut, put):
     for read in (read_prices, read_solar, read_swaps):
         with contextlib.suppress(BadInput):
             assert len(read(path, OPTIONS)[0]) > 0
+
+
+@pytest.mark.parametrize(
+    ("ending", "last_price", "is_warned_of"),
+    [("0.", 0.125, True), ("0", 0.0, True), ("0.1", 0.1, True), ("0.126", 0.126, False), ("0\n", 0.0, False)],
+)
+def test_a_file_that_was_cut_off_in_its_last_number_is_noticed(tmp_path, ending, last_price, is_warned_of):
+    whole = "".join(f"2024-03-13 1{hour}:00,0.12{hour}\n" for hour in range(6))
+    (tmp_path / "prices.csv").write_text(f"time,price [EUR/kWh]\n{whole}2024-03-13 16:00,{ending}")
+    parsed = read_prices(tmp_path / "prices.csv", OPTIONS)
+    assert parsed.series.values[-1] == last_price
+    assert any("line 8" in text and "cut off" in text for text in parsed.warnings) == is_warned_of
