@@ -10,7 +10,7 @@ from controller.errors import CannotDo
 
 def command(
     site_file: Annotated[
-        Path, typer.Argument(metavar="[SITE.toml]", help="The file to write, or - for standard output.")
+        Path, typer.Argument(metavar="SITE.toml", help="The file to write, or - for standard output.")
     ] = Path("site.toml"),
     short: Annotated[
         bool, typer.Option("--estimate", help="A short file for `estimate`: nameplates, shifts and tariff.")
