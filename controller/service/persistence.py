@@ -101,7 +101,9 @@ class Persistence:
             engine.handle(InventoryLost(self._starts_from_scratch), now)
             self._starts_from_scratch = False
         self.note_changes(now)
-        saved, self._ledger_is_due = store.saved, self._ledger_is_due or closing
+        # Without a stored reading of its counter, a crash would lose what a new charger has drawn so far.
+        has_new_chargers = len(engine.ledger.marks) > self._chargers_in_ledger
+        saved, self._ledger_is_due = store.saved, self._ledger_is_due or closing or has_new_chargers
         if not (
             store.has_unwritten
             or self._ledger_is_due
@@ -116,7 +118,7 @@ class Persistence:
         state = Saved(engine.room, engine.schedule, dict(self.series))
         if not store.commit(state, engine.ledger if self._ledger_is_due else None, now):
             return False
-        self._ledger_is_due = False
+        self._ledger_is_due, self._chargers_in_ledger = False, len(engine.ledger.marks)
         return True
 
     def note_changes(self, now: float) -> None:
@@ -178,6 +180,7 @@ class Persistence:
     def _restore(self, site: Site) -> RestartedEngine:
         store, is_synchronised, now = self.store, self.clock.is_synchronised(), self.clock.now()
         self._offset_s = self.clock.now() - self.clock.steady()
+        self._chargers_in_ledger = len(store.ledger.marks)
         stored = Stored(store.saved.room, store.saved.schedule, store.ledger, store.written_at)
         outage = Outage(stored, now, is_synchronised)
         self._starts_from_scratch = store.set_aside is not None and not stored.room.stocked_types

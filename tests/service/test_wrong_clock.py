@@ -203,3 +203,12 @@ def test_a_correction_keeps_the_load_that_a_silent_inverter_may_hide(tmp_path):
         assert (bench.controller_now < NOON, bench.engine.building.highest_kw) == (True, 51)
         bench.wait(minutes=2)
         assert (bench.controller_now > NOON, bench.engine.building.highest_kw) == (True, 51)
+
+
+def test_a_crash_in_a_chargers_first_quarter_hour_loses_no_energy(tmp_path):
+    with BootingBench(tmp_path) as bench:
+        bench.driver()
+        bench.wait(minutes=8, step_s=30)
+        bench.go_down(10)
+        bench.wait(hours=5)
+        assert sum(row.grid_kwh for row in bench.stored(Usage)) == pytest.approx(14)
