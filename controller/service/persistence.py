@@ -41,7 +41,7 @@ class Persistence:
         self.steps = 0
         """The number of clock steps since the daemon started."""
         self.settled_slots = 0
-        self._io = io
+        self._io, self._chargers_in_ledger = io, 0
         self._stepped: tuple[float, float] | None = None
         """The last clock step: its time on the monotonic clock, and its size in seconds."""
         self._ledger_is_due = self._starts_from_scratch = self._is_provisional = False
