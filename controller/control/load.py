@@ -139,9 +139,9 @@ class Load:
                 # A learned profile holds hourly means, which can be below the power that was flowing.
                 return max(taper.kw_at(taper.origin), self.start_kw(charger.name, battery), measured or 0.0)
             return max(taper.kw_at(self.now), measured or 0.0)
-        unseen = charger.found_on or (
-            measured is None and (charger.wavering or charger.state is State.CHARGING)
-        )
+        # A charger that is still believed to be charging stays switched on, even while it shows no current.
+        is_kept_on = charger.found_on or (charger.state is State.CHARGING and not measured)
+        unseen = is_kept_on or (measured is None and charger.wavering)
         could_start = charger.trouble == "offline" and (self.site.charges_unaided or charger.enabled)
         may_draw = unseen or could_start or _is_stuck_on(charger)
         return self.start_kw(charger.name, battery) if may_draw else measured or 0.0

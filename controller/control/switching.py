@@ -158,6 +158,8 @@ class _Survey:
             return self.trucks.look_at(charger)
         if charger.found_on:
             return Want.CHARGE, "found_on"
+        if self._has_replaced_a_running_charge(charger, battery):
+            return Want.HOLD, "awaiting_readings"
         if _is_running(charger, battery):
             return Want.CHARGE, "charging"
         if battery and battery.stage is Stage.ON_CHARGER:
@@ -168,6 +170,16 @@ class _Survey:
             self.probes.add(charger.name)
             self.requests.append(self._probe(charger.name, battery))
         return Want.HOLD, "idle"
+
+    def _has_replaced_a_running_charge(self, charger: ChargerState, battery: Battery | None) -> bool:
+        """Whether an empty battery was reported on a charger that was last known to be charging another one.
+
+        This is usual after an outage. The new battery must not inherit the old one's admission.
+        """
+        if not (battery and battery.stage is Stage.ON_CHARGER and charger.state is State.CHARGING):
+            return False
+        reading = self._load.readings.get(charger.name)
+        return reading is None or reading.state is not State.CHARGING
 
     def _look_at_empty_battery(self, charger: ChargerState, battery: Battery) -> tuple[Want, Decision]:
         name, wanted_before = charger.name, self._before.wants.get(charger.name)

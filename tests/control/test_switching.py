@@ -1,8 +1,11 @@
 import pytest
 
 from controller.control.engine import Engine
+from controller.control.outage import Outage, Stored
+from controller.control.restart import RestartedEngine
 from controller.errors import BadInput
 from controller.forecast.memory import Memory
+from controller.protocol.events import Command, Connect
 from controller.room.schedule import Band, PlannedCharge, Schedule
 from drivers.chargers.reading import Reading, State, Want
 from drivers.simulated.charger_physics import Fault
@@ -128,6 +131,28 @@ def test_a_paused_charge_keeps_its_full_power_although_the_learned_profile_is_lo
     paused.pause(120)
     bench.wait(minutes=3, step_s=20)
     assert (paused.power_kw, load_kw(bench)) == (8, 8)
+
+
+def test_batteries_that_replaced_running_charges_in_an_outage_start_only_within_the_limit():
+    """The chargers are still enabled, but their fallback starts nothing until the daemon is back."""
+    bench = limited(16)
+    for name in "XYZ":
+        bench.swap(name)
+    bench.wait(hours=1)
+    old, now = bench.engine, bench.now + 4 * HOUR
+    stored = Stored(old.room, old.schedule, old.ledger, bench.now)
+    engine = RestartedEngine(bench.site, old.memory, Outage(stored, now, is_synchronised=True))
+    engine.wants(now)
+    for name in bench.chargers:
+        engine.handle(Connect(battery=f"on {name}", charger=name), now)
+    engine.handle(Command(command="set_mode", mode="arrival"), now)
+    wants = dict.fromkeys(bench.chargers, Want.CHARGE)
+    for moment in (now + 1, now + 20, now + 40):
+        for name, want in wants.items():
+            engine.sense(name, Reading(State.CONNECTED, enabled=want is Want.CHARGE, power_kw=0), moment)
+        wants = engine.wants(moment)
+        assert 8 * list(wants.values()).count(Want.CHARGE) <= 16
+    assert Want.CHARGE in wants.values()
 
 
 def test_a_wrong_profile_does_not_trip_the_limit():
