@@ -131,3 +131,27 @@ def test_a_mistake_is_named_before_anything_is_written(box, keys, options, expec
     box.site.write_text(SITE + keys)
     result = box.install("--write", *options)
     assert (result.code, expected in result.err, box.contents()) == (2, True, {})
+
+
+@pytest.mark.parametrize(
+    "name", ["chargeroom/secrets/mqtt-password", "chargeroom/logins/scanner", "mosquitto/passwords"]
+)
+def test_an_unchanged_secret_that_others_can_read_is_made_private(box, name):
+    box.install("--write", "--login", "scanner")
+    secret = box.etc / name
+    content = secret.read_bytes()
+    secret.chmod(0o644)
+    shown = box.install()
+    assert secret.stat().st_mode & 0o777 == 0o644
+
+    written = box.install("--write")
+    assert (written.code, secret.stat().st_mode & 0o777, secret.read_bytes()) == (0, 0o600, content)
+    assert (f"exposed   {secret}\n" in shown.out, f"secured   {secret}\n" in written.out) == (True, True)
+    assert "exposed   " not in box.install().out
+
+
+def test_the_old_copy_of_a_replaced_secret_is_private(box):
+    box.install("--write")
+    (box.etc / "mosquitto/passwords").chmod(0o644)
+    assert box.install("--write", "--replace", "--login", "scanner").code == 0
+    assert (box.etc / "mosquitto/passwords.old").stat().st_mode & 0o777 == 0o600
